@@ -1,0 +1,3 @@
+"""Outlier tests with a stated error rate, as scikit-learn estimators."""
+
+__version__ = "0.1.0"
