@@ -1,0 +1,117 @@
+"""A baseline for any continuous SciPy distribution, from a table of its quantiles.
+
+SciPy is asked once. Everything else interpolates, so that a law whose `ppf` takes
+milliseconds can still be simulated.
+"""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import optimize, special
+
+from .._typing import Floats
+from .baselines import NORMAL, Baseline
+
+# Log odds of the tabulated quantiles: to 1e-12 on each side, densest in the middle.
+_LOG_ODDS = np.sinh(np.linspace(-4, 4, 1201))
+
+
+@dataclass(frozen=True, eq=False)
+class TabulatedLaw:
+    quantiles: Floats
+    log_odds: Floats
+
+    def cdf(self, z: ArrayLike) -> Floats:
+        z = np.asarray(z, dtype=float)
+        return special.expit(np.interp(z, self.quantiles, self.log_odds))
+
+    def ppf(self, p: ArrayLike) -> Floats:
+        return np.interp(special.logit(p), self.log_odds, self.quantiles)
+
+    def isf(self, p: ArrayLike) -> Floats:
+        return np.interp(-special.logit(p), self.log_odds, self.quantiles)
+
+
+@dataclass(frozen=True, eq=False)
+class TabulatedTail:
+    """The count is ``m * sf(z)`` up to a knot, and falls exponentially beyond it.
+
+    Errors in the estimates put clean z-scores outside a bounded support, where
+    ``sf`` is zero and could not rank them. There the knot is the 1/m quantile;
+    on an unbounded side it is the end of the table.
+    """
+
+    name: str
+    quantiles: Floats
+    depths: Floats  # -log(sf) at the quantiles
+    bounded: bool
+
+    def log_count(self, z: Floats, m: ArrayLike) -> Floats:
+        knot, _, rate = self._knot(m)
+        depth = np.interp(np.minimum(z, knot), self.quantiles, self.depths)
+        return np.log(m) - depth - rate * np.clip(z - knot, 0, 1e290 / rate)
+
+    def zscore(self, log_count: Floats, m: ArrayLike) -> Floats:
+        _, knot_depth, rate = self._knot(m)
+        depth = np.log(m) - log_count
+        inside = np.interp(np.minimum(depth, knot_depth), self.depths, self.quantiles)
+        return inside + np.maximum(depth - knot_depth, 0) / rate
+
+    def _knot(self, m: ArrayLike) -> tuple[Floats, Floats, Floats]:
+        depth = np.minimum(np.log(m) if self.bounded else np.inf, self.depths[-1])
+        inner, knot = np.interp([depth - 0.1, depth], self.depths, self.quantiles)
+        return knot, depth, np.maximum(0.1 / (knot - inner), 1e-15)
+
+
+def tabulate(law: Any) -> tuple[Baseline, float, float]:
+    """Return a baseline for ``(Z - origin) / unit``, the origin and the unit."""
+    half = special.expit(_LOG_ODDS[:601])
+    with np.errstate(all="ignore"):
+        quantiles = np.append(law.ppf(half), law.isf(half[-2::-1]))
+    origin, spread = quantiles[600], quantiles[742] - quantiles[458]  # the quartiles
+    if not 0 < spread < np.inf:
+        raise ValueError(
+            f"The distribution {law.dist.name} given as family has no finite "
+            "quartiles. Check its parameters."
+        )
+    unit = spread / 1.349  # a normal law comes out as about the standard one
+    bounded = tuple(np.isfinite(law.support()).tolist())
+    return _baseline(((quantiles - origin) / unit).tobytes(), bounded), origin, unit
+
+
+@lru_cache(maxsize=64)
+def _baseline(table: bytes, bounded: tuple[bool, bool]) -> Baseline:
+    """Equal tables give the same object, and so share their simulated null laws."""
+    quantiles = np.frombuffer(table)
+    usable = np.append(_rising(-quantiles[600::-1])[:0:-1], _rising(quantiles[600:]))
+    law = TabulatedLaw(quantiles[usable], _LOG_ODDS[usable])
+
+    def tail(name: str, sign: int, is_bounded: bool) -> TabulatedTail:
+        depths = -special.log_expit(-sign * law.log_odds[::sign])
+        return TabulatedTail(name, sign * law.quantiles[::sign], depths, is_bounded)
+
+    upper = tail("upper", 1, bounded[1])
+    body = quantiles[200:-200]  # further out, SciPy's quantiles may be rough
+    symmetric = np.allclose(body, -body[::-1], rtol=1e-6, atol=1e-9)
+    lower = upper if symmetric else tail("lower", -1, bounded[0])
+    return Baseline(law, _qn_constant(law), lower, upper)
+
+
+def _rising(outward: Floats) -> np.ndarray:
+    """Mark the quantiles up to the first that overflows, or that floats cannot part."""
+    with np.errstate(invalid="ignore"):
+        rises = (np.diff(outward) > 1e-13) & (outward[1:] < 1e100)
+    return np.append(True, np.logical_and.accumulate(rises))
+
+
+def _qn_constant(law: TabulatedLaw) -> float:
+    z = law.ppf((np.arange(20_000) + 0.5) / 20_000)
+
+    def excess(log_gap: float) -> float:
+        return float(law.cdf(z + np.exp(log_gap)).mean()) - 5 / 8
+
+    start = -np.log(NORMAL.qn_constant)
+    return float(np.exp(-optimize.brentq(excess, start - 50, start + 50)))

@@ -1,0 +1,1 @@
+"""Layer 2: one file for each published method, holding only its mathematics."""

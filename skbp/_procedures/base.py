@@ -1,0 +1,153 @@
+"""What a procedure receives, what it returns, and what it must define."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from .._model.baselines import Baseline
+from .._typing import Bools, Floats, Ints, Side
+
+# Distances this close are one distance, whatever a change of units did to them.
+TIE = 1e-9
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Sorted samples of one size, a row each, with their estimates."""
+
+    values: Floats  # what estimates are made from
+    tested: Floats  # what is judged: rounded values get the benefit of the doubt
+    location: Floats
+    scale: Floats
+
+    def ends(self, depth: int) -> tuple[Floats, Floats]:
+        """The outward z-scores at the lower and upper end, most extreme first."""
+        location, scale = self.location[:, None], self.scale[:, None]
+        lower = (location - self.tested[:, :depth]) / scale
+        return lower, (self.tested[:, : -depth - 1 : -1] - location) / scale
+
+    def ranked(self, side: Side, depth: int) -> Floats:
+        """The `depth` most extreme outward z-scores, most extreme first."""
+        lower, upper = self.ends(depth)
+        if side != "both":
+            return lower if side == "lower" else upper
+        rest = self.tested.shape[1] - lower.shape[1]  # the ends may overlap
+        merged = np.abs(np.concatenate([lower, upper[:, :rest]], axis=1))
+        merged.sort(axis=1)
+        return merged[:, : -depth - 1 : -1]
+
+    def split(self, side: Side, count: Ints) -> tuple[Ints, Ints]:
+        """Say how many of the `count` most extreme values are low, and high."""
+        depth, none = int(count.max()), np.zeros_like(count)
+        if side != "both" or depth == 0:
+            return (count, none) if side == "lower" else (none, count)
+        last = self.ranked(side, depth)[np.arange(len(count)), count - 1]
+        cut = np.where(count > 0, last * (1 - TIE), np.inf)[:, None]
+        lower, upper = self.ends(depth)
+        return (lower >= cut).sum(axis=1), (upper >= cut).sum(axis=1)
+
+
+class Selection(NamedTuple):
+    """The values that a procedure flags in each sample, and where it stopped."""
+
+    low: Ints
+    high: Ints
+    location: Floats
+    scale: Floats
+    boundary: Floats | float  # the critical outward z-score at the last step
+    alone: Floats | float  # beyond this, a value needs no company to be flagged
+
+
+@dataclass(frozen=True)
+class Procedure(ABC):
+    """A test for samples of size `n` from `baseline`.
+
+    Procedures are hashable, and equal ones share their null laws. A *score* is an
+    increasing function of the evidence against "no outliers", chosen so that the
+    log of its null tail probability is concave or straight: extending that as a
+    line then errs on the safe side.
+    """
+
+    baseline: Baseline
+    n: int
+
+    title: ClassVar[str]
+    largest_simulated: ClassVar[int] = 501  # beyond this size, a shortcut is used
+
+    @property
+    def table(self) -> str | None:
+        """The name of the shipped tables for the named baselines, if any."""
+        return None
+
+    @property
+    def depth(self) -> int:
+        """How many of the most extreme values the score looks at."""
+        return self.limit
+
+    @property
+    def limit(self) -> int:
+        """The most values that it flags."""
+        return self.n // 2
+
+    @property
+    def asymptotic(self) -> bool:
+        """Whether `limit_pvalue` stands in for the exact null law."""
+        return False
+
+    @property
+    def caveat(self) -> str | None:
+        """Why alpha does not hold with these settings, and what to do about it."""
+        return None
+
+    def two_sides(self) -> tuple[Side, ...]:
+        """The sides to test for a two-sided alternative."""
+        return ("both",) if self.baseline.symmetric else ("lower", "upper")
+
+    def sample(self, values: Floats, tested: Floats | None = None) -> Sample:
+        tested = values if tested is None else tested
+        return Sample(values, tested, *self.estimate(values))
+
+    @abstractmethod
+    def estimate(self, values: Floats) -> tuple[Floats, Floats]:
+        """Location and scale of each sorted row."""
+
+    @abstractmethod
+    def score(self, sample: Sample, side: Side) -> Floats:
+        """The evidence in each row."""
+
+    @abstractmethod
+    def classify(self, sample: Sample, side: Side, threshold: float) -> Selection:
+        """Apply the method's rule, given the critical score."""
+
+    @abstractmethod
+    def steps(self, sample: Sample, side: Side, threshold: float) -> dict[str, Floats]:
+        """The working for the first row: `statistic` and `critical_value` by step."""
+
+    @abstractmethod
+    def headline(self, steps: dict[str, Floats]) -> tuple[float, float]:
+        """The published statistic of "no outliers", and its critical value."""
+
+    def ceiling(self, side: Side) -> float:
+        """The largest score that any sample can reach."""
+        return np.inf
+
+    def limit_pvalue(self, score: Floats, side: Side) -> Floats:
+        """The published approximation to the p-value."""
+        raise NotImplementedError
+
+    def limit_threshold(self, alpha: float, side: Side) -> float:
+        """The inverse of `limit_pvalue`."""
+        raise NotImplementedError
+
+    def large_sample_scores(
+        self, sides: tuple[Side, ...], size: int, rng: np.random.Generator
+    ) -> list[Floats] | None:
+        """Null scores for each side, where the extremes alone do not give them."""
+        return None
+
+
+def last_true(marks: Bools) -> Ints:
+    """The position, from 1, of the last True in each row; 0 if there is none."""
+    return (marks * np.arange(1, marks.shape[1] + 1)).max(axis=1)

@@ -1,0 +1,150 @@
+"""The BP test (paper, sections 3.3 to 3.6).
+
+Each step sets the five most extreme values left against the first five points of a
+Poisson process. U rounds to 1 in floating point, so the code works with log(1 - U).
+"""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from scipy import optimize, special
+
+from .._typing import Floats, Ints, Side
+from .base import Procedure, Sample, Selection, last_true
+
+WINDOW = 5
+_RANKS = np.arange(1, WINDOW + 1)
+_LOG_FACTORIALS = special.gammaln(_RANKS + 1)
+
+
+@dataclass(frozen=True)
+class BP(Procedure):
+    calibration: str = "exact"
+
+    title = "BP test"
+
+    @property
+    def table(self) -> str:
+        return "bp"
+
+    @property
+    def depth(self) -> int:
+        return WINDOW
+
+    @property
+    def asymptotic(self) -> bool:
+        return self.calibration == "asymptotic"
+
+    def estimate(self, values: Floats) -> tuple[Floats, Floats]:
+        return self.baseline.fit_robust(values)
+
+    def score(self, sample: Sample, side: Side) -> Floats:
+        """The z-score that one value would need to give the same U, through asinh."""
+        log_p = self._log_p(sample.ranked(side, WINDOW), side, 0)
+        return self._to_score(log_p.min(axis=1), side)
+
+    def classify(self, sample: Sample, side: Side, threshold: float) -> Selection:
+        critical = _critical_log_counts(float(self._from_score(threshold, side)))
+        removed, ranked = self._walk(sample, side, critical[-1])
+        window = np.take_along_axis(ranked, removed[:, None] + _RANKS - 1, axis=1)
+        tail = self.baseline.tail(side)
+        boundaries = tail.zscore(critical, self._size(side, removed[:, None]))
+        low, high = sample.split(side, removed + last_true(window > boundaries))
+        location, scale = sample.location, sample.scale
+        return Selection(
+            low, high, location, scale, boundaries[:, 0], np.sinh(threshold)
+        )
+
+    def steps(self, sample: Sample, side: Side, threshold: float) -> dict[str, Floats]:
+        log_p = float(self._from_score(threshold, side))
+        removed, ranked = self._walk(sample, side, _critical_log_counts(log_p)[-1])
+        each = np.arange(removed[0] + 1)[:, None]
+        u = -np.expm1(self._log_p(ranked[0, each + _RANKS - 1], side, each))
+        return {"statistic": u, "critical_value": np.full(len(u), -np.expm1(log_p))}
+
+    def headline(self, steps: dict[str, Floats]) -> tuple[float, float]:
+        return steps["statistic"][0].max(), steps["critical_value"][0]
+
+    def limit_pvalue(self, score: Floats, side: Side) -> Floats:
+        return _crossing_probability(np.exp(self._from_score(score, side)))
+
+    def limit_threshold(self, alpha: float, side: Side) -> float:
+        return float(self._to_score(_limit_log_p(alpha), side))
+
+    def _walk(self, sample: Sample, side: Side, fifth: Floats) -> tuple[Ints, Floats]:
+        """Remove one value a step while the fifth is significant; count the removals."""
+        most = min(self.limit, self.n - WINDOW)
+        tail, reach = self.baseline.tail(side), 16
+        while True:
+            reach = min(reach, most)
+            ranked = sample.ranked(side, reach + WINDOW)
+            boundary = tail.zscore(fifth, self._size(side, np.arange(reach + 1)))
+            goes_on = ranked[:, WINDOW - 1 :] > boundary
+            goes_on[:, -1] = False
+            removed = goes_on.argmin(axis=1)
+            if reach == most or removed.max() < reach:
+                return removed, ranked
+            reach *= 4
+
+    def _size(self, side: Side, removed: Any) -> Any:
+        """The n of a_n and b_n: the two ends together are one tail of 2n values."""
+        return (self.n - removed) * (2 if side == "both" else 1)
+
+    def _log_p(self, window: Floats, side: Side, removed: Any) -> Floats:
+        log_count = self.baseline.tail(side).log_count(window, self._size(side, removed))
+        return _log_at_least(log_count, window.shape[-1])
+
+    def _to_score(self, log_p: Any, side: Side) -> Floats:
+        p = np.exp(np.clip(log_p, -40, -1e-15))
+        log_count = np.where(log_p < -40, log_p, np.log(-np.log1p(-p)))
+        return np.arcsinh(self.baseline.tail(side).zscore(log_count, self._size(side, 0)))
+
+    def _from_score(self, score: Any, side: Side) -> Floats:
+        return self._log_p(np.sinh(score)[..., None], side, 0)[..., 0]
+
+
+def _log_at_least(log_count: Floats, ranks: int) -> Floats:
+    """Log chance of at least 1, 2, ... Poisson points, along the last axis."""
+    count = np.exp(np.clip(log_count, -40, 40))
+    first_term = _RANKS[:ranks] * log_count - _LOG_FACTORIALS[:ranks]
+    chance = special.gammainc(_RANKS[:ranks], count)
+    return np.where(log_count < -40, first_term, np.log(chance))
+
+
+@lru_cache(maxsize=256)
+def _critical_log_counts(log_p: float) -> Floats:
+    """Invert `_log_at_least` for the five ranks."""
+    if log_p < -200:
+        return (log_p + _LOG_FACTORIALS) / _RANKS
+    return np.log(special.gammaincinv(_RANKS, np.exp(min(log_p, -1e-15))))
+
+
+def _crossing_probability(p: Floats) -> Floats:
+    """The chance that any of the five U's exceeds 1 - p, in the Poisson limit."""
+    times = special.gammaincinv(_RANKS, np.clip(p, 1e-300, 1 - 1e-15)[..., None])
+    waits = np.diff(times, prepend=0)
+    crossed, alive = np.zeros_like(p), [np.ones_like(p)]  # by the points so far
+    for rank in range(1, WINDOW + 1):
+        wait = waits[..., rank - 1]
+        after = [np.zeros_like(p) for _ in range(rank)]
+        for points, chance in enumerate(alive):
+            crossed += chance * special.gammainc(rank - points, wait)
+            for new in range(rank - points):
+                poisson = np.exp(-wait) * wait**new / special.factorial(new)
+                after[points + new] += chance * poisson
+        alive = after
+    return np.minimum(crossed, 1)
+
+
+@lru_cache(maxsize=256)
+def _limit_log_p(alpha: float) -> float:
+    """The log of 1 - v, for the paper's v."""
+    if alpha < 1e-290:
+        return np.log(alpha / WINDOW)
+
+    def excess(log_p: float) -> float:
+        return float(np.log(_crossing_probability(np.exp([log_p]))[0] / alpha))
+
+    return optimize.brentq(excess, np.log(alpha / (WINDOW + 1)), 0, xtol=1e-14)

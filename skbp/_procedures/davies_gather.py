@@ -1,0 +1,67 @@
+"""The generalized Davies-Gather test (paper, section 4): one boundary for all values."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._typing import Floats, Side
+from .base import Procedure, Sample, Selection
+
+
+@dataclass(frozen=True)
+class DaviesGather(Procedure):
+    method: str = "robust"
+
+    title = "Davies-Gather test"
+
+    def __post_init__(self) -> None:
+        if self.method == "mle" and self.baseline.fit_ml is None:
+            raise ValueError(
+                "method='mle' needs a named family. With a SciPy distribution, use "
+                "method='robust'."
+            )
+
+    @property
+    def table(self) -> str:
+        return f"davies_gather_{self.method}"
+
+    @property
+    def depth(self) -> int:
+        return 1
+
+    def estimate(self, values: Floats) -> tuple[Floats, Floats]:
+        if self.method == "mle" and self.baseline.fit_ml is not None:
+            return self.baseline.fit_ml(values)
+        return self.baseline.fit_robust(values)
+
+    def score(self, sample: Sample, side: Side) -> Floats:
+        return np.arcsinh(sample.ranked(side, 1)[:, 0])
+
+    def classify(self, sample: Sample, side: Side, threshold: float) -> Selection:
+        boundary, depth = np.sinh(threshold), 16
+        while True:
+            lower, upper = sample.ends(depth)
+            low = (lower > boundary).sum(axis=1) * (side != "upper")
+            high = (upper > boundary).sum(axis=1) * (side != "lower")
+            if max(low.max(), high.max()) < depth:
+                location, scale = sample.location, sample.scale
+                return Selection(low, high, location, scale, boundary, boundary)
+            depth *= 8
+
+    def steps(self, sample: Sample, side: Side, threshold: float) -> dict[str, Floats]:
+        return {
+            "statistic": sample.ranked(side, 1)[0],
+            "critical_value": np.sinh([threshold]),
+        }
+
+    def headline(self, steps: dict[str, Floats]) -> tuple[float, float]:
+        return steps["statistic"][0], steps["critical_value"][0]
+
+    def ceiling(self, side: Side) -> float:
+        """A far value drags ML estimates along, which caps its z-score in small samples."""
+        if self.method == "robust" or self.n > 1000:
+            return np.inf
+        values = np.append(np.linspace(0, 1e-12, self.n - 1), 1)[None]
+        sample = self.sample(-values[:, ::-1] if side == "lower" else values)
+        highest = float(self.score(sample, side)[0])
+        return highest if highest < 20 else np.inf  # the estimates did not follow

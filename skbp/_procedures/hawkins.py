@@ -1,0 +1,70 @@
+"""Hawkins's test (paper, section 5.3): do the k most extreme values stand apart?"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from .._typing import Floats, Side
+from .base import Sample, Selection, last_true
+from .normal_theory import NormalTheory
+
+
+@dataclass(frozen=True)
+class Hawkins(NormalTheory):
+    title = "Hawkins test"
+
+    def two_sides(self) -> tuple[Side, ...]:
+        return ("lower", "upper")
+
+    def score(self, sample: Sample, side: Side) -> Floats:
+        return self._to_score(self._b(sample, side).max(axis=1))
+
+    def classify(self, sample: Sample, side: Side, threshold: float) -> Selection:
+        critical = self._from_score(threshold)
+        low, high = sample.split(side, last_true(self._b(sample, side) > critical))
+        boundary = critical * np.sqrt(self.n - 1)
+        return Selection(low, high, sample.location, sample.scale, boundary, boundary)
+
+    def steps(self, sample: Sample, side: Side, threshold: float) -> dict[str, Floats]:
+        return {
+            "statistic": self._b(sample, side)[0],
+            "critical_value": np.full(self.limit, self._from_score(threshold)),
+        }
+
+    def headline(self, steps: dict[str, Floats]) -> tuple[float, float]:
+        return steps["statistic"].max(), steps["critical_value"][0]
+
+    def large_sample_scores(
+        self, sides: tuple[Side, ...], size: int, rng: np.random.Generator
+    ) -> list[Floats]:
+        """Draw a few hundred order statistics, and take mean values between them."""
+        n = self.n
+        outer = np.geomspace(1, n // 2, 100), np.linspace(1, n // 2, 30), [self.limit]
+        counts = np.unique(np.concatenate(outer).round())
+        ranks = np.unique(np.append(counts, n + 1 - counts))
+        k = counts[counts <= self.limit]
+        parts = []
+        for start in range(0, size, 2000):
+            below, mean, deviation = _skeleton(ranks, min(2000, size - start), rng)
+            sums = {"lower": k * mean - below[:, : len(k)]}
+            sums["upper"] = below[:, -1:] - below[:, ::-1][:, 1 : len(k) + 1] - k * mean
+            parts.append([(sums[side] / deviation / self._norm(k)).max(1) for side in sides])
+        return list(self._to_score(np.concatenate(parts, axis=1)))
+
+    def _b(self, sample: Sample, side: Side) -> Floats:
+        sums = sample.ranked(side, self.limit).cumsum(axis=1)
+        return sums / self._norm(np.arange(1.0, self.limit + 1))
+
+    def _norm(self, k: Floats) -> Floats:
+        return np.sqrt(k * (self.n - k))
+
+    def _to_score(self, b: Any) -> Floats:
+        """About the log likelihood ratio of the split into two groups."""
+        explained = np.minimum(np.maximum(b, 0) ** 2 * self.n / (self.n - 1), 1 - 1e-15)
+        return -(self.n - 2) / 2 * np.log1p(-explained)
+
+    def _from_score(self, score: float) -> float:
+        explained = -np.expm1(-2 * max(score, 0) / (self.n - 2))
+        return np.sqrt(explained * (self.n - 1) / self.n)

@@ -1,0 +1,48 @@
+"""What Rosner's, Bolshev's and Hawkins's tests have in common."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from .._model.baselines import NORMAL
+from .._typing import Floats
+from .base import Procedure
+
+
+@dataclass(frozen=True)
+class NormalTheory(Procedure):
+    """A test on the mean and standard deviation, with a cap on the outliers."""
+
+    max_outliers: int | float = 5
+
+    def __post_init__(self) -> None:
+        if self.baseline is not NORMAL:
+            raise ValueError(
+                f"The {self.title} takes only family='normal' or 'lognormal'. For "
+                "other families, use the BP or the Davies-Gather test."
+            )
+
+    @property
+    def limit(self) -> int:
+        count = self.max_outliers
+        if count < 1:
+            count = count * self.n + 1e-9  # 0.29 * 100 is just under 29
+        return max(1, min(int(count), self.n // 2))
+
+    def estimate(self, values: Floats) -> tuple[Floats, Floats]:
+        return values.mean(axis=1), values.std(axis=1, ddof=1)
+
+
+def thompson_log_sf(y: Floats, n: Any) -> Floats:
+    """Log upper tail of one of n normal z-scores whose deviation has divisor n."""
+    t = y * np.sqrt((n - 2) / np.maximum(n - 1 - y * y, 1e-30))
+    return np.log(np.maximum(special.stdtr(n - 2, -t), 1e-308))
+
+
+def thompson_isf(p: Any, n: Any) -> Floats:
+    """The z-score with upper tail `p`."""
+    t = -special.stdtrit(n - 2, np.clip(p, 1e-300, 1 - 1e-15))
+    t = np.clip(t, -1e100, 1e100)
+    return t * np.sqrt((n - 1) / (n - 2 + t * t))

@@ -1,0 +1,145 @@
+"""Rosner's generalized extreme Studentized deviate test (paper, section 5.1)."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._typing import Floats, Ints, Side
+from .base import TIE, Sample, Selection, last_true
+from .normal_theory import NormalTheory, thompson_isf, thompson_log_sf
+
+
+class _Path(NamedTuple):
+    """The sample before each removal, and after the last."""
+
+    low: Ints  # values removed from the lower end
+    mean: Floats
+    deviation: Floats
+    statistic: Floats  # R; one entry fewer than the others
+
+
+@dataclass(frozen=True)
+class Rosner(NormalTheory):
+    calibration: str = "asymptotic"
+
+    title = "Rosner test"
+    largest_simulated = 200
+
+    @property
+    def asymptotic(self) -> bool:
+        return self.calibration == "asymptotic"
+
+    @property
+    def caveat(self) -> str | None:
+        # The last steps, on few values, are the ones that reject too often.
+        if self.asymptotic and self.limit > 1 and self.n - self.limit < 20:
+            return (
+                "Rosner's formula raises more false alarms than alpha in samples "
+                "this small. Use calibration='exact'."
+            )
+        return None
+
+    def score(self, sample: Sample, side: Side) -> Floats:
+        """Minus the log of the smallest alpha at which some R exceeds its lambda."""
+        return self._step_scores(self._path(sample, side), side).max(axis=1)
+
+    def classify(self, sample: Sample, side: Side, threshold: float) -> Selection:
+        path = self._path(sample, side)
+        count = last_true(self._step_scores(path, side) > threshold)
+        kept = np.arange(len(count)), count
+        m = self.n - count
+        # The z-score, against the values kept, at which one more value has R = lambda.
+        r = self._lambda(threshold, side, m + 1)
+        room = np.maximum(m * m - (m + 1) * r * r, 1e-30)
+        alone = r * (m + 1) * np.sqrt((m - 1) / (m * room))
+        low, boundary = path.low[kept], self._lambda(threshold, side, m)
+        return Selection(
+            low, count - low, path.mean[kept], path.deviation[kept], boundary, alone
+        )
+
+    def steps(self, sample: Sample, side: Side, threshold: float) -> dict[str, Floats]:
+        path = self._path(sample, side)
+        sizes = self.n - np.arange(self.limit)
+        return {
+            "statistic": path.statistic[0],
+            "critical_value": self._lambda(threshold, side, sizes),
+            "pvalue": np.minimum(np.exp(-self._step_scores(path, side)[0]), 1),
+        }
+
+    def headline(self, steps: dict[str, Floats]) -> tuple[float, float]:
+        step = steps["pvalue"].argmin()
+        return steps["statistic"][step], steps["critical_value"][step]
+
+    def limit_pvalue(self, score: Floats, side: Side) -> Floats:
+        return np.exp(-np.maximum(score, 0))
+
+    def limit_threshold(self, alpha: float, side: Side) -> float:
+        return -np.log(alpha)
+
+    def large_sample_scores(
+        self, sides: tuple[Side, ...], size: int, rng: np.random.Generator
+    ) -> list[Floats]:
+        """The first step decides, and its expected count is the first Poisson point."""
+        return [-np.log(-np.log1p(-(np.arange(size) + 0.5) / size))]
+
+    def _step_scores(self, path: _Path, side: Side) -> Floats:
+        m = self.n - np.arange(self.limit)
+        log_sf = thompson_log_sf(path.statistic * np.sqrt(m / (m - 1)), m)
+        return -log_sf - np.log(m * (2 if side == "both" else 1))
+
+    def _lambda(self, threshold: float, side: Side, m: Any) -> Floats:
+        p = np.exp(-threshold) / (m * (2 if side == "both" else 1))
+        return thompson_isf(p, m) * np.sqrt((m - 1) / m)
+
+    def _path(self, sample: Sample, side: Side) -> _Path:
+        centre = sample.values[:, self.n // 2, None]
+        values, tested = sample.values - centre, sample.tested - centre
+        sums, squares = _outward_sums(values), _outward_sums(values * values)
+        removed = np.arange(self.limit + 1)
+        if side == "both":
+            low = _peel(tested, sums, self.limit)
+        else:
+            low = np.tile(removed * (side == "lower"), (len(values), 1))
+        m, rows = self.n - removed, np.arange(len(values))[:, None]
+        mean = (sums[rows, low + m] - sums[rows, low]) / m
+        scatter = squares[rows, low + m] - squares[rows, low] - m * mean * mean
+        deviation = np.sqrt(np.maximum(scatter, 0) / (m - 1))
+        distance = np.where(
+            np.diff(low) > 0,
+            (mean - tested[rows, low])[:, :-1],
+            (tested[rows, low + m - 1] - mean)[:, :-1],
+        )
+        statistic = distance / np.maximum(deviation[:, :-1], 1e-150)
+        return _Path(low, mean + centre, deviation, statistic)
+
+
+def _outward_sums(values: Floats) -> Floats:
+    """Running sums from the middle: ``sums[j] - sums[i]`` adds up ``values[i:j]``.
+
+    No removed value ever enters the sum of those left, so nothing cancels.
+    """
+    rows, n = values.shape
+    middle, sums = n // 2, np.zeros((rows, n + 1))
+    np.cumsum(values[:, middle:], axis=1, out=sums[:, middle + 1 :])
+    np.cumsum(-values[:, middle - 1 :: -1], axis=1, out=sums[:, middle - 1 :: -1])
+    return sums
+
+
+def _peel(tested: Floats, sums: Floats, steps: int) -> Ints:
+    """Remove the value furthest from the mean, again and again; count the low ones."""
+    rows, n = tested.shape
+    if 1 < rows < 32:
+        pairs = zip(tested[:, None], sums[:, None], strict=True)
+        return np.concatenate([_peel(*pair, steps) for pair in pairs])
+    x: Any = np.pad(tested, ((0, 0), (0, 1))).ravel()
+    total: Any = sums.ravel()
+    start: Any = np.arange(rows) * (n + 1)
+    if rows == 1:  # the same loop on Python numbers, which are far quicker one by one
+        x, total, start = memoryview(x), memoryview(total), 0
+    path, first = [start], start
+    for m in range(n, n - steps, -1):
+        mean = (total[first + m] - total[first]) / m
+        first = first + (mean - x[first] > (x[first + m - 1] - mean) * (1 + TIE))
+        path.append(first)
+    return (np.array(path) - start).T.reshape(rows, -1)
