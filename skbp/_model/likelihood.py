@@ -39,7 +39,11 @@ def fit_cauchy(samples: Floats) -> tuple[Floats, Floats]:
     quarter = (samples.shape[1] - 1) // 4
     scale = (samples[:, -1 - quarter] - samples[:, quarter]) / 2
     return _fisher_scoring(
-        samples, sorted_median(samples), scale, lambda z: 2 * z / (1 + z * z), (0.5, 0.5)
+        samples,
+        sorted_median(samples),
+        scale,
+        lambda z: 2 * z / (1 + z * z),
+        (0.5, 0.5),
     )
 
 

@@ -143,9 +143,9 @@ class Procedure(ABC):
 
     def large_sample_scores(
         self, sides: tuple[Side, ...], size: int, rng: np.random.Generator
-    ) -> list[Floats] | None:
+    ) -> list[Floats]:
         """Null scores for each side, where the extremes alone do not give them."""
-        return None
+        return []
 
 
 def last_true(marks: Bools) -> Ints:

@@ -93,13 +93,17 @@ class BP(Procedure):
         return (self.n - removed) * (2 if side == "both" else 1)
 
     def _log_p(self, window: Floats, side: Side, removed: Any) -> Floats:
-        log_count = self.baseline.tail(side).log_count(window, self._size(side, removed))
+        log_count = self.baseline.tail(side).log_count(
+            window, self._size(side, removed)
+        )
         return _log_at_least(log_count, window.shape[-1])
 
     def _to_score(self, log_p: Any, side: Side) -> Floats:
         p = np.exp(np.clip(log_p, -40, -1e-15))
         log_count = np.where(log_p < -40, log_p, np.log(-np.log1p(-p)))
-        return np.arcsinh(self.baseline.tail(side).zscore(log_count, self._size(side, 0)))
+        return np.arcsinh(
+            self.baseline.tail(side).zscore(log_count, self._size(side, 0))
+        )
 
     def _from_score(self, score: Any, side: Side) -> Floats:
         return self._log_p(np.sinh(score)[..., None], side, 0)[..., 0]

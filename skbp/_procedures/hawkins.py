@@ -43,14 +43,12 @@ class Hawkins(NormalTheory):
         n = self.n
         outer = np.geomspace(1, n // 2, 100), np.linspace(1, n // 2, 30), [self.limit]
         counts = np.unique(np.concatenate(outer).round())
-        ranks = np.unique(np.append(counts, n + 1 - counts))
+        ranks = np.append(counts, n + 1 - counts[::-1])
         k = counts[counts <= self.limit]
         parts = []
         for start in range(0, size, 2000):
-            below, mean, deviation = _skeleton(ranks, min(2000, size - start), rng)
-            sums = {"lower": k * mean - below[:, : len(k)]}
-            sums["upper"] = below[:, -1:] - below[:, ::-1][:, 1 : len(k) + 1] - k * mean
-            parts.append([(sums[side] / deviation / self._norm(k)).max(1) for side in sides])
+            sums = _outer_sums(ranks, min(2000, size - start), rng)
+            parts.append([(sums[s][:, : len(k)] / self._norm(k)).max(1) for s in sides])
         return list(self._to_score(np.concatenate(parts, axis=1)))
 
     def _b(self, sample: Sample, side: Side) -> Floats:
@@ -68,3 +66,24 @@ class Hawkins(NormalTheory):
     def _from_score(self, score: float) -> float:
         explained = -np.expm1(-2 * max(score, 0) / (self.n - 2))
         return np.sqrt(explained * (self.n - 1) / self.n)
+
+
+def _outer_sums(
+    ranks: Floats, size: int, rng: np.random.Generator
+) -> dict[str, Floats]:
+    """Sums of outward z-scores of normal samples, from each end up to each rank."""
+    n, between = ranks[-1], np.diff(ranks) - 1
+    spacings = rng.gamma(np.r_[1, between + 1, 1], size=(size, len(ranks) + 1))
+    u = spacings.cumsum(axis=1)[:, :-1] / spacings.sum(axis=1, keepdims=True)
+    z = special.ndtri(u)
+    density = np.exp(-z * z / 2) / np.sqrt(2 * np.pi)
+    # The values between two order statistics are truncated normal.
+    weight = between / np.maximum(np.diff(u), 1e-300)
+    inner, inner_squares = -np.diff(density) * weight, -np.diff(z * density) * weight
+    mean = (z.sum(axis=1) + inner.sum(axis=1))[:, None] / n
+    squares = (z * z).sum(axis=1) + inner_squares.sum(axis=1) + between.sum()
+    deviation = np.sqrt((squares[:, None] - n * mean**2) / (n - 1))
+    z, inner = (z - mean) / deviation, (inner - between * mean) / deviation
+    lower = z + np.pad(inner, ((0, 0), (1, 0)))
+    upper = z + np.pad(inner, ((0, 0), (0, 1)))
+    return {"lower": -lower.cumsum(axis=1), "upper": upper[:, ::-1].cumsum(axis=1)}

@@ -1,0 +1,101 @@
+"""Null scores by simulation, in batches of bounded memory."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import special
+
+from .._procedures.base import Procedure, Sample
+from .._typing import Floats, Side
+from .laws import LOG_ODDS, QuantileLaw
+
+_SEED = 2156
+_BATCH = 2**18  # values simulated at once
+_DEEPEST = 100  # ranks kept at each end of a large sample
+_PILOT = 500
+
+
+def on_demand(procedure: Procedure, sides: tuple[Side, ...]) -> list[Floats]:
+    """Simulate the quantiles that `tables.look_up` would give."""
+    rng = np.random.default_rng(_SEED)
+    size = int(np.clip(4e6 / procedure.n, 20_000, 200_000))
+    if procedure.n <= procedure.largest_simulated:
+        parts = [
+            [procedure.score(sample, side) for side in sides]
+            for sample in whole_samples(procedure, size, rng)
+        ]
+        scores = list(np.concatenate(parts, axis=1))
+    elif not (scores := procedure.large_sample_scores(sides, size, rng)):
+        small = replace(procedure, n=_PILOT + procedure.n % 2)
+        pilot = Pilot.draw(small, min(procedure.depth, _DEEPEST), size, rng)
+        sample = pilot.enlarged(procedure)
+        scores = [procedure.score(sample, side) for side in sides]
+    # A level needs some thirty samples beyond it.
+    levels = LOG_ODDS[special.expit(-LOG_ODDS) * size >= 30]
+    return quantiles(scores, levels)
+
+
+def quantiles(scores: Sequence[Floats], log_odds: Floats = LOG_ODDS) -> list[Floats]:
+    """Quantiles of each side's scores; for two sides, also of the better p-value."""
+    levels = special.expit(log_odds)
+    found = [np.quantile(each, levels) for each in scores]
+    if len(scores) == 2:
+        p = [QuantileLaw(q).pvalue(s) for q, s in zip(found, scores, strict=True)]
+        found.append(np.quantile(-np.log(np.minimum(*p)), levels))
+    return found
+
+
+def whole_samples(
+    procedure: Procedure, size: int, rng: np.random.Generator
+) -> Iterator[Sample]:
+    for uniform in _sorted_uniforms(procedure.n, size, rng):
+        yield procedure.sample(procedure.baseline.law.ppf(uniform))
+
+
+@dataclass(frozen=True)
+class Pilot:
+    """Samples of moderate size, from which the ends of any larger ones follow.
+
+    Extremes and estimates are not independent, even at n = 1000. So a large sample
+    inherits its extremes from one pilot sample, with that sample's share of the
+    error in the estimates; the rest of the error comes from another.
+    """
+
+    n: int
+    errors: Floats  # of the location and the log scale: (2, size)
+    spacings: Floats  # standard exponential, at the two ends: (2, size, depth)
+
+    @classmethod
+    def draw(
+        cls, procedure: Procedure, depth: int, size: int, rng: np.random.Generator
+    ) -> "Pilot":
+        errors, spacings = [], []
+        for uniform in _sorted_uniforms(procedure.n, size, rng):
+            location, scale = procedure.estimate(procedure.baseline.law.ppf(uniform))
+            errors.append([location, np.log(scale)])
+            inside = np.array([1 - uniform[:, :depth], uniform[:, : -depth - 1 : -1]])
+            # Renyi's representation of order statistics.
+            gaps = np.diff(-np.log(inside), prepend=0)
+            spacings.append(gaps * (procedure.n - np.arange(depth)))
+        joined = np.concatenate(errors, axis=1), np.concatenate(spacings, axis=1)
+        return cls(procedure.n, *joined)
+
+    def enlarged(self, procedure: Procedure) -> Sample:
+        """The ends and the estimates of samples of size ``procedure.n``."""
+        share = self.n / procedure.n
+        other = np.roll(self.errors - self.errors.mean(axis=1)[:, None], 1, axis=1)
+        location, log_scale = share * self.errors + np.sqrt(share - share**2) * other
+        remaining = procedure.n - np.arange(self.spacings.shape[2], dtype=float)
+        low, high = -np.expm1(-np.cumsum(self.spacings / remaining, axis=2))
+        law = procedure.baseline.law
+        ends = np.concatenate([law.ppf(low), law.isf(high)[:, ::-1]], axis=1)
+        return Sample(ends, ends, location, np.exp(log_scale))
+
+
+def _sorted_uniforms(n: int, size: int, rng: np.random.Generator) -> Iterator[Floats]:
+    rows = max(1, _BATCH // n)
+    for start in range(0, size, rows):
+        uniform = rng.uniform(1e-17, 1, (min(rows, size - start), n))
+        uniform.sort(axis=1)
+        yield uniform

@@ -1,0 +1,50 @@
+"""The shipped null laws, made by ``benchmarks/make_tables.py``.
+
+A table is a float32 array with a row for each of `SIZES` and a column for each of
+`laws.LOG_ODDS`. It holds quantiles of a procedure's score.
+"""
+
+from functools import cache
+from importlib.resources import files
+
+import numpy as np
+from scipy.interpolate import PchipInterpolator
+
+from .._procedures.base import Procedure
+from .._typing import Floats, Side
+
+_PAIRS = [40, 50, 70, 100, 150, 250, 500, 1000, 2000, 4000, 10_000, 30_000]
+_PAIRS += [10**power for power in (5, 6, 7, 8, 10, 12)]
+SIZES = np.array([*range(5, 31), *(n + odd for n in _PAIRS for odd in (0, 1))])
+
+
+def table_names(procedure: Procedure, sides: tuple[Side, ...]) -> list[str]:
+    """Name each side's table; for two sides, also that of the better p-value."""
+    tails = [procedure.baseline.tail(side).name for side in sides]
+    if sides == ("both",):
+        tails[0] += "_both"
+    elif len(sides) == 2:
+        tails.append("_or_".join(sorted(tails)))
+    return [f"{procedure.table}_{tail}.npy" for tail in tails]
+
+
+def look_up(procedure: Procedure, sides: tuple[Side, ...]) -> list[Floats]:
+    """Return the quantiles in each of `table_names`; none if a table is missing."""
+    n, found = min(procedure.n, SIZES[-2]), []
+    for name in table_names(procedure, sides):
+        curves = _load(name, n % 2)
+        if curves is None:
+            return []
+        found.append(curves(np.log(n)))
+    return found
+
+
+@cache
+def _load(name: str, parity: int) -> PchipInterpolator | None:
+    """The median and Qn differ between odd and even n, so the two are kept apart."""
+    path = files(__package__) / "data" / name
+    if not path.is_file():
+        return None
+    rows = SIZES % 2 == parity
+    with path.open("rb") as file:
+        return PchipInterpolator(np.log(SIZES[rows]), np.load(file)[rows])
