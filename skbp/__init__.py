@@ -1,3 +1,49 @@
 """Outlier tests with a stated error rate, as scikit-learn estimators."""
 
+from . import simulation
+from ._inference.estimates import outlier_region, qn_scale
+from ._inference.functions import (
+    bolshev_test,
+    bp_test,
+    davies_gather_test,
+    hawkins_test,
+    rosner_test,
+)
+from ._inference.notes import OutlierWarning
+from ._inference.result import OutlierTestResult
+from ._presentation.display import OutlierDisplay
+from ._sklearn.checks import expected_failed_checks
+from ._sklearn.detectors import (
+    BolshevDetector,
+    BPOutlierDetector,
+    DaviesGatherDetector,
+    HawkinsDetector,
+    RosnerDetector,
+)
+from ._sklearn.inliers import FitOnInliers
+from ._sklearn.transformer import OutlierTransformer
+
 __version__ = "0.1.0"
+
+__all__ = [
+    "BPOutlierDetector",
+    "BolshevDetector",
+    "DaviesGatherDetector",
+    "FitOnInliers",
+    "HawkinsDetector",
+    "OutlierDisplay",
+    "OutlierTestResult",
+    "OutlierTransformer",
+    "OutlierWarning",
+    "RosnerDetector",
+    "__version__",
+    "bolshev_test",
+    "bp_test",
+    "davies_gather_test",
+    "expected_failed_checks",
+    "hawkins_test",
+    "outlier_region",
+    "qn_scale",
+    "rosner_test",
+    "simulation",
+]

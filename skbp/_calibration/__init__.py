@@ -13,7 +13,7 @@ __all__ = ["Law", "null_laws"]
 
 @lru_cache(maxsize=1024)
 def null_laws(procedure: Procedure, sides: tuple[Side, ...]) -> Mapping[Side, Law]:
-    """Return a law for each side's score, such that the sides together have level alpha."""
+    """Return a law for each side's score; together the sides have level alpha."""
     own: list[Law]
     if procedure.asymptotic:
         own, either = [LimitLaw(procedure, side) for side in sides], None

@@ -45,6 +45,6 @@ def _load(name: str, parity: int) -> PchipInterpolator | None:
     path = files(__package__) / "data" / name
     if not path.is_file():
         return None
-    rows = SIZES % 2 == parity
+    rows = parity == SIZES % 2
     with path.open("rb") as file:
         return PchipInterpolator(np.log(SIZES[rows]), np.load(file)[rows])

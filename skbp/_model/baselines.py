@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 from scipy import optimize, special, stats
 
 from .._typing import Floats, Side
@@ -18,6 +19,7 @@ class Baseline:
     """The paper's F0, with what the tests need to know of it."""
 
     law: Any  # has `cdf`, `ppf` and `isf`, as a SciPy distribution does
+    cdf: Callable[[Floats], Floats]  # the same as `law.cdf`, without its overhead
     qn_constant: float  # one over the lower quartile of abs(Z1 - Z2)
     lower: tails.Tail
     upper: tails.Tail
@@ -62,6 +64,7 @@ _short = tails.LightTail("gumbel_short", tails.gumbel_short_norming)
 
 NORMAL = Baseline(
     stats.norm,
+    special.ndtr,
     _qn_constant(lambda x: special.ndtr(x / math.sqrt(2))),
     _normal,
     _normal,
@@ -69,6 +72,7 @@ NORMAL = Baseline(
 )
 LOGISTIC = Baseline(
     stats.logistic,
+    special.expit,
     _qn_constant(lambda x: math.exp(x) * (math.expm1(x) - x) / math.expm1(x) ** 2),
     _logistic,
     _logistic,
@@ -76,6 +80,7 @@ LOGISTIC = Baseline(
 )
 LAPLACE = Baseline(
     stats.laplace,
+    lambda z: 0.5 - np.sign(z) * np.expm1(-np.abs(z)) / 2,
     _qn_constant(lambda x: 1 - (2 + x) * math.exp(-x) / 4),
     _laplace,
     _laplace,
@@ -83,14 +88,25 @@ LAPLACE = Baseline(
 )
 CAUCHY = Baseline(
     stats.cauchy,
+    lambda z: 0.5 + np.arctan(z) / np.pi,
     _qn_constant(lambda x: 0.5 + math.atan(x / 2) / math.pi),
     _cauchy,
     _cauchy,
     likelihood.fit_cauchy,
 )
 GUMBEL = Baseline(
-    stats.gumbel_r, _qn_constant(special.expit), _short, _long, likelihood.fit_gumbel
+    stats.gumbel_r,
+    lambda z: np.exp(-np.exp(np.minimum(-z, 6))),
+    _qn_constant(special.expit),
+    _short,
+    _long,
+    likelihood.fit_gumbel,
 )
 GUMBEL_MIN = Baseline(
-    stats.gumbel_l, GUMBEL.qn_constant, _long, _short, likelihood.fit_gumbel_min
+    stats.gumbel_l,
+    lambda z: 1 - GUMBEL.cdf(-z),
+    GUMBEL.qn_constant,
+    _long,
+    _short,
+    likelihood.fit_gumbel_min,
 )

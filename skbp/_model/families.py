@@ -69,7 +69,7 @@ FAMILIES = {
 _BY_ANY_NAME = FAMILIES | {family.scipy_name: family for family in FAMILIES.values()}
 _CHOICES = (
     f"Use one of {', '.join(map(repr, FAMILIES))}, or a frozen continuous SciPy "
-    "distribution such as scipy.stats.t(5)."
+    "distribution such as scipy.stats.t(5). Tests and detectors also take 'auto'."
 )
 
 
@@ -77,7 +77,7 @@ def get_family(spec: Any) -> Family:
     """Look up a name, or wrap a frozen SciPy distribution."""
     if isinstance(spec, str):
         if spec.lower() not in _BY_ANY_NAME:
-            raise ValueError(f"family={spec!r} is not available here. {_CHOICES}")
+            raise ValueError(f"family={spec!r} is unknown. {_CHOICES}")
         return _BY_ANY_NAME[spec.lower()]
     generator = getattr(spec, "dist", spec)
     if isinstance(generator, stats.rv_discrete):

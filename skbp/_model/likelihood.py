@@ -61,7 +61,8 @@ def fit_gumbel(samples: Floats) -> tuple[Floats, Floats]:
         mean = weights.sum(axis=1) / total
         variance = np.einsum("ij,ij->i", weights, x) / total - mean**2
         step = (scale - 1 + mean) / (1 + variance / scale**2)
-        if (np.abs(step) < _TOLERANCE * scale).all():
+        step[np.abs(step) < _TOLERANCE * scale] = 0  # no row waits for another
+        if not step.any():
             break
         scale -= step
     location = -scale * np.log(total / x.shape[1])

@@ -97,7 +97,7 @@ def _baseline(table: bytes, bounded: tuple[bool, bool]) -> Baseline:
     body = quantiles[200:-200]  # further out, SciPy's quantiles may be rough
     symmetric = np.allclose(body, -body[::-1], rtol=1e-6, atol=1e-9)
     lower = upper if symmetric else tail("lower", -1, bounded[0])
-    return Baseline(law, _qn_constant(law), lower, upper)
+    return Baseline(law, law.cdf, _qn_constant(law), lower, upper)
 
 
 def _rising(outward: Floats) -> np.ndarray:

@@ -1,8 +1,8 @@
 """What a procedure receives, what it returns, and what it must define."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
-from typing import ClassVar, NamedTuple
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -21,6 +21,7 @@ class Sample:
     tested: Floats  # what is judged: rounded values get the benefit of the doubt
     location: Floats
     scale: Floats
+    memo: dict[Side, Any] = field(default_factory=dict)  # a procedure's own working
 
     def ends(self, depth: int) -> tuple[Floats, Floats]:
         """The outward z-scores at the lower and upper end, most extreme first."""

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from scipy import optimize, special
 
+from .._options import check_choice
 from .._typing import Floats, Ints, Side
 from .base import Procedure, Sample, Selection, last_true
 
@@ -24,6 +25,9 @@ class BP(Procedure):
     calibration: str = "exact"
 
     title = "BP test"
+
+    def __post_init__(self) -> None:
+        check_choice("calibration", self.calibration, ("exact", "asymptotic"))
 
     @property
     def table(self) -> str:
@@ -74,7 +78,7 @@ class BP(Procedure):
         return float(self._to_score(_limit_log_p(alpha), side))
 
     def _walk(self, sample: Sample, side: Side, fifth: Floats) -> tuple[Ints, Floats]:
-        """Remove one value a step while the fifth is significant; count the removals."""
+        """Remove one value a step while the fifth is significant; count them."""
         most = min(self.limit, self.n - WINDOW)
         tail, reach = self.baseline.tail(side), 16
         while True:

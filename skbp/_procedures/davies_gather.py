@@ -1,9 +1,10 @@
-"""The generalized Davies-Gather test (paper, section 4): one boundary for all values."""
+"""The generalized Davies-Gather test (paper, section 4): one boundary for all."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
+from .._options import check_choice
 from .._typing import Floats, Side
 from .base import Procedure, Sample, Selection
 
@@ -15,6 +16,7 @@ class DaviesGather(Procedure):
     title = "Davies-Gather test"
 
     def __post_init__(self) -> None:
+        check_choice("method", self.method, ("robust", "mle"))
         if self.method == "mle" and self.baseline.fit_ml is None:
             raise ValueError(
                 "method='mle' needs a named family. With a SciPy distribution, use "
@@ -58,7 +60,7 @@ class DaviesGather(Procedure):
         return steps["statistic"][0], steps["critical_value"][0]
 
     def ceiling(self, side: Side) -> float:
-        """A far value drags ML estimates along, which caps its z-score in small samples."""
+        """A far value drags ML estimates along, which caps its own z-score."""
         if self.method == "robust" or self.n > 1000:
             return np.inf
         values = np.append(np.linspace(0, 1e-12, self.n - 1), 1)[None]

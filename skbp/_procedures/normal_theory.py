@@ -1,12 +1,14 @@
 """What Rosner's, Bolshev's and Hawkins's tests have in common."""
 
 from dataclasses import dataclass
+from numbers import Integral
 from typing import Any
 
 import numpy as np
 from scipy import special
 
 from .._model.baselines import NORMAL
+from .._options import is_number
 from .._typing import Floats
 from .base import Procedure
 
@@ -18,6 +20,14 @@ class NormalTheory(Procedure):
     max_outliers: int | float = 5
 
     def __post_init__(self) -> None:
+        count = self.max_outliers
+        if not is_number(count) or not (
+            count >= 1 if isinstance(count, Integral) else 0 < count < 1
+        ):
+            raise ValueError(
+                "max_outliers must be a positive integer, or a share between 0 and "
+                f"1; got {count!r}."
+            )
         if self.baseline is not NORMAL:
             raise ValueError(
                 f"The {self.title} takes only family='normal' or 'lognormal'. For "

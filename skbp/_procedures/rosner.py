@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._options import check_choice
 from .._typing import Floats, Ints, Side
 from .base import TIE, Sample, Selection, last_true
 from .normal_theory import NormalTheory, thompson_isf, thompson_log_sf
@@ -25,6 +26,10 @@ class Rosner(NormalTheory):
 
     title = "Rosner test"
     largest_simulated = 200
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_choice("calibration", self.calibration, ("asymptotic", "exact"))
 
     @property
     def asymptotic(self) -> bool:
@@ -93,6 +98,11 @@ class Rosner(NormalTheory):
         return thompson_isf(p, m) * np.sqrt((m - 1) / m)
 
     def _path(self, sample: Sample, side: Side) -> _Path:
+        if side not in sample.memo:
+            sample.memo[side] = self._trace(sample, side)
+        return sample.memo[side]
+
+    def _trace(self, sample: Sample, side: Side) -> _Path:
         centre = sample.values[:, self.n // 2, None]
         values, tested = sample.values - centre, sample.tested - centre
         sums, squares = _outward_sums(values), _outward_sums(values * values)

@@ -1,0 +1,83 @@
+"""Choose a family from the data, and notice when the given one is wrong."""
+
+import numpy as np
+
+from .._model.families import FAMILIES, Family
+from .._model.goodness import OUTER, Bins, cost_at, least_cost
+from .._typing import Floats
+from . import notes
+from .decide import Settings
+from .notes import Note
+
+# All in nats of log likelihood.
+_PREFERENCE = {"normal": 2.0, "lognormal": 1.9}  # wins a near tie
+_FOR_OUTLIERS = 8.0  # what a family pays for saying that there are outliers at all
+_PLAIN = 7.0  # by how much a rival must win to be named
+_PLAIN_PER_VALUE = 0.005  # in a large sample, a slight misfit is no contradiction
+
+
+def choose_families(x: Floats, settings: Settings) -> list[Family]:
+    """Choose for each sorted row among the families that the method takes."""
+    candidates = [family for family in FAMILIES.values() if _takes(settings, family)]
+    choices = np.zeros(len(x), dtype=int)
+    varied = ((x != x[:, :1]) & (x != x[:, -1:])).any(axis=1)
+    if varied.any():
+        x = x if varied.all() else x[varied]
+        choices[varied] = _costs(x, Bins.of(x), candidates).argmin(axis=0)
+    return [candidates[i] for i in choices]
+
+
+def fit_score(x: Floats, family: Family, location: float, scale: float) -> float:
+    """Minus the cost per value of a fitted family, on one sorted sample."""
+    cost = cost_at(Bins.of(x[None]), family, np.array([location]), np.array([scale]))
+    return float(-cost[0] / len(x) + _PREFERENCE.get(family.name, 0) / 1000)
+
+
+def notes_on_misfit(x: Floats, family: Family, verdicts: np.ndarray) -> list[Note]:
+    """Name a better family for each row whose bulk plainly contradicts its own."""
+    rows, n = np.flatnonzero(verdicts["n_outliers"]), x.shape[1]
+    if not len(rows):
+        return []
+    x, verdicts = (x, verdicts) if len(rows) == len(x) else (x[rows], verdicts[rows])
+    # What was flagged is no evidence against the family, however much it is.
+    low = np.array(list(map(np.searchsorted, x, verdicts["lower"])))
+    flagged = np.array([low, verdicts["n_outliers"] - low]) / n
+    bins = Bins.of(x, *np.maximum(OUTER, flagged + 0.02))
+    # A rival also pays about half a nat a bin, so most rows need no fitting.
+    plain = max(_PLAIN, _PLAIN_PER_VALUE * n)
+    own = cost_at(bins, family, verdicts["location"], verdicts["scale"])
+    doubtful = np.flatnonzero(own > plain + bins.counts.shape[1] / 3)
+    if not len(doubtful):
+        return []
+    bins, rivals = bins.select(doubtful), list(FAMILIES.values())
+    own = np.minimum(own[doubtful], least_cost(bins, family, forgive=True))
+    costs = _costs(x[doubtful], bins, rivals)
+    bulk = [least_cost(bins, rival, forgive=True) for rival in rivals]
+    return [
+        Note(int(rows[doubtful[i]]), notes.MISFIT, f"{rivals[best].name!r} fits better")
+        for i, best in enumerate(costs.argmin(axis=0))
+        if own[i] - bulk[best][i] > plain
+    ]
+
+
+def _costs(x: Floats, bins: Bins, families: list[Family]) -> Floats:
+    """A family may explain all the values, or pay to call the outer ones outliers."""
+    costs = np.full((len(families), len(x)), np.inf)
+    # A stray zero does not rule out the log families, but a share of them does.
+    positive = x[:, max(1, x.shape[1] // 50) * (x.shape[1] >= 20)] > 0
+    for i, family in enumerate(families):
+        rows = positive | (not family.log)
+        if rows.any():
+            whole = least_cost(bins.select(rows), family, forgive=False)
+            bulk = least_cost(bins.select(rows), family, forgive=True)
+            costs[i, rows] = np.minimum(whole, bulk + _FOR_OUTLIERS)
+        costs[i] -= _PREFERENCE.get(family.name, 0)
+    return costs
+
+
+def _takes(settings: Settings, family: Family) -> bool:
+    try:
+        settings.method(family.baseline, 10)
+    except ValueError:
+        return False
+    return True

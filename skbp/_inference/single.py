@@ -1,0 +1,96 @@
+"""Run a test on one column, and assemble its result."""
+
+from typing import Any
+
+import numpy as np
+
+from .._options import check_resolution
+from .._typing import Bools, Floats
+from .decide import Settings, Working
+from .inputs import describe, read_column, row_labels, series_name
+from .judge import MIN_VALUES, Column, judge, read_family
+from .notes import warn_of
+from .result import OutlierTestResult, worst_rows
+
+
+def run_test(
+    x: Any, settings: Settings, family: Any, resolution: Any
+) -> OutlierTestResult:
+    name = series_name(x)
+    column = Column(name, read_family(family, settings), check_resolution(resolution))
+    values = read_column(x)
+    findings = judge(values[:, None], [column], settings)
+    verdict, chosen = findings.verdicts[0], findings.families[0]
+    if verdict["n"] < MIN_VALUES:
+        raise ValueError(
+            f"{describe(name)} has {verdict['n']} usable values, and a test needs at "
+            f"least {MIN_VALUES}. Collect more, or pool it with similar data."
+        )
+    warn_of(findings.notes, [name])
+
+    is_outlier = (values < verdict["lower"]) | (values > verdict["upper"])
+    alone = (values < verdict["alone_lower"]) | (values > verdict["alone_upper"])
+    zscores = chosen.zscores(values, verdict["location"], verdict["scale"])
+    lower, upper = _bounds_in_own_type(x, values, is_outlier, verdict)
+    steps, (statistic, critical_value) = _steps(findings.working)
+    index = row_labels(x)
+    return OutlierTestResult(
+        is_outlier=is_outlier,
+        n_outliers=int(verdict["n_outliers"]),
+        alone=alone & is_outlier,
+        statistic=float(statistic),
+        critical_value=float(critical_value),
+        pvalue=float(verdict["pvalue"]),
+        family=chosen.name,
+        n=int(verdict["n"]),
+        location=float(verdict["location"]),
+        scale=float(verdict["scale"]),
+        zscores=zscores,
+        lower=lower,
+        upper=upper,
+        steps=steps,
+        method=settings.method(chosen.baseline, MIN_VALUES).title,
+        alpha=settings.alpha,
+        alternative=settings.alternative,
+        resolution=float(verdict["resolution"]),
+        name=name,
+        _family_spec=chosen.spec,
+        _worst=tuple(
+            (i if index is None else index[i], values[i], float(zscores[i]), alone[i])
+            for i in worst_rows(is_outlier, zscores)
+        ),
+    )
+
+
+def _bounds_in_own_type(
+    x: Any, values: Floats, is_outlier: Bools, verdict: Any
+) -> tuple[float, float]:
+    """Keep ``x < lower`` right for float32, where NumPy rounds `lower` to compare."""
+    lower, upper = float(verdict["lower"]), float(verdict["upper"])
+    dtype = str(getattr(x, "dtype", "")).lower()[:7]
+    if dtype in ("float32", "float16"):
+        flagged = values[is_outlier]
+        low, high = flagged[flagged < lower], flagged[flagged > upper]
+        inf = np.array(np.inf, dtype)
+        if len(low):
+            lower = max(lower, float(np.nextafter(low.max().astype(dtype), inf)))
+        if len(high):
+            upper = min(upper, float(np.nextafter(high.min().astype(dtype), -inf)))
+    return lower, upper
+
+
+def _steps(working: Working | None) -> tuple[np.ndarray, tuple[float, float]]:
+    """Return the steps of all sides, and the headline of the most significant."""
+    if working is None:  # one or two distinct values
+        fields = [("statistic", float), ("critical_value", float), ("side", "U5")]
+        return np.zeros(0, fields), (np.nan, np.nan)
+    procedure, parts, headlines = working.procedure, [], []
+    for _, side, threshold in sorted(working.sides):
+        found = procedure.steps(working.sample, side, threshold)
+        headlines.append(procedure.headline(found))
+        layout = [(key, float, column.shape[1:]) for key, column in found.items()]
+        part = np.empty(len(found["statistic"]), [*layout, ("side", "U5")])
+        for key, column in {**found, "side": side}.items():
+            part[key] = column
+        parts.append(part)
+    return np.concatenate(parts), headlines[0]

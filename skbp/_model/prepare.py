@@ -1,0 +1,106 @@
+"""Bring recorded values to the form that the procedures assume: tame and untied."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from .._typing import Floats
+from .families import Family
+from .grid import Runs, find_step
+from .rounding import Resolution, find_cells, needs_cells, toward
+
+_FAR = 1e100  # beyond any boundary, and its square is still finite
+
+
+@dataclass
+class Prepared:
+    """Sorted rows on a working scale, ``(family.transform(x) - origin) / unit``."""
+
+    family: Family
+    values: Floats  # with ties spread over their cells
+    tested: Floats  # at the inner edges of their cells
+    origin: Floats
+    unit: Floats
+    margin: Floats  # from `tested` to the recorded value, on the working scale
+    data_margin: Floats  # the same, where the cells are in the units of the data
+    step: Floats  # in the units of the data; 0 if there is none
+    dominant: Floats
+    untied: list[int] = field(default_factory=list)  # the rows that were changed
+
+    def to_data(self, edge: Floats, outward: int) -> Floats:
+        """The recorded value that would be tested as `edge`."""
+        with np.errstate(over="ignore"):
+            y = self.origin + self.unit * (edge + outward * self.margin)
+            return self.family.inverse(y) + outward * self.data_margin
+
+
+def prepare(x: Floats, family: Family, resolution: Resolution) -> Prepared:
+    """Prepare sorted rows, none of them constant. `x` is left as it is."""
+    step = resolution if isinstance(resolution, float) else None
+    y, origin, unit, spread = _tame(family.transform(x), None if family.log else step)
+    ready = Prepared(family, y, y, origin, unit, *np.zeros((4, len(x))))
+    suspects = (y[:, 1:] == y[:, :-1]).any(axis=1) | (step is not None)
+    for row in np.flatnonzero(suspects).tolist():
+        runs = Runs.of(y[row])
+        if not needs_cells(runs, resolution):
+            continue
+        if not ready.untied:
+            ready.values, ready.tested = y.copy(), y.copy()
+        ready.untied.append(row)
+        if family.log and _untie_before_log(ready, row, x[row], runs, step):
+            continue
+        cells = find_cells(runs, spread[row], step and step / unit[row])
+        ready.values[row] = values = cells.spread()
+        ready.tested[row] = toward(values[len(values) // 2], y[row], cells.margin)
+        ready.margin[row], ready.dominant[row] = cells.margin, cells.dominant
+        ready.step[row] = 0 if family.log else cells.step * unit[row]
+    return ready
+
+
+def _untie_before_log(
+    ready: Prepared, row: int, x: Floats, log_runs: Runs, step: float | None
+) -> bool:
+    """Spread ties in the data's units, unless the logs have the more regular grid."""
+    n = len(x)
+    unit = x[n // 2]
+    with np.errstate(over="ignore"):
+        x = np.clip(x / unit, 1 / _FAR, _FAR)
+    runs = Runs.of(x)
+    if step is None and find_step(runs)[1] <= find_step(log_runs)[1]:
+        return False
+    spread = _spread(x[None], step and step / unit)[0]
+    cells = find_cells(runs, spread, step and step / unit)
+    # No cell reaches below zero. Near zero even a fine step is wide on the log scale.
+    cells = cells._replace(widths=np.minimum(cells.widths, 2 * cells.runs.values))
+    values, margin = cells.spread(), max(cells.margin, cells.step / 2)
+    tested = toward(values[n // 2], x, margin)
+    ready.values[row], ready.tested[row] = np.log(values), np.log(tested)
+    ready.origin[row], ready.unit[row] = np.log(unit), 1
+    ready.data_margin[row], ready.step[row] = margin * unit, cells.step * unit
+    ready.dominant[row] = cells.dominant
+    return True
+
+
+def _tame(y: Floats, step: float | None) -> tuple[Floats, Floats, Floats, Floats]:
+    """Shift and rescale only the rows that need it, and those without rounding."""
+    spread, middle = _spread(y, step), y[:, y.shape[1] // 2]
+    origin = np.where(np.abs(middle) / 1e4 > spread, middle, 0.0)
+    power = np.frexp(spread)[1] - 1
+    unit = np.ldexp(1.0, np.where(np.abs(power) > 64, power, 0))
+    if origin.any() or (unit != 1).any() or np.abs(y[:, [0, -1]]).max() > _FAR:
+        with np.errstate(over="ignore", under="ignore"):
+            y = np.clip((y - origin[:, None]) / unit[:, None], -_FAR, _FAR)
+    return y, origin, unit, spread / unit
+
+
+def _spread(y: Floats, step: float | None) -> Floats:
+    """The interquartile range; where that is zero, another positive yardstick."""
+    n = y.shape[1]
+    with np.errstate(over="ignore"):
+        spread = y[:, -1 - n // 4] - y[:, n // 4]
+        for row in np.flatnonzero(spread == 0):
+            distances = np.abs(y[row] - y[row, n // 2])
+            spread[row] = step or np.quantile(
+                distances[distances > 0], 0.5, method="lower"
+            )
+    return np.minimum(spread, 1e308)

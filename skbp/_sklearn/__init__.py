@@ -1,0 +1,1 @@
+"""Layer 5: scikit-learn estimators around the tests."""

@@ -1,0 +1,131 @@
+"""What all detectors share: fit the bounds, then compare with them."""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+from sklearn.base import BaseEstimator, OutlierMixin
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from .._inference.decide import VERDICT, Settings
+from .._inference.inputs import column_labels, is_frame, read_table
+from .._inference.table import run_table
+from .._model.baselines import Baseline
+from .._procedures.base import Procedure
+from .._typing import Bools, Floats, Ints
+from . import reports, scoring
+from .fitted import FittedColumns
+
+
+class BaseDetector(OutlierMixin, BaseEstimator, ABC):
+    """A test on each column; a row is an outlier if any of its cells is."""
+
+    def __init__(
+        self,
+        family: Any,
+        alpha: float,
+        alternative: str,
+        resolution: Any,
+        correction: str | None,
+        n_jobs: int | None,
+    ) -> None:
+        self.family = family
+        self.alpha = alpha
+        self.alternative = alternative
+        self.resolution = resolution
+        self.correction = correction
+        self.n_jobs = n_jobs
+
+    @abstractmethod
+    def _procedure(self, baseline: Baseline, n: int) -> Procedure:
+        """The test for samples of size `n`, with this detector's own options."""
+
+    def fit(self, X: Any, y: Any = None) -> "BaseDetector":
+        """Test each column of `X`, and keep its bounds. `y` is ignored."""
+        values = read_table(X)
+        labels = column_labels(X if is_frame(X) else values)
+        findings = run_table(
+            values,
+            labels,
+            Settings(self._procedure, self.alpha, self.alternative),
+            family=self.family,
+            resolution=self.resolution,
+            correction=self.correction,
+            n_jobs=self.n_jobs,
+        )
+        validate_data(self, X if is_frame(X) else values, skip_check_array=True)
+        verdicts = {k: findings.verdicts[k].copy() for k in VERDICT.names or ()}
+        self.families_ = [family.name for family in findings.families]
+        self.location_, self.scale_ = verdicts["location"], verdicts["scale"]
+        self.lower_, self.upper_ = verdicts["lower"], verdicts["upper"]
+        self.pvalues_, self.n_outliers_ = verdicts["pvalue"], verdicts["n_outliers"]
+        self.n_samples_, self.resolution_ = verdicts["n"], verdicts["resolution"]
+        self.offset_ = -1.0
+        # Pickles hold these, so they are plain data and must stay readable.
+        self._alone = verdicts["alone_lower"], verdicts["alone_upper"]
+        self._family_specs = [family.spec for family in findings.families]
+        self._labels = labels
+        return self
+
+    def outlier_mask(self, X: Any) -> Bools:
+        """Say for each cell whether it lies outside its column's bounds."""
+        return self._outside(self._read(X))
+
+    def predict(self, X: Any) -> Ints:
+        """Label each row: -1 for an outlier, 1 for an inlier."""
+        return np.where(self.outlier_mask(X).any(axis=1), -1, 1)
+
+    def decision_function(self, X: Any) -> Floats:
+        """Return `score_samples` plus one: negative for outliers."""
+        return self.score_samples(X) - self.offset_
+
+    def score_samples(self, X: Any) -> Floats:
+        """Return minus each row's largest distance from the centre.
+
+        Distances are in units of the distance to the bound, so outliers score under
+        -1. Scores are always finite.
+        """
+        values = self._read(X)
+        return -FittedColumns(self).distances(values, self._outside(values)).max(axis=1)
+
+    def score(self, X: Any, y: Any = None) -> float:
+        """Return F1 of the outlier class, or without labels how well the family fits.
+
+        Labels are -1 (outlier) and 1; or 1 (outlier) and 0; or True (outlier) and
+        False. Without labels the score compares families, and ignores alpha.
+        """
+        values = self._read(X)
+        truth = scoring.read_labels(y, len(values))
+        if truth is None:
+            return scoring.family_score(FittedColumns(self), values)
+        return scoring.outlier_f1(truth, self._outside(values))
+
+    def report(self, X: Any) -> Any:
+        """Return a pandas frame of the flagged cells of `X`, worst first.
+
+        Its columns are ``row``, ``column``, ``value``, ``zscore``, ``side`` ("lower"
+        or "upper") and ``alone``, which is False where a value is flagged only as
+        part of a group.
+        """
+        return reports.flagged_cells(self, X)
+
+    def summary(self) -> Any:
+        """Return a pandas frame with the fit and the verdict of each column."""
+        check_is_fitted(self)
+        return reports.column_summary(self)
+
+    def _read(self, X: Any) -> Floats:
+        check_is_fitted(self)
+        if is_frame(X):  # wrong names explain more than a wrong type does
+            validate_data(self, X, skip_check_array=True, reset=False)
+            return read_table(X)
+        return validate_data(self, read_table(X), skip_check_array=True, reset=False)
+
+    def _outside(self, values: Floats) -> Bools:
+        return (values < self.lower_) | (values > self.upper_)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        return tags

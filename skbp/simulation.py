@@ -1,0 +1,212 @@
+"""Plan a study: how many outliers would a test miss, and how many invent?
+
+The design is that of Bagdonavičius and Petkevičius (2020), section 6. Contaminants
+lie in the outlier region of the whole sample; see :func:`skbp.outlier_region`.
+"""
+
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import stats
+
+from ._inference import functions
+from ._inference.estimates import outlier_region
+from ._inference.notes import OutlierWarning
+from ._model.families import get_family
+from ._options import check_between, check_choice, check_count
+from ._sklearn import detectors
+from ._typing import Bools, Floats
+
+__all__ = ["StudyResult", "contaminated_sample", "masking_swamping"]
+
+_BATCH = 2**21  # values drawn at once
+# A detector tests a batch of samples in one pass, as the columns of a table.
+_DETECTORS: dict[Callable[..., Any], Any] = {
+    functions.bp_test: detectors.BPOutlierDetector,
+    functions.davies_gather_test: detectors.DaviesGatherDetector,
+    functions.rosner_test: detectors.RosnerDetector,
+    functions.bolshev_test: detectors.BolshevDetector,
+    functions.hawkins_test: detectors.HawkinsDetector,
+}
+
+
+@dataclass(frozen=True)
+class StudyResult:
+    """Means over the simulated samples, each with its standard error.
+
+    Attributes
+    ----------
+    masking, masking_se : float
+        Contaminants that were not flagged.
+    swamping, swamping_se : float
+        Clean values that were flagged.
+    alarm_rate, alarm_rate_se : float
+        The share of samples with any flag: with no contaminants, the true alpha.
+    """
+
+    masking: float
+    masking_se: float
+    swamping: float
+    swamping_se: float
+    alarm_rate: float
+    alarm_rate_se: float
+
+
+def contaminated_sample(
+    n: int,
+    n_outliers: int,
+    *,
+    family: Any = "normal",
+    alpha: float = 0.05,
+    alternative: str = "two-sided",
+    contaminant: str = "exponential",
+    distance: float = 1.0,
+    spread: float = 0.1,
+    n_samples: int | None = None,
+    random_state: Any = None,
+) -> tuple[Floats, Bools]:
+    """Draw `n` values, of which `n_outliers` lie beyond the outlier region's border.
+
+    Parameters
+    ----------
+    n, n_outliers : int
+        The size of the sample, and the contaminants among it.
+    family, alpha, alternative
+        The law of the clean values, with location 0 and scale 1, and the region.
+        Two-sided, contaminants alternate between the sides, starting high.
+    contaminant : {"exponential", "truncated_normal"}, default="exponential"
+        The law of a contaminant's distance beyond the border. For the log families,
+        distances are on the log scale.
+    distance : float, default=1.0
+        The exponential's mean (the paper's theta), or the normal's mean before it is
+        cut at the border (the paper's mu).
+    spread : float, default=0.1
+        The normal's standard deviation.
+    n_samples : int, default=None
+        Draw so many samples, as the columns of a table.
+    random_state : int, Generator or None, default=None
+        For ``numpy.random.default_rng``.
+
+    Returns
+    -------
+    x, is_outlier : ndarray of shape (n,) or (n, n_samples)
+        The values in random order, and which are the contaminants.
+
+    Examples
+    --------
+    >>> from skbp.simulation import contaminated_sample
+    >>> x, is_outlier = contaminated_sample(100, 3, random_state=0)
+    >>> int(is_outlier.sum()), bool(abs(x[is_outlier]).min() > 3.47)
+    (3, True)
+    """
+    n, r = check_count("n", n, 1), check_count("n_outliers", n_outliers, 0)
+    if r > n:
+        raise ValueError(f"n_outliers={r} exceeds n={n}, which includes them.")
+    check_choice("contaminant", contaminant, ("exponential", "truncated_normal"))
+    check_between("distance", distance, 0, np.inf)
+    check_between("spread", spread, 0, np.inf)
+    size = 1 if n_samples is None else check_count("n_samples", n_samples, 1)
+    model, rng = get_family(family), np.random.default_rng(random_state)
+    region = outlier_region(n, family=family, alpha=alpha, alternative=alternative)
+    lower, upper = model.transform(np.array(region))
+
+    if contaminant == "exponential":
+        beyond = rng.exponential(distance, (size, r))
+    else:
+        law = stats.truncnorm(-distance / spread, np.inf, distance, spread)
+        beyond = law.rvs((size, r), random_state=rng)
+    is_high = np.arange(r) % 2 == 0 if alternative == "two-sided" else upper < np.inf
+    y = model.law.rvs(size=(size, n), random_state=rng)
+    y[:, :r] = np.where(is_high, upper + beyond, lower - beyond)
+    order = rng.permuted(np.broadcast_to(np.arange(n), y.shape), axis=1)
+    x, is_outlier = model.inverse(np.take_along_axis(y, order, axis=1)), order < r
+    if model.log and not ((x > 0) & (x < np.inf)).all():
+        raise ValueError(
+            f"distance={distance} is on the log scale for family={model.name!r}, and "
+            "overflows. Use a smaller one."
+        )
+    return (x[0], is_outlier[0]) if n_samples is None else (x.T, is_outlier.T)
+
+
+def masking_swamping(
+    test: Callable[..., Any],
+    n: int,
+    n_outliers: int,
+    *,
+    family: Any = "normal",
+    alpha: float = 0.05,
+    alternative: str = "two-sided",
+    contaminant: str = "exponential",
+    distance: float = 1.0,
+    spread: float = 0.1,
+    n_samples: int = 1000,
+    random_state: Any = None,
+    n_jobs: int | None = None,
+    **options: Any,
+) -> StudyResult:
+    """Run a test on many contaminated samples, and count its mistakes.
+
+    Parameters
+    ----------
+    test : callable
+        One of the test functions, such as ``skbp.bp_test``; or any function of `x`,
+        `family`, `alpha` and `alternative` whose result has ``is_outlier``.
+    n, n_outliers, family, alpha, alternative, contaminant, distance, spread
+        As for :func:`contaminated_sample`. The test gets the same family, alpha and
+        alternative.
+    n_samples : int, default=1000
+        How many samples to draw.
+    random_state : int, Generator or None, default=None
+        The same seed gives every test the same samples.
+    n_jobs : int, default=None
+        Workers for skbp's own tests. It changes no result.
+    **options
+        The test's own options, such as ``max_outliers``. Its warnings are not shown.
+
+    Returns
+    -------
+    StudyResult
+
+    Examples
+    --------
+    >>> import skbp
+    >>> study = skbp.simulation.masking_swamping(skbp.bp_test, 50, 2, random_state=0)
+    >>> 0.3 < study.masking < 0.4
+    True
+    """
+    if not callable(test):
+        raise TypeError(f"test must be a function such as skbp.bp_test; got {test!r}.")
+    n, n_samples = check_count("n", n, 5), check_count("n_samples", n_samples, 2)
+    shared = {"family": family, "alpha": alpha, "alternative": alternative}
+    rng, batch, counts = np.random.default_rng(random_state), max(1, _BATCH // n), []
+    for start in range(0, n_samples, batch):
+        X, truth = contaminated_sample(
+            n,
+            n_outliers,
+            contaminant=contaminant,
+            distance=distance,
+            spread=spread,
+            n_samples=min(batch, n_samples - start),
+            random_state=rng,
+            **shared,
+        )
+        flagged = _flags(test, X, n_jobs, shared | options)
+        mistakes = (truth & ~flagged).sum(axis=0), (flagged & ~truth).sum(axis=0)
+        counts.append([*mistakes, flagged.any(axis=0)])
+    each = np.concatenate(counts, axis=1)
+    figures = np.column_stack([each.mean(axis=1), stats.sem(each, axis=1)])
+    return StudyResult(*figures.ravel().tolist())
+
+
+def _flags(
+    test: Callable[..., Any], X: Floats, n_jobs: int | None, options: dict[str, Any]
+) -> Bools:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", OutlierWarning)
+        if test not in _DETECTORS:
+            return np.array([test(x, **options).is_outlier for x in X.T]).T
+        detector = _DETECTORS[test](correction=None, n_jobs=n_jobs, **options)
+        return detector.fit(X).outlier_mask(X)
