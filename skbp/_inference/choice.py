@@ -10,7 +10,7 @@ from .decide import Settings
 from .notes import Note
 
 # All in nats of log likelihood.
-_PREFERENCE = {"normal": 2.0, "lognormal": 1.9}  # wins a near tie
+_PREFERENCE = {"normal": 2.5, "lognormal": 1.5}  # wins a near tie
 _FOR_OUTLIERS = 8.0  # what a family pays for saying that there are outliers at all
 _PLAIN = 7.0  # by how much a rival must win to be named
 _PLAIN_PER_VALUE = 0.005  # in a large sample, a slight misfit is no contradiction
@@ -29,8 +29,10 @@ def choose_families(x: Floats, settings: Settings) -> list[Family]:
 
 def fit_score(x: Floats, family: Family, location: float, scale: float) -> float:
     """Minus the cost per value of a fitted family, on one sorted sample."""
-    cost = cost_at(Bins.of(x[None]), family, np.array([location]), np.array([scale]))
-    return float(-cost[0] / len(x) + _PREFERENCE.get(family.name, 0) / 1000)
+    # A fold is too small to pay for having outliers at all, so each one costs more.
+    fit = np.array([[location], [scale]])
+    cost = cost_at(Bins.of(x[None]), family, fit[0], fit[1], price=0.35)[0]
+    return float(_PREFERENCE.get(family.name, 0) / 1000 - cost / len(x))
 
 
 def notes_on_misfit(x: Floats, family: Family, verdicts: np.ndarray) -> list[Note]:
@@ -39,10 +41,7 @@ def notes_on_misfit(x: Floats, family: Family, verdicts: np.ndarray) -> list[Not
     if not len(rows):
         return []
     x, verdicts = (x, verdicts) if len(rows) == len(x) else (x[rows], verdicts[rows])
-    # What was flagged is no evidence against the family, however much it is.
-    low = np.array(list(map(np.searchsorted, x, verdicts["lower"])))
-    flagged = np.array([low, verdicts["n_outliers"] - low]) / n
-    bins = Bins.of(x, *np.maximum(OUTER, flagged + 0.02))
+    bins = Bins.of(x, *np.maximum(OUTER, _suspect_shares(x, family, verdicts)))
     # A rival also pays about half a nat a bin, so most rows need no fitting.
     plain = max(_PLAIN, _PLAIN_PER_VALUE * n)
     own = cost_at(bins, family, verdicts["location"], verdicts["scale"])
@@ -58,6 +57,16 @@ def notes_on_misfit(x: Floats, family: Family, verdicts: np.ndarray) -> list[Not
         for i, best in enumerate(costs.argmin(axis=0))
         if own[i] - bulk[best][i] > plain
     ]
+
+
+def _suspect_shares(x: Floats, family: Family, verdicts: np.ndarray) -> Floats:
+    """The share at each end that is flagged, or so far out that it may be masked."""
+    z = family.origin + family.unit * family.baseline.law.ppf([[0.02], [0.98]])
+    with np.errstate(over="ignore"):
+        lower, upper = family.inverse(verdicts["location"] + verdicts["scale"] * z)
+    ends = np.fmax(lower, verdicts["lower"]), np.fmin(upper, verdicts["upper"])
+    under, within = np.array(list(map(np.searchsorted, x, np.transpose(ends)))).T
+    return np.array([under, x.shape[1] - within]) / x.shape[1]
 
 
 def _costs(x: Floats, bins: Bins, families: list[Family]) -> Floats:

@@ -35,8 +35,8 @@ TWO_VALUES = (
     "recorded decides whether one is an outlier: pass it as `resolution`."
 )
 DOMINANT = (
-    "one value holds so many rows that the scale collapses. The scale is taken from "
-    "the other values, and alpha is only a rough guide. Consider testing those by "
+    "one value holds so many rows that the scale collapses. A wider scale is used, "
+    "and alpha is only a rough guide. Consider testing the other values by "
     "themselves, or pass the recording step as `resolution`."
 )
 ZERO_SCALE = (

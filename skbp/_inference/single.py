@@ -56,7 +56,12 @@ def run_test(
         name=name,
         _family_spec=chosen.spec,
         _worst=tuple(
-            (i if index is None else index[i], values[i], float(zscores[i]), alone[i])
+            (
+                i if index is None else index[i],
+                values.item(i),
+                zscores.item(i),
+                alone[i],
+            )
             for i in worst_rows(is_outlier, zscores)
         ),
     )

@@ -16,7 +16,7 @@ from .._typing import Bools, Floats, Ints
 from .families import Family
 
 OUTER = 0.1  # the share at each end that may be outliers
-_PER_OUTLIER = 0.15  # what a forgiven value costs
+PRICE = 0.15  # what a forgiven value costs
 _STEPS = 8
 
 
@@ -37,8 +37,10 @@ class Bins:
             ranks[row] = _between_runs(x[row], ranks[row])
         edges = x[rows, ranks - 1] / 2 + x[rows, ranks] / 2
         below = np.pad(ranks, ((0, 0), (1, 1)), constant_values=(0, n)).astype(float)
-        outer = below[:, 1:] <= np.reshape(lower, (-1, 1)) * n + 1
-        outer |= n - below[:, :-1] <= np.reshape(upper, (-1, 1)) * n + 1
+        # A bin is outer if it begins in the outer share, unless ties swell it.
+        lower, upper = np.reshape([lower, upper], (2, -1, 1)) * n - 0.5
+        outer = (below[:, :-1] < lower) | (n - below[:, 1:] < upper)
+        outer &= np.diff(below) <= np.maximum(np.maximum(lower, upper), n / 5) + 1
         first = np.abs(ranks - n / 4).argmin(axis=1)[:, None]
         miss = np.where(ranks == ranks[rows, first], n, np.abs(ranks - 3 * n / 4))
         picks = np.sort(np.hstack([first, miss.argmin(axis=1)[:, None]]))
@@ -49,14 +51,16 @@ class Bins:
         return Bins(*(part[rows] for part in vars(self).values()))
 
 
-def cost_at(bins: Bins, family: Family, location: Floats, scale: Floats) -> Floats:
+def cost_at(
+    bins: Bins, family: Family, location: Floats, scale: Floats, price: float = PRICE
+) -> Floats:
     """The cost of the family with this fit, forgiving surplus in the outer bins."""
     z = family.zscores(bins.edges, location[:, None], scale[:, None])
     shares = _shares(family, (z - family.origin) / family.unit)
     inner = ~bins.outer
     total = (bins.counts * inner).sum(axis=1) / (shares * inner).sum(axis=1)
     expected = shares * np.minimum(total, bins.counts.sum(axis=1))[:, None]
-    return _cost(bins.counts, expected, bins.outer)
+    return _cost(bins.counts, expected, bins.outer, price)
 
 
 def least_cost(bins: Bins, family: Family, forgive: bool) -> Floats:
@@ -71,7 +75,7 @@ def least_cost(bins: Bins, family: Family, forgive: bool) -> Floats:
         roots = np.sqrt(
             n * np.exp(share) * _shares(family, (z - shift) * np.exp(stretch))
         )
-        best = np.minimum(best, _cost(bins.counts, roots[0] ** 2, outer))
+        best = np.minimum(best, _cost(bins.counts, roots[0] ** 2, outer, PRICE))
         residuals = np.sqrt(bins.counts) - roots[0]
         counted = ~(outer & (residuals > 0))
         slopes = np.moveaxis((roots[1:] - roots[0]) * counted / 1e-5, 0, 1)
@@ -95,9 +99,9 @@ def _shares(family: Family, z: Floats) -> Floats:
     return np.maximum(np.diff(family.baseline.cdf(z), prepend=0, append=1), 1e-14)
 
 
-def _cost(counts: Floats, expected: Floats, forgiven: Bools) -> Floats:
+def _cost(counts: Floats, expected: Floats, forgiven: Bools, price: float) -> Floats:
     cost, surplus = special.kl_div(counts, expected), counts - expected
-    cheaper = np.minimum(cost, _PER_OUTLIER * surplus)
+    cheaper = np.minimum(cost, price * surplus)
     return np.where(forgiven & (surplus > 0), cheaper, cost).sum(axis=1)
 
 

@@ -64,13 +64,19 @@ def _without_strays(runs: Runs) -> Runs:
 def find_atoms(runs: Runs, step: float) -> dict[int, float]:
     """Find values far more common than rounding explains, such as inflated zeros.
 
-    Each comes with the width over which it would lie like the other values.
+    Each comes with the width over which it would lie like the other values. Where
+    those fall away from it on a coarse grid, they are its tail, and it keeps its cell.
     """
     n, atoms = runs.counts.sum(), {}
     for i in np.flatnonzero(runs.counts >= max(n / 5, min(10, n // 2 + 1))):
         count, distances = runs.counts[i], np.abs(runs.values - runs.values[i])
         neighbours = runs.counts[distances < 1.6 * step].sum() - count
-        if 3 * neighbours < min(count, n - count):
-            others = np.repeat(np.delete(distances, i), np.delete(runs.counts, i))
-            atoms[int(i)] = 2 * float(np.quantile(others, 0.75, method="lower"))
+        if 3 * neighbours >= min(count, n - count):
+            continue
+        others = np.delete(runs.counts, i)
+        is_tail = neighbours >= max((n - count) / 10, 0.75 * np.quantile(others, 0.75))
+        reach = np.quantile(
+            np.delete(distances, i).repeat(others), 0.75, method="lower"
+        )
+        atoms[int(i)] = step if is_tail and neighbours >= 5 else 2 * float(reach)
     return atoms

@@ -1,0 +1,91 @@
+"""Measure family="auto", the search over families, and the wrong-family warning."""
+
+import warnings
+from itertools import product
+from typing import Any
+
+import numpy as np
+from common import LAWS, fit_columns, parse_options, print_table, run_cells, seeded
+from sklearn.model_selection import GridSearchCV
+
+import skbp
+
+
+def draw(family: str, n: int, share: float, size: int) -> tuple[Any, int]:
+    """Plant the first rows in the upper part of the outlier region."""
+    law, rng, planted = LAWS[family], seeded(family, n, share), round(share * n)
+    X = law.rvs((n, size), random_state=rng)
+    X[:planted] = law.isf(0.025 / n * np.exp(-rng.exponential(4, (planted, size))))
+    return X, planted
+
+
+def auto(family: str, n: int, size: int) -> list[str]:
+    detector, row = skbp.BPOutlierDetector("auto"), []
+    for share in (0, 0.03):
+        X, planted = draw(family, n, share, size)
+        fit = fit_columns(detector, X)
+        mask = fit.outlier_mask(X)
+        row += [f"{np.mean(np.array(fit.families_) == family):.2f}"]
+        if planted:
+            row += [
+                f"{mask[:planted].mean():.3f}",
+                f"{mask[planted:].sum() / size:.1f}",
+            ]
+        else:
+            row += [f"{mask.any(axis=0).mean():.3f}"]
+    return row
+
+
+def search(family: str, share: float, size: int) -> str:
+    grid = GridSearchCV(skbp.BPOutlierDetector(), {"family": list(LAWS)}, refit=False)
+    X, rng, right = draw(family, 1000, share, size)[0], seeded(family), 0
+    for x in X.T:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            right += (
+                grid.fit(rng.permutation(x)[:, None]).best_params_["family"] == family
+            )
+    return f"{right / size:.2f}"
+
+
+def warned(truth: str, assumed: str, n: int, share: float, size: int) -> float:
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        for x in draw(truth, n, share, size)[0].T:
+            skbp.bp_test(x, family=assumed)
+    return sum("contradicts" in str(warning.message) for warning in caught) / size
+
+
+def main() -> None:
+    options = parse_options(__doc__, ["auto", "search", "warning"])
+    size, n_jobs = 100 if options.quick else 2000, options.n_jobs
+    if "auto" in options.only:
+        header = ["truth", "chosen", "false alarms", "chosen, 3% planted", "found"]
+        for n in (100, 1000):
+            found = run_cells(auto, product(LAWS, [n], [size]), n_jobs)
+            rows = [[cell[0], *row] for cell, row in found.items()]
+            print_table(f"auto, n = {n}", [*header, "innocent flagged"], rows)
+    if "search" in options.only:
+        found = run_cells(search, product(LAWS, (0, 0.03), [size // 20]), n_jobs)
+        rows = [
+            [share, *(found[f, share, size // 20] for f in LAWS)] for share in (0, 0.03)
+        ]
+        print_table("GridSearchCV picks the truth, n = 1000", ["planted", *LAWS], rows)
+    if "warning" in options.only:
+        sizes, size, rows = (30, 100, 1000, 10_000), size // 2, []
+        for share in (0, 0.03, 0.15):
+            cells = [(f, f, n, share, size) for n in sizes for f in LAWS]
+            found = np.reshape(list(run_cells(warned, cells, n_jobs).values()), (4, -1))
+            rows.append(
+                [f"right family, {share:.0%} planted (worst)", *found.max(axis=1)]
+            )
+        for truth in ("lognormal", "weibull", "gumbel", "laplace", "cauchy"):
+            cells = [(truth, "normal", n, 0, size // 4) for n in sizes]
+            rows.append(
+                [f"{truth} as normal", *run_cells(warned, cells, n_jobs).values()]
+            )
+        print_table("Share of fits that warn", ["", *(f"n = {n}" for n in sizes)], rows)
+
+
+if __name__ == "__main__":
+    main()
