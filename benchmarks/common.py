@@ -47,7 +47,7 @@ def batches(law: Any, n: int, size: int, rng: np.random.Generator) -> Iterator[A
     """Draw `size` samples of `n`, as the columns of tables of bounded size."""
     width = max(1, 2**21 // n)
     for start in range(0, size, width):
-        yield law.rvs((min(width, size - start), n), random_state=rng).T
+        yield law.rvs(size=(min(width, size - start), n), random_state=rng).T
 
 
 def fit_columns(detector: Any, X: Any) -> Any:

@@ -39,7 +39,8 @@ def _if_estimator_has(method: str) -> Callable[..., Any]:
 class FitOnInliers(MetaEstimatorMixin, HoldsDetector):
     """Fit an estimator without the outlier rows, and predict for every row.
 
-    It is a classifier, regressor or transformer as its estimator is.
+    It is a classifier, regressor or transformer as its estimator is. If every row of
+    a class is an outlier, those rows are kept, with a warning.
 
     Parameters
     ----------
@@ -79,18 +80,18 @@ class FitOnInliers(MetaEstimatorMixin, HoldsDetector):
         """Fit on the inlier rows of `X`, `y` and each per-row argument in `params`."""
         self._check(X, y)
         params, mask = self._route("fit", params), self._find_inliers(X, y)
-        rows = np.flatnonzero(mask)
-        if not len(rows):
+        if not mask.any():
             raise ValueError(
                 "Every row is an outlier, so none is left to fit on. Check the "
                 "detector's family: its summary() shows which columns flag the most."
             )
+        if is_classifier(self.estimator) and y is not None and not mask.all():
+            mask = _with_every_class(y, mask)
+        rows = np.flatnonzero(mask)
 
         def keep(data: Any) -> Any:
             return take_rows(data, rows) if count_rows(data) == len(mask) else data
 
-        if is_classifier(self.estimator) and y is not None and not mask.all():
-            _warn_of_lost_classes(y, mask)
         params = {name: keep(value) for name, value in params.items()}
         self.estimator_ = clone(self.estimator).fit(keep(X), keep(y), **params)
         self.inlier_mask_ = mask
@@ -211,12 +212,15 @@ class FitOnInliers(MetaEstimatorMixin, HoldsDetector):
         return tags
 
 
-def _warn_of_lost_classes(y: Any, mask: Bools) -> None:
-    if type_of_target(y) in ("binary", "multiclass"):
-        labels = np.ravel(y)
-        if lost := np.setdiff1d(labels, labels[mask]).tolist():
-            warn(
-                f"Every row of class {', '.join(map(quote, lost))} is an outlier, so "
-                "the classifier never sees it. To keep the rows, use "
-                "OutlierTransformer instead."
-            )
+def _with_every_class(y: Any, mask: Bools) -> Bools:
+    """Keep a class whose rows are all outliers: that is what sets it apart."""
+    if type_of_target(y) not in ("binary", "multiclass"):
+        return mask
+    labels = np.ravel(y)
+    lost = np.setdiff1d(labels, labels[mask])
+    if len(lost):
+        warn(
+            f"Every row of class {', '.join(map(quote, lost.tolist()))} is an outlier. "
+            "Those rows are kept, or the classifier would never see the class."
+        )
+    return mask | np.isin(labels, lost)

@@ -1,6 +1,5 @@
 """Pick rows from whatever a fit may be given, and keep its type."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -11,8 +10,6 @@ from .._typing import Ints
 
 def count_rows(data: Any) -> int | None:
     """The length of an array-like; None for anything else."""
-    if isinstance(data, str | bytes | Mapping):
-        return None
     if isinstance(data, list | tuple | range):
         return len(data)
     if hasattr(data, "__array__") and not hasattr(data, "shape"):

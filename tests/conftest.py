@@ -1,0 +1,92 @@
+import warnings
+from functools import partial
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+from hypothesis import HealthCheck, settings
+from scipy.special import ndtri
+
+import skbp
+
+plt.switch_backend("Agg")
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+METHODS = {
+    "bp": (skbp.bp_test, skbp.BPOutlierDetector),
+    "davies_gather": (skbp.davies_gather_test, skbp.DaviesGatherDetector),
+    "rosner": (skbp.rosner_test, skbp.RosnerDetector),
+    "bolshev": (skbp.bolshev_test, skbp.BolshevDetector),
+    # With a higher limit it flags the neighbours of any far value.
+    "hawkins": (
+        partial(skbp.hawkins_test, max_outliers=1),
+        partial(skbp.HawkinsDetector, max_outliers=1),
+    ),
+}
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(11)
+
+
+@pytest.fixture(params=METHODS)
+def method(request):
+    """Each test's function and detector."""
+    with warnings.catch_warnings():
+        if request.param == "hawkins":
+            warnings.filterwarnings("ignore", ".*reached max_outliers")
+        if request.param == "rosner":
+            warnings.filterwarnings("ignore", ".*Rosner's formula")
+        yield METHODS[request.param]
+
+
+@pytest.fixture(params=["pandas", "nullable", "polars"])
+def make_frame(request):
+    """Build each kind of data frame from a dict of columns."""
+    return {
+        "pandas": pd.DataFrame,
+        "nullable": lambda columns: pd.DataFrame(columns).convert_dtypes(),
+        "polars": lambda columns: pl.DataFrame(columns, nan_to_null=True),
+    }[request.param]
+
+
+@pytest.fixture
+def published():
+    """Read the last column of a published data set."""
+    folder = Path(__file__).parents[1] / "examples" / "data"
+    return lambda name: pd.read_csv(folder / f"{name}.csv").iloc[:, -1].to_numpy()
+
+
+@pytest.fixture
+def calm():
+    """Give n normal quantiles in a fixed shuffled order: no test flags any."""
+    return lambda n: np.random.default_rng(n).permutation(ndtri(np.arange(0.5, n) / n))
+
+
+@pytest.fixture
+def fit_columns():
+    """Test each column at the detector's full alpha, without skbp's warnings."""
+
+    def fit(detector, X):
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", skbp.OutlierWarning)
+            return detector.set_params(correction=None).fit(X)
+
+    return fit
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    plt.close("all")
