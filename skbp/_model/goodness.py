@@ -57,7 +57,7 @@ def cost_at(
     """The cost of the family with this fit, forgiving surplus in the outer bins."""
     z = family.zscores(bins.edges, location[:, None], scale[:, None])
     shares = _shares(family, (z - family.origin) / family.unit)
-    inner = ~bins.outer
+    inner = np.where(bins.outer, 1e-9, 1)  # in a tiny sample, no bin may be inner
     total = (bins.counts * inner).sum(axis=1) / (shares * inner).sum(axis=1)
     expected = shares * np.minimum(total, bins.counts.sum(axis=1))[:, None]
     return _cost(bins.counts, expected, bins.outer, price)

@@ -65,11 +65,11 @@ def _untie_before_log(
     unit = x[n // 2]
     with np.errstate(over="ignore"):
         x = np.clip(x / unit, 1 / _FAR, _FAR)
+        step = step and float(np.clip(step / unit, 1 / _FAR, _FAR))
     runs = Runs.of(x)
     if step is None and find_step(runs)[1] <= find_step(log_runs)[1]:
         return False
-    spread = _spread(x[None], step and step / unit)[0]
-    cells = find_cells(runs, spread, step and step / unit)
+    cells = find_cells(runs, _spread(x[None], step)[0], step)
     # No cell reaches below zero. Near zero even a fine step is wide on the log scale.
     cells = cells._replace(widths=np.minimum(cells.widths, 2 * cells.runs.values))
     values, margin = cells.spread(), max(cells.margin, cells.step / 2)
@@ -103,4 +103,4 @@ def _spread(y: Floats, step: float | None) -> Floats:
             spread[row] = step or np.quantile(
                 distances[distances > 0], 0.5, method="lower"
             )
-    return np.minimum(spread, 1e308)
+    return np.clip(spread, step or 0, 1e308)

@@ -11,6 +11,7 @@ from .._typing import Bools, Floats, Ints, Side
 
 # Distances this close are one distance, whatever a change of units did to them.
 TIE = 1e-9
+_SMALLEST_SCALE = 1e-50  # keeps the z-scores of prepared values finite
 
 
 @dataclass(frozen=True)
@@ -108,7 +109,8 @@ class Procedure(ABC):
 
     def sample(self, values: Floats, tested: Floats | None = None) -> Sample:
         tested = values if tested is None else tested
-        return Sample(values, tested, *self.estimate(values))
+        location, scale = self.estimate(values)
+        return Sample(values, tested, location, np.maximum(scale, _SMALLEST_SCALE))
 
     @abstractmethod
     def estimate(self, values: Floats) -> tuple[Floats, Floats]:

@@ -5,6 +5,7 @@ from copy import deepcopy
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 from sklearn import get_config
 from sklearn.base import MetaEstimatorMixin, clone, is_classifier
 from sklearn.utils import Tags, get_tags
@@ -14,7 +15,6 @@ from sklearn.utils.metadata_routing import (
     process_routing,
 )
 from sklearn.utils.metaestimators import available_if
-from sklearn.utils.multiclass import type_of_target
 from sklearn.utils.validation import check_is_fitted
 
 from .._inference.inputs import quote
@@ -214,9 +214,8 @@ class FitOnInliers(MetaEstimatorMixin, HoldsDetector):
 
 def _with_every_class(y: Any, mask: Bools) -> Bools:
     """Keep a class whose rows are all outliers: that is what sets it apart."""
-    if type_of_target(y) not in ("binary", "multiclass"):
-        return mask
-    labels = np.ravel(y)
+    if sparse.issparse(y) or len(labels := np.ravel(y)) != len(mask):
+        return mask  # several outputs
     lost = np.setdiff1d(labels, labels[mask])
     if len(lost):
         warn(

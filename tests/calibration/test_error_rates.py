@@ -27,7 +27,11 @@ def assert_uniform(pvalues, slack=0.0):
 @pytest.mark.parametrize("alternative", ALTERNATIVES)
 @pytest.mark.parametrize(
     "detector",
-    [skbp.BPOutlierDetector(), skbp.DaviesGatherDetector(), skbp.DaviesGatherDetector(method="mle")],
+    [
+        skbp.BPOutlierDetector(),
+        skbp.DaviesGatherDetector(),
+        skbp.DaviesGatherDetector(method="mle"),
+    ],
     ids=repr,
 )
 def test_tabulated(detector, alternative, family, fit_columns, rng):
@@ -62,7 +66,9 @@ def test_simulated_on_demand(detector, n, fit_columns, rng):
 
 
 def test_control_the_wrong_family_fails(fit_columns, rng):
-    pvalues = fit_columns(skbp.BPOutlierDetector(), clean("logistic", 35, 4000, rng)).pvalues_
+    pvalues = fit_columns(
+        skbp.BPOutlierDetector(), clean("logistic", 35, 4000, rng)
+    ).pvalues_
     with pytest.raises(AssertionError):
         assert_uniform(pvalues)
 

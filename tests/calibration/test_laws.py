@@ -25,13 +25,22 @@ def test_tables_are_small_and_ordered():
 
 @pytest.mark.parametrize(
     "procedure",
-    [BP(NORMAL, 20), BP(GUMBEL, 51), DaviesGather(CAUCHY, 9), DaviesGather(LOGISTIC, 12, "mle"), DaviesGather(LAPLACE, 100)],
+    [
+        BP(NORMAL, 20),
+        BP(GUMBEL, 51),
+        DaviesGather(CAUCHY, 9),
+        DaviesGather(LOGISTIC, 12, "mle"),
+        DaviesGather(LAPLACE, 100),
+    ],
 )
 def test_table_cells_against_a_fresh_simulation(procedure, rng):
     side, size = procedure.two_sides()[-1], 30_000
     samples = simulate.whole_samples(procedure, size, rng)
     scores = np.concatenate([procedure.score(sample, side) for sample in samples])
-    cells, levels = tables.look_up(procedure, (side,))[0][15:32], special.expit(LOG_ODDS[15:32])
+    cells, levels = (
+        tables.look_up(procedure, (side,))[0][15:32],
+        special.expit(LOG_ODDS[15:32]),
+    )
     errors = (scores[:, None] <= cells).mean(axis=0) - levels
     assert (np.abs(errors) < 4 * np.sqrt(levels * (1 - levels) / size)).all()
 
@@ -50,21 +59,33 @@ def test_named_families_never_simulate(monkeypatch, calm):
 @pytest.mark.parametrize("n", [3 * 10**6, 10**9 + 1])
 def test_tables_run_into_the_large_sample_law(n):
     # With known parameters, Davies-Gather's boundary is that of the outlier region.
-    boundary = np.sinh(null_laws(DaviesGather(NORMAL, n), ("both",))["both"].threshold(0.05))
+    boundary = np.sinh(
+        null_laws(DaviesGather(NORMAL, n), ("both",))["both"].threshold(0.05)
+    )
     assert boundary == pytest.approx(skbp.outlier_region(n)[1], abs=0.005)
     bp = BP(LAPLACE, n)
     threshold = null_laws(bp, ("upper",))["upper"].threshold(0.05)
-    assert bp.limit_pvalue(np.array([threshold]), "upper") == pytest.approx(0.05, abs=0.003)
+    assert bp.limit_pvalue(np.array([threshold]), "upper") == pytest.approx(
+        0.05, abs=0.003
+    )
 
 
 @pytest.mark.parametrize(
     "procedure",
-    [BP(NORMAL, 5), BP(GUMBEL, 33), BP(GUMBEL, 33, "asymptotic"), DaviesGather(NORMAL, 6, "mle"), Bolshev(NORMAL, 12)],
+    [
+        BP(NORMAL, 5),
+        BP(GUMBEL, 33),
+        BP(GUMBEL, 33, "asymptotic"),
+        DaviesGather(NORMAL, 6, "mle"),
+        Bolshev(NORMAL, 12),
+    ],
 )
 @pytest.mark.parametrize("alpha", [1e-9, 1e-4, 0.05, 0.5])
 def test_threshold_inverts_pvalue(procedure, alpha):
     for law in null_laws(procedure, procedure.two_sides()).values():
-        assert law.pvalue(np.array([law.threshold(alpha)])) == pytest.approx(alpha, rel=1e-4)
+        assert law.pvalue(np.array([law.threshold(alpha)])) == pytest.approx(
+            alpha, rel=1e-4
+        )
 
 
 @pytest.mark.parametrize("n", [6, 30, 1000])

@@ -29,7 +29,10 @@ def test_auto_on_rounded_data_and_a_stray_zero(calm):
 
 
 def test_auto_keeps_to_the_families_of_the_method(rng):
-    assert skbp.bolshev_test(rng.weibull(1, 300), family="Auto", alpha=1e-9).family == "lognormal"
+    assert (
+        skbp.bolshev_test(rng.weibull(1, 300), family="Auto", alpha=1e-9).family
+        == "lognormal"
+    )
 
 
 def test_wrong_family_warns_and_names_a_better_one(make_frame, calm):
@@ -45,7 +48,15 @@ def test_right_family_seldom_warns(family):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         for n, planted in ((30, 2), (100, 3), (1000, 30), (1000, 120)):
-            X, _ = contaminated_sample(n, planted, family=family, alternative="greater", distance=3, n_samples=75, random_state=n)
+            X, _ = contaminated_sample(
+                n,
+                planted,
+                family=family,
+                alternative="greater",
+                distance=3,
+                n_samples=75,
+                random_state=n,
+            )
             for x in X.T:
                 skbp.bp_test(x, family=family)
     assert sum("contradicts" in str(each.message) for each in caught) < 0.01 * 300

@@ -14,7 +14,9 @@ def test_frames_and_series_equal_arrays(make_frame, calm):
     frame = make_frame({"a": X[:, 0], "b": X[:, 1]})
     detector = skbp.BPOutlierDetector().fit(frame)
     assert np.argwhere(detector.outlier_mask(frame)).tolist() == [[0, 1], [40, 0]]
-    np.testing.assert_array_equal(detector.upper_, skbp.BPOutlierDetector().fit(X).upper_)
+    np.testing.assert_array_equal(
+        detector.upper_, skbp.BPOutlierDetector().fit(X).upper_
+    )
     assert detector.feature_names_in_.tolist() == ["a", "b"]
     result = skbp.bp_test(frame["b"])
     np.testing.assert_array_equal(result.zscores, skbp.bp_test(X[:, 1]).zscores)

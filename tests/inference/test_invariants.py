@@ -74,11 +74,15 @@ def test_order_and_units_change_no_label(case, factor, shift):
 @settings(max_examples=400)
 @given(
     TESTS | st.tuples(st.just(skbp.bp_test), st.sampled_from(["auto", stats.expon()])),
-    st.lists(st.floats(allow_infinity=False) | st.integers(-1, 4), min_size=8, max_size=8),
+    st.lists(
+        st.floats(allow_infinity=False) | st.integers(-1, 4), min_size=8, max_size=8
+    ),
     st.sampled_from(["auto", None, 1, 1e-300]),
     st.sampled_from([1, 3]),
 )
-def test_any_floats_give_a_coherent_result_or_a_clear_error(case, values, resolution, copies):
+def test_any_floats_give_a_coherent_result_or_a_clear_error(
+    case, values, resolution, copies
+):
     (test, family), x = case, np.repeat(np.array(values, dtype=float), copies)
     try:
         result = test(x, family=family, resolution=resolution)
@@ -107,7 +111,8 @@ def test_bound_is_the_critical_boundary(method, calm):
 
 
 def test_at_most_half_is_flagged_with_a_warning(calm):
-    x = np.r_[calm(50) * 1e-3, np.geomspace(1e3, 1e30, 50) * np.resize([1, -1], 50)]
+    x = np.r_[calm(51) * 1e-3, np.geomspace(1e3, 1e30, 50) * np.resize([1, -1], 50)]
     with pytest.warns(skbp.OutlierWarning, match="half"):
-        result = skbp.bp_test(x, family="gumbel", alpha=0.5)
+        result = skbp.bp_test(x)
+    assert result.n_outliers == 50
     assert_coherent(result, x)

@@ -15,7 +15,9 @@ def flagged(request, method):
     """Return the flagged positions, by each way in to each test."""
     test, detector = method
     if request.param == "function":
-        return lambda x, **options: np.flatnonzero(test(x, **options).is_outlier).tolist()
+        return lambda x, **options: np.flatnonzero(
+            test(x, **options).is_outlier
+        ).tolist()
     return lambda x, **options: np.flatnonzero(
         detector(**options).fit_predict(np.asanyarray(x)[:, None]) == -1
     ).tolist()
@@ -33,7 +35,9 @@ CHANGES = {
 @pytest.mark.parametrize("change", CHANGES)
 @pytest.mark.parametrize("step", [0.1, 1 / 3, 1.5])
 @pytest.mark.parametrize(("n", "size"), [(30, 500), (1000, 200)])
-def test_rounding_keeps_the_error_rate_and_the_power(n, size, step, change, fit_columns, rng):
+def test_rounding_keeps_the_error_rate_and_the_power(
+    n, size, step, change, fit_columns, rng
+):
     X = rng.normal(size=(n, size))
     X[-1, size * 3 // 4 :] = 8
     X = CHANGES[change](np.round(X / step + rng.random(size)) * step)
@@ -56,10 +60,16 @@ def test_large_rounded_sample(step, calm):
     assert np.flatnonzero(result.is_outlier).tolist() == [100_000]
 
 
-@pytest.mark.parametrize("record", [np.ceil, lambda X: np.maximum(X.round(), 1), lambda X: 2 ** np.log2(X).round()])
+@pytest.mark.parametrize(
+    "record",
+    [np.ceil, lambda X: np.maximum(X.round(), 1), lambda X: 2 ** np.log2(X).round()],
+)
 def test_whole_days_and_doubling_series_under_weibull(record, fit_columns, rng):
     X = record(20 * rng.weibull(2, (300, 500)))
-    assert np.mean(fit_columns(skbp.BPOutlierDetector("weibull"), X).n_outliers_ > 0) <= 0.07
+    assert (
+        np.mean(fit_columns(skbp.BPOutlierDetector("weibull"), X).n_outliers_ > 0)
+        <= 0.07
+    )
 
 
 def test_no_ties_give_the_papers_estimates(rng):
@@ -96,7 +106,9 @@ def test_two_values(flagged):
 def test_one_hot_beside_a_normal_column(calm):
     X = np.column_stack([np.arange(500) % 50 == 0, np.append(calm(499), 12)])
     with pytest.warns(OutlierWarning, match="Column 0: only two"):
-        assert np.flatnonzero(skbp.BPOutlierDetector().fit_predict(X) < 0).tolist() == [499]
+        assert np.flatnonzero(skbp.BPOutlierDetector().fit_predict(X) < 0).tolist() == [
+            499
+        ]
 
 
 @pytest.mark.parametrize("zeros", [100, 300, 3000])
@@ -153,7 +165,9 @@ def test_equal_values_near_the_boundary(flagged, calm):
         assert len(set(found) & set(range(5))) in (0, 5)
 
 
-@pytest.mark.parametrize(("factor", "shift"), [(1e300, 0), (1e-300, 0), (1, 1e9), (1e306, 1e308)])
+@pytest.mark.parametrize(
+    ("factor", "shift"), [(1e300, 0), (1e-300, 0), (1, 1e9), (1e306, 1e308)]
+)
 @pytest.mark.parametrize("digits", [0, 15])
 def test_extreme_magnitudes(factor, shift, digits, flagged, calm):
     x = np.append(4 * calm(50), -70).round(digits) * factor + shift

@@ -65,7 +65,10 @@ def test_tails_and_cdf_agree_with_scipy(name):
     z = np.linspace(-9, 9, 19)
     np.testing.assert_allclose(baseline.cdf(z), baseline.law.cdf(z), atol=1e-14)
     tails = np.array([1, 0.99]) / m
-    for side, z in (("upper", baseline.law.isf(tails)), ("lower", -baseline.law.ppf(tails))):
+    for side, z in (
+        ("upper", baseline.law.isf(tails)),
+        ("lower", -baseline.law.ppf(tails)),
+    ):
         log_count = baseline.tail(side).log_count(z, m)
         # The normal's a = 1 / b is right only in the limit.
         assert log_count == pytest.approx([0, np.log(0.99)], abs=1e-3)

@@ -23,7 +23,9 @@ def test_worked_example(calibration):
     assert result.statistic == result.steps["statistic"][0].max()
 
 
-@pytest.mark.parametrize(("alpha", "v"), [(0.1, 0.967716), (0.05, 0.985382), (0.01, 0.99747)])
+@pytest.mark.parametrize(
+    ("alpha", "v"), [(0.1, 0.967716), (0.05, 0.985382), (0.01, 0.99747)]
+)
 def test_asymptotic_critical_value(alpha, v, rng):
     result = skbp.bp_test(EXAMPLE, alpha=alpha, calibration="asymptotic")
     assert result.critical_value == pytest.approx(v, abs=1e-6)
@@ -38,7 +40,9 @@ def literal_bp(z, law, v):
     for removed in range(len(z)):
         m = len(z) - removed
         b = law.isf(1 / m)
-        t = (z[removed : removed + 5] - b) * (b if law is stats.norm else m * law.pdf(b))
+        t = (z[removed : removed + 5] - b) * (
+            b if law is stats.norm else m * law.pdf(b)
+        )
         count = 1 / np.maximum(1 + t, 1e-99) if law is stats.cauchy else np.exp(-t)
         significant = np.flatnonzero(stats.chi2.sf(2 * count, 2 * np.arange(1, 6)) > v)
         if 4 not in significant:
@@ -48,7 +52,14 @@ def literal_bp(z, law, v):
 @pytest.mark.filterwarnings("ignore:.*contradicts")
 @pytest.mark.parametrize(
     "law",
-    [stats.norm, stats.logistic, stats.laplace, stats.cauchy, stats.gumbel_r, stats.gumbel_l],
+    [
+        stats.norm,
+        stats.logistic,
+        stats.laplace,
+        stats.cauchy,
+        stats.gumbel_r,
+        stats.gumbel_l,
+    ],
     ids=lambda law: law.name,
 )
 def test_equals_the_rule_read_literally(law, rng):
@@ -56,7 +67,9 @@ def test_equals_the_rule_read_literally(law, rng):
         x = law.rvs(size=200, random_state=rng)
         x[:planted] = law.isf(rng.uniform(0, 1e-4, planted))
         result = skbp.bp_test(x, family=law.name, alternative="greater")
-        assert result.n_outliers == literal_bp(result.zscores, law, result.critical_value)
+        assert result.n_outliers == literal_bp(
+            result.zscores, law, result.critical_value
+        )
 
 
 def test_newcomb(published):
@@ -69,7 +82,9 @@ def test_published_data_without_outliers(published):
     assert skbp.bp_test(published("michelson")).resolution == 10
     assert skbp.bp_test(published("michelson")).n_outliers == 0
     bearings = published("ball_bearings")
-    assert skbp.bp_test(bearings, family="weibull", alternative="greater").n_outliers == 0
+    assert (
+        skbp.bp_test(bearings, family="weibull", alternative="greater").n_outliers == 0
+    )
 
 
 def test_alone_tells_a_group_from_a_single_outlier(calm):

@@ -111,7 +111,10 @@ def test_ml_critical_value_is_grubbss(calm):
         (skbp.davies_gather_test, {"method": "ml"}, "'robust', 'mle'"),
         (skbp.rosner_test, {"calibration": "t"}, "'exact'"),
         (skbp.bp_test, {"calibration": ["exact"]}, "'exact'"),
-        *[(skbp.bolshev_test, {"max_outliers": s}, "share") for s in (0, 1.0, True, "5")],
+        *[
+            (skbp.bolshev_test, {"max_outliers": s}, "share")
+            for s in (0, 1.0, True, "5")
+        ],
     ],
 )
 def test_bad_options(test, options, message):

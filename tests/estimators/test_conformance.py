@@ -1,0 +1,67 @@
+"""scikit-learn's own checks."""
+
+import pytest
+from scipy import stats
+from sklearn.datasets import make_blobs
+from sklearn.linear_model import LogisticRegression, Ridge
+from sklearn.preprocessing import StandardScaler
+from sklearn.utils import estimator_checks
+
+import skbp
+
+# The checks fit on ten rows, and on integer columns with few values.
+pytestmark = pytest.mark.filterwarnings("ignore::skbp.OutlierWarning")
+
+DEFAULTS = [
+    skbp.BPOutlierDetector(),
+    skbp.DaviesGatherDetector(),
+    skbp.RosnerDetector(),
+    skbp.BolshevDetector(),
+    skbp.HawkinsDetector(),
+]
+NO_EXEMPTION = [
+    skbp.BPOutlierDetector("gumbel"),
+    skbp.DaviesGatherDetector("gumbel"),
+    *(skbp.OutlierTransformer(strategy=s) for s in ("clip", "nan", "indicator")),
+    skbp.FitOnInliers(Ridge()),
+    skbp.FitOnInliers(Ridge(), on="y"),
+    skbp.FitOnInliers(LogisticRegression()),
+    skbp.FitOnInliers(StandardScaler()),
+]
+
+
+@estimator_checks.parametrize_with_checks(NO_EXEMPTION)
+def test_with_no_exemption(estimator, check):
+    assert skbp.expected_failed_checks(estimator) == {}
+    check(estimator)
+
+
+@estimator_checks.parametrize_with_checks(
+    [*DEFAULTS, skbp.BPOutlierDetector("auto")],
+    expected_failed_checks=skbp.expected_failed_checks,
+)
+def test_with_two_strict_expected_failures(estimator, check):
+    check(estimator)
+
+
+@pytest.mark.parametrize(
+    "detector", [*DEFAULTS, skbp.BPOutlierDetector(stats.t(9))], ids=repr
+)
+def test_the_two_pass_with_an_outlier_planted(detector, monkeypatch):
+    def blobs_with_an_outlier(**options):
+        X, y = make_blobs(**options)
+        X[0, 0] = 100
+        return X, y
+
+    names = skbp.expected_failed_checks(detector)
+    assert sorted(names) == ["check_outliers_fit_predict", "check_outliers_train"]
+    monkeypatch.setattr(estimator_checks, "make_blobs", blobs_with_an_outlier)
+    for name in names:
+        getattr(estimator_checks, name)(type(detector).__name__, detector)
+
+
+@pytest.mark.parametrize(
+    "estimator", [DEFAULTS[0], skbp.OutlierTransformer()], ids=repr
+)
+def test_column_names_are_checked(estimator):
+    estimator_checks.check_dataframe_column_names_consistency("skbp", estimator)

@@ -1,0 +1,52 @@
+import ast
+import subprocess
+import sys
+from pathlib import Path
+
+import skbp
+
+LAYERS = [
+    "_model",
+    "_procedures",
+    "_calibration",
+    "_inference",
+    "_sklearn",
+    "_presentation",
+]
+
+
+def test_each_layer_imports_only_from_those_before_it():
+    for depth, layer in enumerate(LAYERS):
+        for path in (Path(skbp.__file__).parent / layer).glob("*.py"):
+            for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+                if isinstance(node, ast.ImportFrom) and node.level == 2:
+                    assert node.module.split(".")[0] not in LAYERS[depth:], path
+
+
+def test_works_without_the_optional_packages_and_loads_one_table():
+    program = """
+import sys
+
+class Absent:
+    def find_spec(self, name, *_):
+        if name in ("pandas", "matplotlib", "polars"):
+            raise ModuleNotFoundError(name, name=name)
+
+sys.meta_path.insert(0, Absent())
+import skbp
+
+X = [[1], [2], [4], [5], [7], [900]]
+detector = skbp.BPOutlierDetector()
+print(detector.fit_predict(X)[-1], skbp._calibration.tables._load.cache_info().currsize)
+for use in (detector.report, lambda X: skbp.OutlierDisplay.from_estimator(detector, X)):
+    try:
+        use(X)
+    except ImportError as error:
+        print(error)
+"""
+    lines = subprocess.check_output(
+        [sys.executable, "-c", program], text=True
+    ).splitlines()
+    assert lines[0] == "-1 1"
+    assert "pip install pandas" in lines[1]
+    assert "pip install matplotlib" in lines[2]
