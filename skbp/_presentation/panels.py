@@ -9,7 +9,7 @@ import numpy as np
 from .._model.families import Family
 from .._typing import Bools, Floats, Ints
 
-_MOST_POINTS = 4000  # more would only overprint
+_MOST_POINTS = 4000  # drawn one by one
 STYLES: dict[str, dict[str, Any]] = {
     "kept": {"color": "#4477aa"},
     "outlier by itself": {"color": "#cc3311"},
@@ -42,17 +42,18 @@ class Panel:
         return dict(zip(STYLES, masks, strict=True))
 
     def view(self, reach: float = np.inf) -> tuple[float, float]:
-        """Show the kept values and the bounds, and the outliers as far as is legible.
+        """Show the kept values; bounds and outliers too, as far as is legible.
 
         `reach` limits the view, in interquartile ranges from the quartiles.
         """
-        y, bounds = self.family.transform(self.values), np.array(self.bounds)
-        core = np.append(y[~self.flagged], self.family.transform(bounds))
-        y, core = y[np.isfinite(y)], core[np.isfinite(core)]
-        core = core if len(core) else np.append(y, 0)
-        low, high = core.min(), core.max()
-        width = high - low or max(abs(high), 1)
-        near = np.append(y[(y > low - width) & (y < high + width)], [low, high])
+        y, bounds = map(self.family.transform, (self.values, np.array(self.bounds)))
+        near = y[~self.flagged & np.isfinite(y)]
+        near = near if len(near) else np.zeros(1)
+        for others in (bounds, y):
+            low, high = near.min(), near.max()
+            width = high - low or max(abs(high), 1)
+            within = (others > low - 1.5 * width) & (others < high + 1.5 * width)
+            near = np.append(near, others[within])
         low, high = near.min(), near.max()
         first, third = np.quantile(near, [0.25, 0.75])
         if third > first:
@@ -67,9 +68,9 @@ class Panel:
 
 
 def draw_index(panel: Panel, ax: Any) -> None:
-    _points(panel, ax, panel.rows.astype(float), np.arange(len(panel.rows)))
+    _points(panel, ax, panel.rows.astype(float))
     ax.locator_params(axis="x", nbins=5, integer=True)
-    ax.set(xlabel="row", ylabel="value")
+    ax.set(xlabel="row")
 
 
 def draw_qq(panel: Panel, ax: Any) -> None:
@@ -81,12 +82,12 @@ def draw_qq(panel: Panel, ax: Any) -> None:
     if n:
         z = np.interp(odds, knots, panel.family.law.ppf(1 / (1 + np.exp(-knots))))
         expected[order] = panel.fitted(z)
-    _points(panel, ax, expected, order)
+    _points(panel, ax, expected)
     if panel.scale > 0 and n:
         ends = expected[order[[0, -1]]]
         ax.plot(ends, ends, label="fitted family", **FIT)
         ax.set_xscale("log" if panel.family.log else "linear")
-    ax.set(xlabel="quantile of the fitted family", ylabel="value")
+    ax.set(xlabel="quantile of the fitted family")
 
 
 def draw_hist(panel: Panel, ax: Any) -> None:
@@ -114,11 +115,10 @@ def draw_hist(panel: Panel, ax: Any) -> None:
     top = max(1, counts.max()) * 1.15
     # An outlier's own bar would be too low to see.
     for label, mask in list(panel.groups.items())[1:]:
-        values = np.sort(panel.values[mask])
-        values = values[_thin(values)]
+        values = panel.values[mask]
         _mark(panel, ax, np.full(len(values), top / 25), values, view, label, "x")
     _frame(panel, ax, view, "x")
-    ax.set(xlabel="value", ylabel="count", ylim=(0, top))
+    ax.set(ylabel="count", ylim=(0, top))
 
 
 def _bin_edges(y: Floats, low: float, high: float) -> Floats:
@@ -132,28 +132,21 @@ def _bin_edges(y: Floats, low: float, high: float) -> Floats:
     return low + width * np.arange(np.ceil((high - low) / width) + 1)
 
 
-def _points(panel: Panel, ax: Any, places: Floats, order: Ints) -> None:
+def _points(panel: Panel, ax: Any, places: Floats) -> None:
     view = panel.view()
     for label, mask in panel.groups.items():
-        shown = order[mask[order]]
-        shown = shown[_thin(panel.values[shown])]
-        _mark(panel, ax, places[shown], panel.values[shown], view, label, "y")
+        _mark(panel, ax, places[mask], panel.values[mask], view, label, "y")
     _frame(panel, ax, view, "y")
 
 
-def _thin(values: Floats) -> Ints:
-    """Pick an even sample, both ends, and the extremes of each stretch."""
-    n = len(values)
-    if n <= _MOST_POINTS:
-        return np.arange(n)
-    stretches = values[: n // 200 * 200].reshape(200, -1)
-    extremes = np.array([stretches.argmin(axis=1), stretches.argmax(axis=1)])
-    extremes += np.arange(200) * stretches.shape[1]
-    outer = np.geomspace(1, n // 2, 400).astype(np.intp)
-    even = np.arange(0, n, n // _MOST_POINTS)
-    return np.unique(
-        np.r_[even, extremes.ravel(), outer - 1, n - outer, n - n % 200 : n]
+def _thin(places: Floats, heights: Floats) -> Ints:
+    """Of points that would overprint, pick one."""
+    if len(places) <= _MOST_POINTS:
+        return np.arange(len(places))
+    across, up = (
+        np.rint((v - v.min()) / (np.ptp(v) or 1) * 150) for v in (places, heights)
     )
+    return np.unique(across * 151 + up, return_index=True)[1]
 
 
 def _mark(
@@ -178,7 +171,8 @@ def _mark(
     markers = "ov^" if axis == "y" else "o<>"
     for mask, marker in zip([~under & ~over, under, over], markers, strict=True):
         if mask.any():
-            xy = (places[mask], shown[mask])[::order]
+            picked = _thin(places[mask], panel.family.transform(shown[mask]))
+            xy = (places[mask][picked], shown[mask][picked])[::order]
             ax.scatter(
                 *xy, s=size, marker=marker, label=label, zorder=3, **STYLES[label]
             )
@@ -200,9 +194,14 @@ def _mark(
 
 def _frame(panel: Panel, ax: Any, view: tuple[float, float], axis: str) -> None:
     line = ax.axhline if axis == "y" else ax.axvline
+    hidden = []
     for bound in panel.bounds:
         if view[0] < bound < view[1]:
             line(bound, label="bound", **BOUND)
+        elif np.isfinite(bound):
+            hidden.append(f"{bound:.3g}" if abs(bound) > 1e-320 else "0")
+    note = f"\n(bounded at {' and '.join(hidden)})" if hidden else ""
+    ax.set(**{f"{axis}label": "value" + note})
     ax.set(**{f"{axis}scale": "log" if panel.family.log else "linear"})
     ax.set(**{f"{axis}lim": view})
     count = int(panel.flagged.sum())

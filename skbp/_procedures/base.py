@@ -151,6 +151,11 @@ class Procedure(ABC):
         return []
 
 
+def sinh(score: Any) -> Floats:
+    """The z-score whose asinh is `score`; finite for the smallest alpha too."""
+    return np.sinh(np.minimum(score, 400))
+
+
 def last_true(marks: Bools) -> Ints:
     """The position, from 1, of the last True in each row; 0 if there is none."""
     return (marks * np.arange(1, marks.shape[1] + 1)).max(axis=1)

@@ -13,7 +13,7 @@ from scipy import optimize, special
 
 from .._options import check_choice
 from .._typing import Floats, Ints, Side
-from .base import Procedure, Sample, Selection, last_true
+from .base import Procedure, Sample, Selection, last_true, sinh
 
 WINDOW = 5
 _RANKS = np.arange(1, WINDOW + 1)
@@ -57,9 +57,7 @@ class BP(Procedure):
         boundaries = tail.zscore(critical, self._size(side, removed[:, None]))
         low, high = sample.split(side, removed + last_true(window > boundaries))
         location, scale = sample.location, sample.scale
-        return Selection(
-            low, high, location, scale, boundaries[:, 0], np.sinh(threshold)
-        )
+        return Selection(low, high, location, scale, boundaries[:, 0], sinh(threshold))
 
     def steps(self, sample: Sample, side: Side, threshold: float) -> dict[str, Floats]:
         log_p = float(self._from_score(threshold, side))
@@ -110,7 +108,7 @@ class BP(Procedure):
         )
 
     def _from_score(self, score: Any, side: Side) -> Floats:
-        return self._log_p(np.sinh(score)[..., None], side, 0)[..., 0]
+        return self._log_p(sinh(score)[..., None], side, 0)[..., 0]
 
 
 def _log_at_least(log_count: Floats, ranks: int) -> Floats:

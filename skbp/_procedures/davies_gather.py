@@ -6,7 +6,7 @@ import numpy as np
 
 from .._options import check_choice
 from .._typing import Floats, Side
-from .base import Procedure, Sample, Selection
+from .base import Procedure, Sample, Selection, sinh
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ class DaviesGather(Procedure):
         return np.arcsinh(sample.ranked(side, 1)[:, 0])
 
     def classify(self, sample: Sample, side: Side, threshold: float) -> Selection:
-        boundary, depth = np.sinh(threshold), 16
+        boundary, depth = sinh(threshold), 16
         while True:
             lower, upper = sample.ends(depth)
             low = (lower > boundary).sum(axis=1) * (side != "upper")
@@ -53,7 +53,7 @@ class DaviesGather(Procedure):
     def steps(self, sample: Sample, side: Side, threshold: float) -> dict[str, Floats]:
         return {
             "statistic": sample.ranked(side, 1)[0],
-            "critical_value": np.sinh([threshold]),
+            "critical_value": sinh([threshold]),
         }
 
     def headline(self, steps: dict[str, Floats]) -> tuple[float, float]:

@@ -36,7 +36,7 @@ def cases(draw):
     y = np.round(y / step) * step if step else y
     options = {
         "family": family,
-        "alpha": draw(st.sampled_from([1e-6, 0.01, 0.05, 0.3, 0.9])),
+        "alpha": draw(st.sampled_from([1e-300, 1e-6, 0.01, 0.05, 0.05, 0.3, 0.9])),
         "alternative": draw(st.sampled_from(["two-sided", "greater", "less"])),
     }
     return partial(test, **options), FAMILIES[family].inverse(y), rng

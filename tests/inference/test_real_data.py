@@ -27,7 +27,7 @@ CHANGES = {
     "as recorded": lambda X: X,
     "standardized": scale,
     "float32": lambda X: (1.8 * X + 32).astype(np.float32),
-    "off the grid": lambda X: np.vstack([X[:3] + [[0.13], [0.071], [-0.02]], X[3:]]),
+    "off the grid": lambda X: np.vstack([X[:3] + np.c_[[0.13, 0.071, -0.02]], X[3:]]),
     "summed": lambda X: X + (noise := np.arange(len(X))[:, None] * 0.1) - noise,
 }
 

@@ -53,7 +53,7 @@ def test_a_far_value_and_many_points_stay_legible(kind, calm):
     ax = OutlierDisplay.from_result(skbp.bp_test(x), x, kind=kind).ax_
     assert np.ptp(ax.get_xlim() if kind == "hist" else ax.get_ylim()) < 20
     assert [text.get_text() for text in ax.texts] == ["1e+04"]
-    assert len(points(ax, "kept")) < 6000
+    assert len(points(ax, "kept")) < 15_000
 
 
 @pytest.mark.filterwarnings("ignore::skbp.OutlierWarning")
