@@ -44,11 +44,11 @@ DETECTORS: dict[str, Callable] = {
         [outliers_gesd(x, min(CANDIDATES, len(x) // 2), hypo=True) for x in X.T], axis=0
     ),
 }
-R_PROGRAM = """
-x <- readBin(commandArgs(TRUE)[1], "double", 1e8)
-time <- min(replicate(3, system.time(q <<- robustbase::Qn(x, 1, FALSE))[["elapsed"]]))
-cat(time, sprintf("%.17g", q))
-"""
+R_PROGRAM = (
+    'x <- readBin(commandArgs(TRUE)[1], "double", 1e7); q <- robustbase::Qn(x, 1); '
+    'times <- replicate(3, system.time(robustbase::Qn(x, 1))[["elapsed"]]); '
+    'cat(min(times), sprintf("%.17g", q))'
+)
 
 
 def seconds(function: Callable, data: Any) -> float:

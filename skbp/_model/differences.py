@@ -15,7 +15,7 @@ from .._typing import Floats, Ints
 
 _SHORT = 140  # up to this length, listing differences beats searching
 _CACHE = 2**16  # values handled at once, so that temporaries stay in cache
-_BLOCK = 2**12  # keys searched at once, in the stretch of values that they span
+_BLOCK = 2**14  # the same, for the search
 
 
 def kth_difference(samples: Floats, k: int) -> Floats:
@@ -53,80 +53,81 @@ def _by_lags(samples: Floats, k: int, lags: int) -> Floats:
 
 def _by_search(x: Floats, k: int) -> float:
     """List the pairs between two close guesses, and verify the pick."""
-    low, high = _bracket(x, k)
+    n = len(x)
+    guess, stride = float(x[n * 9 // 16] - x[n * 13 // 32]), math.isqrt(n) // 16 | 1
+    if stride > 8:
+        guess, _ = _improve(x, k, guess, 10 * stride + 1)
+    guess, reach = _improve(x, k, guess, stride)
+    low, high = guess - reach, guess + reach
     if not 0 < low < high < np.inf:
         return _by_selection(x, k)
-    n = len(x)
     below, near, first = 0, [], []
-    for start in range(0, n, _CACHE):
-        origins = x[start : start + _CACHE]
+    for start in range(0, n, _BLOCK):
+        origins = x[start : start + _BLOCK]
         # However x + low rounds, a value under it differs by at most `low`.
-        ends = _search_sorted_keys(x, origins + low)
-        np.maximum(ends, np.arange(start + 1, start + 1 + len(origins)), out=ends)
+        ends = _count_under(x, origins + low)
+        if low <= np.spacing(max(-origins[0], origins[-1])):  # x + low may be x
+            ends = np.maximum(ends, np.arange(len(ends)) + start + 1)
         below += int(ends.sum())
         inside = np.flatnonzero(x.take(ends, mode="clip") <= origins + high)
         near.append(origins[inside])
         first.append(ends[inside])
-    origins, starts = np.concatenate(near), np.concatenate(first)
-    widths = x.searchsorted(origins + high, "right") - starts
+    listed = _list_up_to(x, np.concatenate(near), np.concatenate(first), high)
     rank = k - (below - n * (n + 1) // 2)
-    if 0 < rank <= widths.sum() <= 2 * n:
-        found = _pick(x, origins, starts, widths, rank)
-        if low <= found <= high:
-            return found
+    if 0 < rank <= len(listed):
+        listed.partition(rank - 1)
+        if low <= listed[rank - 1] <= high:
+            return float(listed[rank - 1])
     return _by_selection(x, k)
 
 
-def _bracket(x: Floats, k: int) -> tuple[float, float]:
-    """Guess two differences, with about n pairs or fewer between, around the k-th.
+def _improve(x: Floats, k: int, t: float, stride: int) -> tuple[float, float]:
+    """Return a better guess of the k-th difference, and how far off it may be.
 
-    Counting pairs from every s-th value errs by only about ``s * sqrt(n) / 2``,
+    Counting pairs from every s-th value errs by only about ``0.4 * s * sqrt(n)``,
     because neighbours in a sorted sample have nearly the same count.
     """
-    n = len(x)
-    stride = max(1, math.isqrt(n) // 32) * 2 - 1
-    ranks = np.arange(stride // 2, n, stride)
+    ranks = np.arange(stride // 2, len(x), stride)
     origins, skipped = x[ranks], int(ranks.sum()) + len(ranks)
-    slack = 3 * stride * math.sqrt(n)
-
-    def excess(t: float) -> float:
-        return stride * (int(x.searchsorted(origins + t).sum()) - skipped) - k
-
-    t = float(x[n * 9 // 16] - x[n * 13 // 32])
+    slack = 2 * stride * math.sqrt(len(x))
     last, last_excess = 0.0, -float(k)
     for _ in range(12):
-        gap = excess(t)
-        if gap == last_excess or t == last:
-            break
-        slope = (gap - last_excess) / (t - last)
-        last, last_excess, t = t, gap, t - gap / slope
-        if abs(gap) < slack:
+        excess = stride * (int(x.searchsorted(origins + t).sum()) - skipped) - k
+        if abs(excess) < 3 * slack:
             # The secant is noisy by now; the count grows about as t does.
-            reach = slack * last / k * 1.2
-            centre = last * (1 - gap / k)
-            return centre - reach, centre + reach
+            return t * (1 - excess / k), t * (1.2 * slack + 0.3 * abs(excess)) / k
+        if excess == last_excess or t == last:
+            break
+        step = excess * (t - last) / (excess - last_excess)
+        last, last_excess, t = t, excess, t - step
     return 0.0, 0.0
 
 
-def _search_sorted_keys(x: Floats, keys: Floats) -> Ints:
-    """``x.searchsorted(keys)`` for sorted keys, in short stretches of `x`."""
-    if len(keys) <= _BLOCK:
-        return x.searchsorted(keys)
-    ends = np.empty(len(keys), dtype=np.intp)
-    marks = x.searchsorted(np.append(keys[::_BLOCK], keys[-1])).tolist()
-    for i, start in enumerate(range(0, len(keys), _BLOCK)):
-        block = slice(start, start + _BLOCK)
-        stretch = x[marks[i] : marks[i + 1]]
-        np.add(stretch.searchsorted(keys[block]), marks[i], out=ends[block])
-    return ends
+def _count_under(x: Floats, keys: Floats) -> Ints:
+    """``x.searchsorted(keys)`` for sorted keys, by merging the two sorted runs."""
+    start, stop = x.searchsorted(keys[[0, -1]])
+    order = np.concatenate([keys, x[start:stop]]).argsort(kind="stable")
+    return np.flatnonzero(order < len(keys)) - np.arange(-start, len(keys) - start)
 
 
-def _pick(x: Floats, origins: Floats, starts: Ints, widths: Ints, rank: int) -> float:
-    """Select among ``x[start : start + width] - origin`` over all origins."""
+def _list_up_to(x: Floats, origins: Floats, partners: Ints, t: float) -> Floats:
+    """List differences from each origin's partner on, up to `t`; none if too many."""
+    listed = [origins[:0]]
+    for _ in range(3):  # few origins have more partners
+        values = x.take(partners, mode="clip")
+        go_on = np.flatnonzero((partners < len(x)) & (values <= origins + t))
+        origins, partners = origins[go_on], partners[go_on] + 1
+        listed.append(values[go_on] - origins)
+    widths = x.searchsorted(origins + t, "right") - partners
+    if widths.sum() > 2 * len(x):
+        return listed[0]
+    return np.concatenate([*listed, _list(x, origins, partners, widths)])
+
+
+def _list(x: Floats, origins: Floats, starts: Ints, widths: Ints) -> Floats:
+    """List ``x[start : start + width] - origin`` over all origins."""
     offsets = np.repeat(starts - (np.cumsum(widths) - widths), widths)
-    listed = x[offsets + np.arange(len(offsets))] - np.repeat(origins, widths)
-    listed.partition(rank - 1)
-    return abs(float(listed[rank - 1]))
+    return x[offsets + np.arange(len(offsets))] - np.repeat(origins, widths)
 
 
 def _by_selection(x: Floats, k: int) -> float:
@@ -139,7 +140,8 @@ def _by_selection(x: Floats, k: int) -> float:
         cumulative = np.cumsum(stops - starts)
         total = int(cumulative[-1])
         if total <= n:
-            return _pick(x, origins, starts, stops - starts, k)
+            listed = _list(x, origins, starts, stops - starts)
+            return abs(float(np.partition(listed, k - 1)[k - 1]))
         # Golden-ratio spacing cannot fall in step with a regular grid.
         picks = (np.arange(1, 4097) * 0.6180339887498949 % 1 * total).astype(np.int64)
         rows = cumulative.searchsorted(picks, "right")

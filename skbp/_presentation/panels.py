@@ -199,8 +199,8 @@ def _frame(panel: Panel, ax: Any, view: tuple[float, float], axis: str) -> None:
         if view[0] < bound < view[1]:
             line(bound, label="bound", **BOUND)
         elif np.isfinite(bound):
-            hidden.append(f"{bound:.3g}" if abs(bound) > 1e-320 else "0")
-    note = f"\n(bounded at {' and '.join(hidden)})" if hidden else ""
+            hidden.append(f"{bound:.2g}" if abs(bound) > 1e-320 else "0")
+    note = f"\n(bound {', '.join(hidden)})" if hidden else ""
     ax.set(**{f"{axis}label": "value" + note})
     ax.set(**{f"{axis}scale": "log" if panel.family.log else "linear"})
     ax.set(**{f"{axis}lim": view})
