@@ -119,8 +119,17 @@ class BaseDetector(OutlierMixin, BaseEstimator, ABC):
         check_is_fitted(self)
         if is_frame(X):  # wrong names explain more than a wrong type does
             validate_data(self, X, skip_check_array=True, reset=False)
+            self._check_order(column_labels(X))
             return read_table(X)
         return validate_data(self, read_table(X), skip_check_array=True, reset=False)
+
+    def _check_order(self, labels: list[Any]) -> None:
+        """scikit-learn checks only string names, and not in every kind of frame."""
+        if labels != self._labels and set(labels) == set(self._labels):
+            raise ValueError(
+                "X has its columns in another order than at fit. Select them in the "
+                "order of the detector's summary()."
+            )
 
     def _outside(self, values: Floats) -> Bools:
         return (values < self.lower_) | (values > self.upper_)

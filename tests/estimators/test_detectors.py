@@ -185,6 +185,12 @@ def test_the_stored_state_of_format_1_still_predicts(name):
     assert set(detector.summary()["family"]) <= set(FAMILIES)
 
 
+def test_reordered_columns_are_refused_whatever_their_names(calm):
+    X = pd.DataFrame({2020: calm(30), 2021: 100 + calm(30)})
+    with pytest.raises(ValueError, match="another order"):
+        skbp.BPOutlierDetector().fit(X).predict(X[[2021, 2020]])
+
+
 def test_last_step_of_a_pipeline(frame):
     pipeline = make_pipeline(StandardScaler(), skbp.BPOutlierDetector())
     assert pipeline.fit_predict(frame[["size"]]).tolist() == [-1] + [1] * 99

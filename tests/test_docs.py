@@ -1,0 +1,78 @@
+"""Run the examples, the notebook, and every Python block of the README and docs."""
+
+import json
+import re
+import runpy
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    text = page.read_text(encoding="utf-8")
+    return re.findall(rf"^```{language}\n(.*?)^```", text, re.DOTALL | re.MULTILINE)
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name
+)
+def test_page_runs_and_prints_what_it_shows(page, monkeypatch, capsys):
+    monkeypatch.chdir(ROOT)
+    program = "\n".join(blocks(page, "python"))
+    if "import dask" in program:
+        pytest.importorskip("dask.distributed")
+        printed = subprocess.check_output([sys.executable, "-c", program], text=True)
+    else:
+        exec(compile(program, page.name, "exec"), {})
+        printed = capsys.readouterr().out
+    assert printed.split() == "".join(blocks(page, "text")).split()
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for target in re.findall(r"\]\((?!https?:|#)([^)#]+)", page.read_text(encoding="utf-8")):
+        assert (page.parent / target).exists(), target
+
+
+@pytest.fixture
+def run_example(tmp_path, monkeypatch, capsys):
+    def run(name):
+        runpy.run_path(str(ROOT / "examples" / f"{name}.py"))
+        return capsys.readouterr().out
+
+    monkeypatch.chdir(tmp_path)
+    return run
+
+
+def test_quickstart(run_example):
+    assert "Outliers: [-44.0, -2.0]" in run_example("quickstart")
+
+
+def test_pipeline_example(run_example):
+    typed, *treated = map(float, re.findall(r"R2 (\S+)", run_example("pipeline")))
+    assert min(treated) > typed + 0.2
+
+
+def test_search_example(run_example):
+    assert "{'family': 'lognormal'}" in run_example("grid_search")
+
+
+def test_plot_example(run_example):
+    run_example("plot")
+    assert Path("outliers.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_notebook(monkeypatch):
+    monkeypatch.chdir(ROOT / "examples")
+    names = {}
+    for cell in json.loads(Path("speed_of_light.ipynb").read_bytes())["cells"]:
+        if cell["cell_type"] == "code":
+            exec("".join(cell["source"]), names)
+    assert names["result"].n_outliers == 2
+    assert names["runs"].query("outlier")["speed"].tolist() == [620]
+    assert len(names["display"].axes_) == 5
