@@ -64,10 +64,10 @@ def normal(test: str, step: float, n: int, size: int, change: str, plain: bool) 
 
 
 def whole_units(family: str, n: int, size: int) -> float:
-    """Whole days, say. Under a log family, the shortest time is recorded as 1."""
+    """Whole days, say. Positive values are rounded up, so that none is zero."""
     detector, law, flags = skbp.BPOutlierDetector(family), LAWS[family], []
     for X in batches(law, n, size, seeded(family, n)):
-        X = np.maximum(X.round(), 1) if law.support()[0] == 0 else X.round()
+        X = np.ceil(X) if law.support()[0] == 0 else X.round()
         flags.append(fit_columns(detector, X).n_outliers_ > 0)
     return np.concatenate(flags).mean()
 

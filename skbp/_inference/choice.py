@@ -42,9 +42,10 @@ def notes_on_misfit(x: Floats, family: Family, verdicts: np.ndarray) -> list[Not
         return []
     x, verdicts = (x, verdicts) if len(rows) == len(x) else (x[rows], verdicts[rows])
     bins = Bins.of(x, *np.maximum(OUTER, _suspect_shares(x, family, verdicts)))
-    # A rival also pays about half a nat a bin, so most rows need no fitting.
     plain = max(_PLAIN, _PLAIN_PER_VALUE * n)
+    plain *= 2 if family.frozen else 1  # a fit can stall at the end of a support
     own = cost_at(bins, family, verdicts["location"], verdicts["scale"])
+    # A rival also pays for its noise in each bin, so most rows need no fitting.
     doubtful = np.flatnonzero(own > plain + bins.counts.shape[1] / 3)
     if not len(doubtful):
         return []

@@ -14,6 +14,7 @@ from scipy import special
 
 from .._typing import Bools, Floats, Ints
 from .families import Family
+from .grid import Runs, find_step
 
 OUTER = 0.1  # the share at each end that may be outliers
 PRICE = 0.15  # what a forgiven value costs
@@ -33,9 +34,11 @@ class Bins:
         """Bin sorted rows, none constant; `lower` and `upper` are the outer shares."""
         rows, n = np.arange(len(x))[:, None], x.shape[1]
         ranks = np.tile(_knots(n), (len(x), 1))
-        for row in np.flatnonzero((x[rows, ranks - 1] == x[rows, ranks]).any(axis=1)):
-            ranks[row] = _between_runs(x[row], ranks[row])
-        edges = x[rows, ranks - 1] / 2 + x[rows, ranks] / 2
+        under, over = x[rows, ranks - 1], x[rows, ranks]
+        edges = under / 2 + over / 2
+        for row in np.flatnonzero((under == over).any(axis=1)):
+            edges[row] = _between_cells(x[row], ranks[row])
+            ranks[row] = x[row].searchsorted(edges[row]).clip(1, n - 1)
         below = np.pad(ranks, ((0, 0), (1, 1)), constant_values=(0, n)).astype(float)
         # A bin is outer if it begins in the outer share, unless ties swell it.
         lower, upper = np.reshape([lower, upper], (2, -1, 1)) * n - 0.5
@@ -113,8 +116,15 @@ def _knots(n: int) -> Ints:
     return np.unique(np.clip(np.r_[tail, bulk, n - tail], 1, n - 1)).astype(np.intp)
 
 
-def _between_runs(x: Floats, ranks: Ints) -> Ints:
-    """Move each edge to the nearer end of the run of ties that it cuts."""
+def _between_cells(x: Floats, ranks: Ints) -> Floats:
+    """Edges near these ranks that cut neither a run of ties nor its rounding cell."""
     start, stop = x.searchsorted(x[ranks]), x.searchsorted(x[ranks], "right")
     is_nearer = (start > 0) & ((ranks - start <= stop - ranks) | (stop == len(x)))
-    return np.where(is_nearer, start, stop)
+    ranks = np.where(is_nearer, start, stop)
+    edges, runs = x[ranks - 1] / 2 + x[ranks] / 2, Runs.of(x)
+    with np.errstate(all="ignore"):
+        step, mode = find_step(runs)[0], runs.values[runs.counts.argmax()]
+        # A value off the grid draws an edge into its neighbour's cell.
+        on_grid = mode + (np.floor((edges - mode) / step) + 0.5) * step
+        is_off = (x[ranks] - x[ranks - 1] < 0.99 * step) & np.isfinite(on_grid)
+    return np.sort(np.where(is_off, on_grid, edges))

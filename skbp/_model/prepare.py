@@ -23,6 +23,7 @@ class Prepared:
     unit: Floats
     margin: Floats  # from `tested` to the recorded value, on the working scale
     data_margin: Floats  # the same, where the cells are in the units of the data
+    data_shift: Floats  # from the middle of such a cell to its recorded value
     step: Floats  # in the units of the data; 0 if there is none
     dominant: Floats
     untied: list[int] = field(default_factory=list)  # the rows that were changed
@@ -31,14 +32,14 @@ class Prepared:
         """The recorded value that would be tested as `edge`."""
         with np.errstate(over="ignore"):
             y = self.origin + self.unit * (edge + outward * self.margin)
-            return self.family.inverse(y) + outward * self.data_margin
+            return self.family.inverse(y) + outward * self.data_margin + self.data_shift
 
 
 def prepare(x: Floats, family: Family, resolution: Resolution) -> Prepared:
     """Prepare sorted rows, none of them constant. `x` is left as it is."""
     step = resolution if isinstance(resolution, float) else None
     y, origin, unit, spread = _tame(family.transform(x), None if family.log else step)
-    ready = Prepared(family, y, y, origin, unit, *np.zeros((4, len(x))))
+    ready = Prepared(family, y, y, origin, unit, *np.zeros((5, len(x))))
     suspects = (y[:, 1:] == y[:, :-1]).any(axis=1) | (step is not None)
     for row in np.flatnonzero(suspects).tolist():
         runs = Runs.of(y[row])
@@ -70,14 +71,20 @@ def _untie_before_log(
     if step is None and find_step(runs)[1] <= find_step(log_runs)[1]:
         return False
     cells = find_cells(runs, _spread(x[None], step)[0], step)
-    # No cell reaches below zero. Near zero even a fine step is wide on the log scale.
-    cells = cells._replace(widths=np.minimum(cells.widths, 2 * cells.runs.values))
-    values, margin = cells.spread(), max(cells.margin, cells.step / 2)
-    tested = toward(values[n // 2], x, margin)
+    # Values that reach the first step, with no zero among them, were rounded up.
+    shift = cells.step / 2 * (x[0] < 1.5 * cells.step)
+    middles = np.maximum(cells.runs.values - shift, cells.runs.values / 2)
+    widths = np.minimum(cells.widths, 2 * middles)  # no cell reaches below zero
+    values = cells._replace(
+        runs=Runs(middles, cells.runs.counts), widths=widths
+    ).spread()
+    # Near zero, even a fine step is wide on the log scale.
+    margin = max(cells.margin, cells.step / 2)
+    tested = toward(values[n // 2], np.maximum(x - shift, x / 2), margin)
     ready.values[row], ready.tested[row] = np.log(values), np.log(tested)
     ready.origin[row], ready.unit[row] = np.log(unit), 1
     ready.data_margin[row], ready.step[row] = margin * unit, cells.step * unit
-    ready.dominant[row] = cells.dominant
+    ready.data_shift[row], ready.dominant[row] = shift * unit, cells.dominant
     return True
 
 

@@ -43,6 +43,12 @@ def test_wrong_family_warns_and_names_a_better_one(make_frame, calm):
     assert len(caught) == 1
 
 
+def test_coarse_values_with_some_off_the_grid_do_not_contradict(rng):
+    X = rng.normal(0, 0.7, (1000, 30))
+    X[50:], X[0] = X[50:].round(), 99
+    assert (skbp.BPOutlierDetector().fit(X).n_outliers_ == 1).all()
+
+
 @pytest.mark.parametrize("family", list(FAMILIES)[:6])
 def test_right_family_seldom_warns(family):
     with warnings.catch_warnings(record=True) as caught:

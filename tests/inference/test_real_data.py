@@ -72,6 +72,14 @@ def test_whole_days_and_doubling_series_under_weibull(record, fit_columns, rng):
     )
 
 
+def test_short_times_rounded_up(fit_columns, rng):
+    detector = fit_columns(
+        skbp.BPOutlierDetector("weibull"), np.ceil(rng.exponential(5, (2000, 300)))
+    )
+    assert np.mean(detector.n_outliers_ > 0) <= 0.07
+    assert detector.scale_.mean() == pytest.approx(1, abs=0.01)
+
+
 def test_no_ties_give_the_papers_estimates(rng):
     x = rng.normal(size=101)
     result = skbp.bp_test(x)
