@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 from scipy import special
@@ -28,8 +29,7 @@ def on_demand(procedure: Procedure, sides: tuple[Side, ...]) -> list[Floats]:
         scores = list(np.concatenate(parts, axis=1))
     elif not (scores := procedure.large_sample_scores(sides, size, rng)):
         small = replace(procedure, n=_PILOT + procedure.n % 2)
-        pilot = Pilot.draw(small, min(procedure.depth, _DEEPEST), size, rng)
-        sample = pilot.enlarged(procedure)
+        sample = _pilot(small, min(procedure.depth, _DEEPEST), size).enlarged(procedure)
         scores = [procedure.score(sample, side) for side in sides]
     # A level needs some thirty samples beyond it.
     levels = LOG_ODDS[special.expit(-LOG_ODDS) * size >= 30]
@@ -91,6 +91,12 @@ class Pilot:
         law = procedure.baseline.law
         ends = np.concatenate([law.ppf(low), law.isf(high)[:, ::-1]], axis=1)
         return Sample(ends, ends, location, np.exp(log_scale))
+
+
+@lru_cache(maxsize=4)
+def _pilot(procedure: Procedure, depth: int, size: int) -> Pilot:
+    """Columns with gaps have many sizes, and one pilot serves all the large ones."""
+    return Pilot.draw(procedure, depth, size, np.random.default_rng(_SEED))
 
 
 def _sorted_uniforms(n: int, size: int, rng: np.random.Generator) -> Iterator[Floats]:

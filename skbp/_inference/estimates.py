@@ -7,7 +7,7 @@ import numpy as np
 from .._model.families import get_family
 from .._options import check_alternative, check_between, check_count
 from .._typing import Floats
-from .inputs import read_array
+from .inputs import read_array, sort_rows
 
 
 def qn_scale(x: Any, *, family: Any = "normal", axis: int | None = 0) -> Any:
@@ -38,11 +38,7 @@ def qn_scale(x: Any, *, family: Any = "normal", axis: int | None = 0) -> Any:
     model, values = get_family(family), read_array(x, "x")
     values = values.ravel() if axis is None else np.moveaxis(values, axis, -1)
     shape, n = values.shape[:-1], values.shape[-1]
-    samples = np.array(values, order="C").reshape(int(np.prod(shape)), n)
-    samples.sort(axis=1)
-    sizes = np.full(len(samples), n)
-    if np.isnan(samples[:, -1:]).any():
-        sizes -= np.isnan(samples).sum(axis=1)
+    samples, sizes = sort_rows(values.reshape(int(np.prod(shape)), n))
     if (sizes < 2).any():
         raise ValueError(
             f"Qn needs at least 2 values along the axis; got {sizes.min()}. Check "

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._typing import Floats
+from .._typing import Floats, Ints
 
 _KINDS = {"U": "text", "S": "text", "T": "text", "M": "dates", "m": "durations"}
 _REMEDY = "Convert it to numbers, or leave it out."
@@ -59,6 +59,16 @@ def read_array(data: Any, argument: str) -> Floats:
             "with a large finite value to have it flagged."
         )
     return values
+
+
+def sort_rows(samples: Floats) -> tuple[Floats, Ints]:
+    """Return a sorted copy with the missing values last, and how many are not."""
+    x = np.array(samples, order="C")
+    x.sort(axis=1)
+    sizes = np.full(len(x), x.shape[1])
+    if np.isnan(x[:, -1:]).any():
+        sizes -= np.isnan(x).sum(axis=1)
+    return x, sizes
 
 
 def is_frame(data: Any) -> bool:

@@ -14,7 +14,7 @@ from .._model.rounding import Resolution
 from .._typing import Bools, Floats
 from . import choice, notes
 from .decide import VERDICT, Settings, Working, decide
-from .inputs import describe
+from .inputs import describe, sort_rows
 from .notes import Note
 
 MIN_VALUES = 5
@@ -47,18 +47,12 @@ def read_family(spec: Any, settings: Settings) -> Family | None:
 
 def judge(table: Floats, columns: Sequence[Column], settings: Settings) -> Findings:
     """Test each column of `table` by itself. Nothing is warned of yet."""
-    x = np.array(table.T, order="C")
-    x.sort(axis=1)
-    stops = np.full(len(x), x.shape[1])
-    if np.isnan(x[:, -1:]).any():
-        stops -= np.isnan(x).sum(axis=1)
+    x, stops = sort_rows(table.T)
     families = _settle_families(x, stops.tolist(), columns, settings)
     findings = Findings(np.zeros(len(x), VERDICT), families)
     groups = defaultdict(list)
     for j, (family, stop) in enumerate(zip(families, stops.tolist(), strict=True)):
-        start = (
-            _count_not_positive(x[j, :stop], columns[j], family) if family.log else 0
-        )
+        start = _count_impossible(x[j, :stop], columns[j], family)
         groups[family, columns[j].resolution, start, stop].append(j)
     for (_, resolution, start, stop), members in groups.items():
         block = x[:, start:stop] if len(groups) == 1 else x[members, start:stop]
@@ -84,8 +78,8 @@ def _settle_families(
     return families
 
 
-def _count_not_positive(x: Floats, column: Column, family: Family) -> int:
-    count = int(x.searchsorted(0, "right"))
+def _count_impossible(x: Floats, column: Column, family: Family) -> int:
+    count = int(x.searchsorted(0, "right")) if family.log else 0
     if len(x) >= MIN_VALUES and 2 * count >= len(x):
         raise ValueError(
             f"{describe(column.label)} has {count} of {len(x)} values zero or "
@@ -113,27 +107,32 @@ def _judge_group(
     testable = _is_testable(x, family, resolution)
     for j, values in zip(members[~testable].tolist(), x[~testable], strict=True):
         verdicts[j] = _untested(values, family)
-        is_constant = verdicts["scale"][j] == 0
-        findings.notes.append(
-            Note(j, notes.CONSTANT if is_constant else notes.TWO_VALUES)
-        )
+        message = notes.TWO_VALUES if verdicts["scale"][j] else notes.CONSTANT
+        findings.notes.append(Note(j, message))
     if testable.any():
-        x, tested = x if testable.all() else x[testable], members[testable]
+        x, tested = x if testable.all() else x[testable], members[testable].tolist()
         most = (n + impossible) // 2 - flagged
         block, found, findings.working = decide(x, family, resolution, settings, most)
+        # Where the scale has collapsed, no family fits, and that has been said.
         collapsed = {note.column for note in found if note.message == notes.DOMINANT}
         misfits = choice.notes_on_misfit(x, family, block)
         found += [note for note in misfits if note.column not in collapsed]
         verdicts[tested] = block
-        findings.notes += [n._replace(column=int(tested[n.column])) for n in found]
+        findings.notes += [note._replace(column=tested[note.column]) for note in found]
     if family.log:
-        for name in ("lower", "alone_lower"):
-            verdicts[name][members] = np.maximum(verdicts[name][members], 5e-324)
-    if impossible:
-        detail = f"{impossible} of {n + impossible}"
-        findings.notes += [
-            Note(j, notes.NOT_POSITIVE, detail) for j in members.tolist()
-        ]
+        _exclude_not_positive(findings, members.tolist(), impossible, flagged)
+
+
+def _exclude_not_positive(
+    findings: Findings, members: list[int], count: int, flagged: int
+) -> None:
+    """Put zero outside the bounds, and add the values that were left out of the fit."""
+    verdicts = findings.verdicts
+    for name in ("lower", "alone_lower"):
+        verdicts[name][members] = np.maximum(verdicts[name][members], 5e-324)
+    if count:
+        detail = f"{count} of {count + verdicts['n'][members[0]]}"
+        findings.notes += [Note(j, notes.NOT_POSITIVE, detail) for j in members]
     if flagged:
         verdicts["pvalue"][members] = 0
         verdicts["n_outliers"][members] += flagged
@@ -144,10 +143,8 @@ def _is_testable(x: Floats, family: Family, resolution: Resolution) -> Bools:
     ends = family.transform(x[:, [0, -1]])
     testable = ends[:, 0] < ends[:, 1]
     if not isinstance(resolution, float):
-        middle = x[:, x.shape[1] // 2]
-        for row in np.flatnonzero(
-            testable & ((middle == x[:, 0]) | (middle == x[:, -1]))
-        ):
+        is_lopsided = (x[:, [0, -1]] == x[:, [x.shape[1] // 2]]).any(axis=1)
+        for row in np.flatnonzero(testable & is_lopsided):
             testable[row] = x[row, x[row].searchsorted(x[row, 0], "right")] < x[row, -1]
     return testable
 

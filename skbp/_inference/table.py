@@ -2,13 +2,14 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from numbers import Integral
 from typing import Any
 
 import numpy as np
 from joblib import effective_n_jobs
 from sklearn.utils.parallel import Parallel, delayed
 
-from .._options import check_choice, check_resolution, is_number
+from .._options import check_choice, check_resolution
 from .._typing import Floats
 from .decide import Settings
 from .inputs import quote
@@ -29,7 +30,7 @@ def run_table(
     n_jobs: int | None,
 ) -> Findings:
     check_choice("correction", correction, ("bonferroni", None))
-    if n_jobs is not None and not (is_number(n_jobs) and n_jobs == int(n_jobs) != 0):
+    if n_jobs is not None and not (isinstance(n_jobs, Integral) and n_jobs):
         raise ValueError(f"n_jobs must be None or a nonzero integer; got {n_jobs!r}.")
     if correction:
         settings = replace(settings, alpha=settings.alpha / len(labels))

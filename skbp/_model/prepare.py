@@ -75,9 +75,8 @@ def _untie_before_log(
     shift = cells.step / 2 * (x[0] < 1.5 * cells.step)
     middles = np.maximum(cells.runs.values - shift, cells.runs.values / 2)
     widths = np.minimum(cells.widths, 2 * middles)  # no cell reaches below zero
-    values = cells._replace(
-        runs=Runs(middles, cells.runs.counts), widths=widths
-    ).spread()
+    cells = cells._replace(runs=Runs(middles, cells.runs.counts), widths=widths)
+    values = cells.spread()
     # Near zero, even a fine step is wide on the log scale.
     margin = max(cells.margin, cells.step / 2)
     tested = toward(values[n // 2], np.maximum(x - shift, x / 2), margin)
