@@ -8,8 +8,10 @@ import numpy as np
 from scipy import sparse
 
 from .._typing import Floats, Ints
+from .notes import quote, warn
 
 _KINDS = {"U": "text", "S": "text", "T": "text", "M": "dates", "m": "durations"}
+_LAST_EXACT = 2**53  # the last integer that a float holds exactly
 _REMEDY = "Convert it to numbers, or leave it out."
 
 
@@ -90,10 +92,6 @@ def row_labels(data: Any) -> Any:
     return data.index if hasattr(data, "iloc") else None
 
 
-def quote(label: Any) -> str:
-    return repr(str(label)) if isinstance(label, str) else str(label)
-
-
 def describe(label: Any, unnamed: str = "x") -> str:
     return unnamed if label is None else f"Column {quote(label)}"
 
@@ -101,10 +99,12 @@ def describe(label: Any, unnamed: str = "x") -> str:
 def _read_frame(frame: Any) -> Floats:
     if not hasattr(frame, "iloc"):
         columns = ((name, frame[name]) for name in frame.columns)
-    elif all(isinstance(t, np.dtype) and t.kind in "biuf" for t in set(frame.dtypes)):
-        return frame.to_numpy(dtype=float)
     else:
         columns = frame.items()
+        if all(isinstance(t, np.dtype) and t.kind in "biuf" for t in set(frame.dtypes)):
+            values = frame.to_numpy(dtype=float)  # far quicker than column by column
+            if not (np.abs(values) > _LAST_EXACT).any():
+                return values
     return np.array([_read(column, describe(name)) for name, column in columns]).T
 
 
@@ -125,6 +125,11 @@ def _read(data: Any, subject: str) -> Floats:
     if array.dtype.kind not in "biufO":
         held = _KINDS.get(array.dtype.kind, array.dtype)
         raise TypeError(f"{subject} holds {held}. {_REMEDY}")
+    if array.dtype.kind in "iu" and array.ndim and _is_blurred(array):
+        warn(
+            f"{subject} has integers so large that floats cannot tell them apart. "
+            "Subtract a common offset first."
+        )
     if np.ma.is_masked(data):
         array = np.where(np.ma.getmaskarray(data), np.nan, array)
     if array.dtype.kind != "O":
@@ -137,6 +142,18 @@ def _read(data: Any, subject: str) -> Floats:
     if array.ndim == 2 and array.size:
         return np.array([_read(c, describe(j)) for j, c in enumerate(array.T)]).T
     return np.reshape([_number(value, subject) for value in array.flat], array.shape)
+
+
+def _is_blurred(integers: np.ndarray) -> bool:
+    """Say whether a column's spread is within a few steps of the float grid."""
+    if (
+        not integers.size
+        or max(int(integers.max()), -int(integers.min())) <= _LAST_EXACT
+    ):
+        return False
+    first, third = np.quantile(integers, [0.25, 0.75], axis=0, method="nearest")
+    grid = np.spacing(np.abs(first.astype(float)))
+    return bool(np.any((first < third) & (third * 1.0 - first < 8 * grid) & (grid > 1)))
 
 
 def _number(value: Any, subject: str) -> float:

@@ -6,8 +6,6 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
-from .inputs import quote
-
 
 class OutlierWarning(UserWarning):
     """The class of every warning that skbp gives.
@@ -60,6 +58,10 @@ MISFIT = (
     "the bulk of the values contradicts the family, so the flags may be false. Pass "
     "the family that fits better, or family='auto'."
 )
+
+
+def quote(label: Any) -> str:
+    return repr(str(label)) if isinstance(label, str) else str(label)
 
 
 def warn_of(notes: Iterable[Note], labels: Sequence[Any]) -> None:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._typing import Bools, Floats
-from .inputs import quote
+from .notes import quote
 
 _SHOWN = 10
 

@@ -12,9 +12,8 @@ from sklearn.utils.parallel import Parallel, delayed
 from .._options import check_choice, check_resolution
 from .._typing import Floats
 from .decide import Settings
-from .inputs import quote
 from .judge import MIN_VALUES, Column, Findings, judge, read_family
-from .notes import warn_of
+from .notes import quote, warn_of
 
 PER_COLUMN = (Mapping, list, tuple, np.ndarray)
 

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from .._inference.inputs import quote, read_column
+from .._inference.inputs import read_column
+from .._inference.notes import quote
 from .._inference.result import OutlierTestResult
 from .._model.families import get_family
 from .._optional import require

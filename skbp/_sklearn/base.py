@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from sklearn.base import BaseEstimator, OutlierMixin
+from sklearn.metrics import f1_score
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
@@ -89,17 +90,23 @@ class BaseDetector(OutlierMixin, BaseEstimator, ABC):
         values = self._read(X)
         return -FittedColumns(self).distances(values, self._outside(values)).max(axis=1)
 
-    def score(self, X: Any, y: Any = None) -> float:
+    def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
         """Return F1 of the outlier class, or without labels how well the family fits.
 
         Labels are -1 (outlier) and 1; or 1 (outlier) and 0; or True (outlier) and
-        False. Without labels the score compares families, and ignores alpha.
+        False. Without labels the score compares families, ignores alpha, and takes no
+        `sample_weight`.
         """
         values = self._read(X)
         truth = scoring.read_labels(y, len(values))
-        if truth is None:
-            return scoring.family_score(FittedColumns(self), values)
-        return scoring.outlier_f1(truth, self._outside(values))
+        if truth is not None:
+            flagged = self._outside(values).any(axis=1)
+            return f1_score(
+                truth, flagged, sample_weight=sample_weight, zero_division=1
+            )
+        if sample_weight is not None:
+            raise ValueError("sample_weight needs labels. Pass y, or leave it out.")
+        return scoring.family_score(FittedColumns(self), values)
 
     def report(self, X: Any) -> Any:
         """Return a pandas frame of the flagged cells of `X`, worst first.

@@ -17,8 +17,7 @@ from sklearn.utils.metadata_routing import (
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
-from .._inference.inputs import quote
-from .._inference.notes import warn
+from .._inference.notes import quote, warn
 from .._inference.table import PER_COLUMN
 from .._options import check_choice
 from .._typing import Bools
@@ -118,8 +117,12 @@ class FitOnInliers(MetaEstimatorMixin, HoldsDetector):
         return self._call("decision_function", X, **params)
 
     @_if_estimator_has("score")
-    def score(self, X: Any, y: Any = None, **params: Any) -> Any:
+    def score(
+        self, X: Any, y: Any = None, sample_weight: Any = None, **params: Any
+    ) -> Any:
         """Return the estimator's score on all rows, outliers included."""
+        if sample_weight is not None:
+            params["sample_weight"] = sample_weight
         return self._call("score", X, y, **params)
 
     @_if_estimator_has("transform")

@@ -38,12 +38,6 @@ def read_labels(y: Any, n_rows: int) -> Bools | None:
     return truth
 
 
-def outlier_f1(truth: Bools, outside: Bools) -> float:
-    flagged = outside.any(axis=1)
-    total = truth.sum() + flagged.sum()
-    return float(2 * (truth & flagged).sum() / total) if total else 1.0
-
-
 def family_score(columns: FittedColumns, values: Floats) -> float:
     """The mean over columns of the fit per value; 0 is about the best."""
     location, scale, scores = columns.detector.location_, columns.detector.scale_, []

@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
-from sklearn.metrics import f1_score
+from sklearn import config_context
 from sklearn.model_selection import GridSearchCV, StratifiedKFold
+from sklearn.pipeline import make_pipeline
 
 import skbp
 from skbp.simulation import contaminated_sample
@@ -17,7 +18,8 @@ CODINGS = {
 def test_score_is_f1_of_the_outlier_class(code, calm):
     detector = skbp.BPOutlierDetector().fit(calm(100)[:, None])
     X, truth = [[0], [9], [9], [9], [0], [0]], np.array([1, 1, 1, 0, 0, 0], dtype=bool)
-    assert detector.score(X, code(truth)) == f1_score(truth, detector.predict(X) < 0)
+    assert detector.score(X, code(truth)) == pytest.approx(2 / 3)
+    assert detector.score(X, code(truth), sample_weight=[0, 1, 1, 0, 1, 1]) == 1
     assert detector.score(X[-2:], code(truth[-2:])) == 1
     assert detector.score(X[-3:], code(truth[-3:])) == 0
     with pytest.raises(ValueError, match="5 labels, and X has 6"):
@@ -63,6 +65,15 @@ def test_search_without_labels_chooses_the_family(family):
     assert [search.fit(x[:, None]).best_params_["family"] for x in X.T].count(
         family
     ) >= 5
+
+
+def test_a_pipeline_scores_with_metadata_routing(calm):
+    X = calm(100)[:, None]
+    with config_context(enable_metadata_routing=True):
+        pipeline = make_pipeline(skbp.BPOutlierDetector()).fit(X)
+        assert pipeline.score(X) == pipeline[0].score(X)
+    with pytest.raises(ValueError, match="needs labels"):
+        pipeline.score(X, sample_weight=np.ones(100))
 
 
 def test_score_without_labels(calm):

@@ -59,6 +59,13 @@ def test_bad_data(x, error, message):
         skbp.bp_test(x)
 
 
+def test_integers_that_floats_would_merge(make_frame):
+    frame = make_frame({"ns": 10**18 + 20 * np.arange(50)})
+    with pytest.warns(skbp.OutlierWarning, match="'ns' has integers so large"):
+        skbp.BPOutlierDetector().fit(frame)
+    assert skbp.bp_test(10**18 + 10**6 * np.arange(50)).n_outliers == 0
+
+
 def test_decimals_are_numbers():
     assert skbp.bp_test([Decimal(i) for i in [*range(9), 99]]).n_outliers == 1
 
