@@ -66,9 +66,9 @@ def main() -> None:
             rows = [[cell[0], *row] for cell, row in found.items()]
             print_table(f"auto, n = {n}", [*header, "innocent flagged"], rows)
     if "search" in options.only:
-        found = run_cells(search, product(LAWS, (0, 0.03), [size // 20]), n_jobs)
+        found = run_cells(search, product(LAWS, (0, 0.03), [size // 40]), n_jobs)
         rows = [
-            [share, *(found[f, share, size // 20] for f in LAWS)] for share in (0, 0.03)
+            [share, *(found[f, share, size // 40] for f in LAWS)] for share in (0, 0.03)
         ]
         print_table("GridSearchCV picks the truth, n = 1000", ["planted", *LAWS], rows)
     if "warning" in options.only:

@@ -137,7 +137,7 @@ def main() -> None:
         for family, printed in OTHER.items():
             masking_table(family, 100, printed, size, n_jobs)
     if "hawkins" in options.only:
-        hawkins_table(size // 2, n_jobs)
+        hawkins_table(size // 4, n_jobs)
     if "levels" in options.only:
         levels_figure(4 * size, n_jobs, Path("significance.png"))
 

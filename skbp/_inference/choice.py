@@ -23,7 +23,7 @@ def choose_families(x: Floats, settings: Settings) -> list[Family]:
     varied = ((x != x[:, :1]) & (x != x[:, -1:])).any(axis=1)
     if varied.any():
         x = x if varied.all() else x[varied]
-        choices[varied] = _costs(x, Bins.of(x), candidates).argmin(axis=0)
+        choices[varied] = _costs(x, Bins.of(x), candidates)[0].argmin(axis=0)
     return [candidates[i] for i in choices]
 
 
@@ -44,19 +44,20 @@ def notes_on_misfit(x: Floats, family: Family, verdicts: np.ndarray) -> list[Not
     bins = Bins.of(x, *np.maximum(OUTER, _suspect_shares(x, family, verdicts)))
     plain = max(_PLAIN, _PLAIN_PER_VALUE * n)
     plain *= 2 if family.frozen else 1  # a fit can stall at the end of a support
+    # A rival also pays for its noise in each bin, so most rows need no rival.
+    doubtful = plain + bins.counts.shape[1] / 3
     own = cost_at(bins, family, verdicts["location"], verdicts["scale"])
-    # A rival also pays for its noise in each bin, so most rows need no fitting.
-    doubtful = np.flatnonzero(own > plain + bins.counts.shape[1] / 3)
-    if not len(doubtful):
+    if (refit := own > doubtful).any():
+        best = least_cost(bins.select(refit), family, forgive=True)
+        own[refit] = np.minimum(own[refit], best)
+    if not (left := own > doubtful).any():
         return []
-    bins, rivals = bins.select(doubtful), list(FAMILIES.values())
-    own = np.minimum(own[doubtful], least_cost(bins, family, forgive=True))
-    costs = _costs(x[doubtful], bins, rivals)
-    bulk = [least_cost(bins, rival, forgive=True) for rival in rivals]
+    rivals, rows, own = list(FAMILIES.values()), rows[left], own[left]
+    costs, bulk = _costs(x[left], bins.select(left), rivals)
     return [
-        Note(int(rows[doubtful[i]]), notes.MISFIT, f"{rivals[best].name!r} fits better")
-        for i, best in enumerate(costs.argmin(axis=0))
-        if own[i] - bulk[best][i] > plain
+        Note(int(rows[i]), notes.MISFIT, f"{rivals[j].name!r} fits better")
+        for i, j in enumerate(costs.argmin(axis=0))
+        if own[i] - bulk[j, i] > plain
     ]
 
 
@@ -70,19 +71,19 @@ def _suspect_shares(x: Floats, family: Family, verdicts: np.ndarray) -> Floats:
     return np.array([under, x.shape[1] - within]) / x.shape[1]
 
 
-def _costs(x: Floats, bins: Bins, families: list[Family]) -> Floats:
-    """A family may explain all the values, or pay to call the outer ones outliers."""
-    costs = np.full((len(families), len(x)), np.inf)
+def _costs(x: Floats, bins: Bins, families: list[Family]) -> tuple[Floats, Floats]:
+    """Return each family's cost on each row, and that of its bulk alone."""
+    whole, bulk = np.full((2, len(families), len(x)), np.inf)
     # A stray zero does not rule out the log families, but a share of them does.
     positive = x[:, max(1, x.shape[1] // 50) * (x.shape[1] >= 20)] > 0
     for i, family in enumerate(families):
         rows = positive | (not family.log)
         if rows.any():
-            whole = least_cost(bins.select(rows), family, forgive=False)
-            bulk = least_cost(bins.select(rows), family, forgive=True)
-            costs[i, rows] = np.minimum(whole, bulk + _FOR_OUTLIERS)
-        costs[i] -= _PREFERENCE.get(family.name, 0)
-    return costs
+            whole[i, rows] = least_cost(bins.select(rows), family, forgive=False)
+            bulk[i, rows] = least_cost(bins.select(rows), family, forgive=True)
+    # A family may explain all the values, or pay to call the outer ones outliers.
+    preference = np.array([[_PREFERENCE.get(family.name, 0)] for family in families])
+    return np.minimum(whole, bulk + _FOR_OUTLIERS) - preference, bulk
 
 
 def _takes(settings: Settings, family: Family) -> bool:
