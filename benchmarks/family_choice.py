@@ -72,10 +72,12 @@ def main() -> None:
         ]
         print_table("GridSearchCV picks the truth, n = 1000", ["planted", *LAWS], rows)
     if "warning" in options.only:
-        sizes, size, rows = (30, 100, 1000, 10_000), size // 2, []
+        sizes, size, rows = (30, 100, 150, 300, 1000, 10_000), size // 2, []
         for share in (0, 0.03, 0.15):
             cells = [(f, f, n, share, size) for n in sizes for f in LAWS]
-            found = np.reshape(list(run_cells(warned, cells, n_jobs).values()), (4, -1))
+            found = np.reshape(
+                list(run_cells(warned, cells, n_jobs).values()), (len(sizes), -1)
+            )
             rows.append(
                 [f"right family, {share:.0%} planted (worst)", *found.max(axis=1)]
             )

@@ -12,7 +12,7 @@ from .notes import Note
 # All in nats of log likelihood.
 _PREFERENCE = {"normal": 2.5, "lognormal": 1.5}  # wins a near tie
 _FOR_OUTLIERS = 8.0  # what a family pays for saying that there are outliers at all
-_PLAIN = 7.0  # by how much a rival must win to be named
+_PLAIN = (5.0, 8.0)  # by how much a rival must win to be named: at n = 100, 250
 _PLAIN_PER_VALUE = 0.005  # in a large sample, a slight misfit is no contradiction
 
 
@@ -42,7 +42,7 @@ def notes_on_misfit(x: Floats, family: Family, verdicts: np.ndarray) -> list[Not
         return []
     x, verdicts = (x, verdicts) if len(rows) == len(x) else (x[rows], verdicts[rows])
     bins = Bins.of(x, *np.maximum(OUTER, _suspect_shares(x, family, verdicts)))
-    plain = max(_PLAIN, _PLAIN_PER_VALUE * n)
+    plain = max(float(np.interp(n, (100, 250), _PLAIN)), _PLAIN_PER_VALUE * n)
     plain *= 2 if family.frozen else 1  # a fit can stall at the end of a support
     # A rival also pays for its noise in each bin, so most rows need no rival.
     doubtful = plain + bins.counts.shape[1] / 3

@@ -38,7 +38,7 @@ class Rosner(NormalTheory):
     @property
     def caveat(self) -> str | None:
         # The last steps, on few values, are the ones that reject too often.
-        if self.asymptotic and self.limit > 1 and self.n - self.limit < 15:
+        if self.asymptotic and self.limit > 1 and self.n - self.limit <= 15:
             return (
                 "Rosner's formula raises more false alarms than alpha in samples "
                 "this small. Use calibration='exact'."
