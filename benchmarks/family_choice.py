@@ -36,10 +36,12 @@ def auto(family: str, n: int, size: int) -> list[str]:
     return row
 
 
-def search(family: str, share: float, size: int) -> str:
+def search(family: str, share: float, centred: bool, size: int) -> str:
+    if centred and LAWS[family].support()[0] == 0:
+        return ""
     grid = GridSearchCV(skbp.BPOutlierDetector(), {"family": list(LAWS)}, refit=False)
     X, rng, right = draw(family, 1000, share, size)[0], seeded(family), 0
-    for x in X.T:
+    for x in X.T - centred * LAWS[family].median():
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             right += (
@@ -66,11 +68,11 @@ def main() -> None:
             rows = [[cell[0], *row] for cell, row in found.items()]
             print_table(f"auto, n = {n}", [*header, "innocent flagged"], rows)
     if "search" in options.only:
-        found = run_cells(search, product(LAWS, (0, 0.03), [size // 40]), n_jobs)
-        rows = [
-            [share, *(found[f, share, size // 40] for f in LAWS)] for share in (0, 0.03)
-        ]
-        print_table("GridSearchCV picks the truth, n = 1000", ["planted", *LAWS], rows)
+        cases, count = [(0, False), (0.03, False), (0.03, True)], size // 40
+        found = run_cells(search, [(f, *c, count) for f in LAWS for c in cases], n_jobs)
+        rows = [[f, *(found[f, *case, count] for case in cases)] for f in LAWS]
+        header = ["truth", "clean", "3% planted", "the same, centred on 0"]
+        print_table("GridSearchCV picks the truth, n = 1000", header, rows)
     if "warning" in options.only:
         sizes, size, rows = (30, 100, 150, 300, 1000, 10_000), size // 2, []
         for share in (0, 0.03, 0.15):
