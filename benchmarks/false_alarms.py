@@ -1,5 +1,6 @@
 """Measure how often the tests flag anything in clean samples."""
 
+import warnings
 from itertools import product
 from typing import Any
 
@@ -105,8 +106,19 @@ def deep_tail(size: int, n_jobs: int) -> None:
     print_table("True rate over alpha", ["test", "family", "n", *levels], rows)
 
 
+def wide(correlation: float, size: int) -> float:
+    """The share of clean tables of 50 rows by 200 columns with any flag."""
+    rng, alarms = seeded("wide", correlation), 0
+    warnings.simplefilter("ignore", skbp.OutlierWarning)
+    for _ in range(size):
+        X = np.sqrt(1 - correlation) * rng.normal(size=(50, 200))
+        X += np.sqrt(correlation) * rng.normal(size=(50, 1))
+        alarms += skbp.BPOutlierDetector().fit(X).n_outliers_.any()
+    return alarms / size
+
+
 def main() -> None:
-    options = parse_options(__doc__, ["tables", "ml", "on-demand", "tail"])
+    options = parse_options(__doc__, ["tables", "ml", "on-demand", "tail", "wide"])
     thin = 100 if options.quick else 1
     if "tables" in options.only:
         samples = {n: size // thin for n, size in SAMPLES.items()}
@@ -119,6 +131,13 @@ def main() -> None:
         on_demand(20_000 // thin, options.n_jobs)
     if "tail" in options.only:
         deep_tail(3_000_000 // thin, options.n_jobs)
+    if "wide" in options.only:
+        found = run_cells(wide, product([0, 0.9], [10_000 // thin]), options.n_jobs)
+        rows = [
+            [c, f"{r:.3f}", f"{standard_error(r, s):.3f}"]
+            for (c, s), r in found.items()
+        ]
+        print_table("Wide tables", ["correlation", "false alarms", "SE"], rows)
 
 
 if __name__ == "__main__":
