@@ -70,7 +70,7 @@ def main() -> None:
     if "search" in options.only:
         cases, count = [(0, False), (0.03, False), (0.03, True)], size // 40
         found = run_cells(search, [(f, *c, count) for f in LAWS for c in cases], n_jobs)
-        rows = [[f, *(found[f, *case, count] for case in cases)] for f in LAWS]
+        rows = [[f, *(found[(f, *case, count)] for case in cases)] for f in LAWS]
         header = ["truth", "clean", "3% planted", "the same, centred on 0"]
         print_table("GridSearchCV picks the truth, n = 1000", header, rows)
     if "warning" in options.only:
