@@ -30,6 +30,8 @@ def table_names(procedure: Procedure, sides: tuple[Side, ...]) -> list[str]:
 
 def look_up(procedure: Procedure, sides: tuple[Side, ...]) -> list[Floats]:
     """Return the quantiles in each of `table_names`; none if a table is missing."""
+    if procedure.table is None:
+        return []
     n, found = min(procedure.n, SIZES[-2]), []
     for name in table_names(procedure, sides):
         curves = _load(name, n % 2)

@@ -4,7 +4,8 @@ import numpy as np
 
 from .._model.families import FAMILIES, Family
 from .._model.goodness import OUTER, Bins, cost_at, least_cost
-from .._typing import Floats
+from .._model.grid import has_three_values
+from .._typing import Floats, Ints
 from . import notes
 from .decide import Settings
 from .notes import Note
@@ -20,7 +21,7 @@ def choose_families(x: Floats, settings: Settings) -> list[Family]:
     """Choose for each sorted row among the families that the method takes."""
     candidates = [family for family in FAMILIES.values() if _takes(settings, family)]
     choices = np.zeros(len(x), dtype=int)
-    varied = ((x != x[:, :1]) & (x != x[:, -1:])).any(axis=1)
+    varied = has_three_values(x)
     if varied.any():
         x = x if varied.all() else x[varied]
         choices[varied] = _costs(x, Bins.of(x), candidates)[0].argmin(axis=0)
@@ -35,9 +36,11 @@ def fit_score(x: Floats, family: Family, location: float, scale: float) -> float
     return float(_PREFERENCE.get(family.name, 0) / 1000 - cost / len(x))
 
 
-def notes_on_misfit(x: Floats, family: Family, verdicts: np.ndarray) -> list[Note]:
-    """Name a better family for each row whose bulk plainly contradicts its own."""
-    rows, n = np.flatnonzero(verdicts["n_outliers"]), x.shape[1]
+def notes_on_misfit(
+    x: Floats, family: Family, verdicts: np.ndarray, rows: Ints
+) -> list[Note]:
+    """Name a better family for each of `rows` whose bulk contradicts its own."""
+    n = x.shape[1]
     if not len(rows):
         return []
     x, verdicts = (x, verdicts) if len(rows) == len(x) else (x[rows], verdicts[rows])

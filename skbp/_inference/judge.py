@@ -9,6 +9,7 @@ import numpy as np
 
 from .._model.baselines import NORMAL
 from .._model.families import FAMILIES, Family, get_family
+from .._model.grid import has_three_values
 from .._model.likelihood import sorted_median
 from .._model.rounding import Resolution
 from .._typing import Bools, Floats
@@ -114,9 +115,10 @@ def _judge_group(
         most = (n + impossible) // 2 - flagged
         block, found, findings.working = decide(x, family, resolution, settings, most)
         # Where the scale has collapsed, no family fits, and that has been said.
-        collapsed = {note.column for note in found if note.message == notes.DOMINANT}
-        misfits = choice.notes_on_misfit(x, family, block)
-        found += [note for note in misfits if note.column not in collapsed]
+        collapsed = [note.column for note in found if note.message == notes.DOMINANT]
+        doubted = block["n_outliers"] > 0
+        doubted[collapsed] = False
+        found += choice.notes_on_misfit(x, family, block, np.flatnonzero(doubted))
         verdicts[tested] = block
         findings.notes += [note._replace(column=tested[note.column]) for note in found]
     if family.log:
@@ -142,11 +144,7 @@ def _is_testable(x: Floats, family: Family, resolution: Resolution) -> Bools:
     """It takes three distinct values, or two and a known step."""
     ends = family.transform(x[:, [0, -1]])
     testable = ends[:, 0] < ends[:, 1]
-    if not isinstance(resolution, float):
-        is_lopsided = (x[:, [0, -1]] == x[:, [x.shape[1] // 2]]).any(axis=1)
-        for row in np.flatnonzero(testable & is_lopsided):
-            testable[row] = x[row, x[row].searchsorted(x[row, 0], "right")] < x[row, -1]
-    return testable
+    return testable if isinstance(resolution, float) else testable & has_three_values(x)
 
 
 def _untested(x: Floats, family: Family) -> tuple[float, ...]:

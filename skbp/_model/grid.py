@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._typing import Floats, Ints
+from .._typing import Bools, Floats, Ints
 
 
 class Runs(NamedTuple):
@@ -29,6 +29,15 @@ class Runs(NamedTuple):
         if len(starts) < 3 or widths.max() > 10 * tolerance:  # merely dense values
             return self
         return Runs(self.values[starts], np.add.reduceat(self.counts, starts))
+
+
+def has_three_values(x: Floats) -> Bools:
+    """Say for each sorted row whether a value lies strictly between its ends."""
+    middle = x[:, x.shape[1] // 2]
+    found = (x[:, 0] < middle) & (middle < x[:, -1])
+    for row in np.flatnonzero(~found):
+        found[row] = ((x[row] != x[row, 0]) & (x[row] != x[row, -1])).any()
+    return found
 
 
 def find_step(runs: Runs) -> tuple[float, float]:

@@ -18,6 +18,7 @@ class _Path(NamedTuple):
     mean: Floats
     deviation: Floats
     statistic: Floats  # R; one entry fewer than the others
+    scores: Floats  # of each R
 
 
 @dataclass(frozen=True)
@@ -47,11 +48,11 @@ class Rosner(NormalTheory):
 
     def score(self, sample: Sample, side: Side) -> Floats:
         """Minus the log of the smallest alpha at which some R exceeds its lambda."""
-        return self._step_scores(self._path(sample, side), side).max(axis=1)
+        return self._path(sample, side).scores.max(axis=1)
 
     def classify(self, sample: Sample, side: Side, threshold: float) -> Selection:
         path = self._path(sample, side)
-        count = last_true(self._step_scores(path, side) > threshold)
+        count = last_true(path.scores > threshold)
         kept = np.arange(len(count)), count
         m = self.n - count
         # The z-score, against the values kept, at which one more value has R = lambda.
@@ -69,7 +70,7 @@ class Rosner(NormalTheory):
         return {
             "statistic": path.statistic[0],
             "critical_value": self._lambda(threshold, side, sizes),
-            "pvalue": np.minimum(np.exp(-self._step_scores(path, side)[0]), 1),
+            "pvalue": np.minimum(np.exp(-path.scores[0]), 1),
         }
 
     def headline(self, steps: dict[str, Floats]) -> tuple[float, float]:
@@ -88,9 +89,9 @@ class Rosner(NormalTheory):
         """The first step decides, and its expected count is the first Poisson point."""
         return [-np.log(-np.log1p(-(np.arange(size) + 0.5) / size))]
 
-    def _step_scores(self, path: _Path, side: Side) -> Floats:
+    def _step_scores(self, statistic: Floats, side: Side) -> Floats:
         m = self.n - np.arange(self.limit)
-        log_sf = thompson_log_sf(path.statistic * np.sqrt(m / (m - 1)), m)
+        log_sf = thompson_log_sf(statistic * np.sqrt(m / (m - 1)), m)
         return -log_sf - np.log(m * (2 if side == "both" else 1))
 
     def _lambda(self, threshold: float, side: Side, m: Any) -> Floats:
@@ -121,7 +122,8 @@ class Rosner(NormalTheory):
             (tested[rows, low + m - 1] - mean)[:, :-1],
         )
         statistic = distance / np.maximum(deviation[:, :-1], 1e-150)
-        return _Path(low, mean + centre, deviation, statistic)
+        scores = self._step_scores(statistic, side)
+        return _Path(low, mean + centre, deviation, statistic, scores)
 
 
 def _outward_sums(values: Floats) -> Floats:

@@ -1,12 +1,11 @@
 """Measure values against a fitted detector's columns."""
 
 from collections import defaultdict
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from .._model.families import Family, get_family
+from .._model.families import get_family
 from .._typing import Bools, Floats
 
 _FURTHEST = 1e30  # finite in float32 too
@@ -15,25 +14,22 @@ _FURTHEST = 1e30  # finite in float32 too
 class FittedColumns:
     def __init__(self, detector: Any) -> None:
         self.detector = detector
-        self._members = defaultdict(list)
+        members = defaultdict(list)
         for j, spec in enumerate(detector._family_specs):
-            self._members[spec].append(j)
-
-    def by_family(self) -> Iterator[tuple[Family, list[int]]]:
-        for spec, members in self._members.items():
-            yield get_family(spec), members
+            members[spec].append(j)
+        self.by_family = [(get_family(spec), j) for spec, j in members.items()]
 
     def zscores(self, values: Floats) -> Floats:
         location, scale = self.detector.location_, self.detector.scale_
         found = np.empty(values.shape)
-        for family, j in self.by_family():
+        for family, j in self.by_family:
             found[:, j] = family.zscores(values[:, j], location[j], scale[j])
         return found
 
     def distances(self, values: Floats, outside: Bools) -> Floats:
         """Each cell's distance from the fitted median, over that of its bound."""
         fitted, found = self.detector, np.empty(values.shape)
-        for family, j in self.by_family():
+        for family, j in self.by_family:
             median = family.origin + family.unit * family.baseline.median
             lower, upper = family.transform(
                 np.array([fitted.lower_[j], fitted.upper_[j]])

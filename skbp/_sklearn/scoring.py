@@ -7,6 +7,7 @@ import numpy as np
 from .._inference.choice import fit_score
 from .._inference.inputs import read_column
 from .._inference.notes import warn
+from .._model.grid import has_three_values
 from .._typing import Bools, Floats
 from .fitted import FittedColumns
 
@@ -41,10 +42,10 @@ def read_labels(y: Any, n_rows: int) -> Bools | None:
 def family_score(columns: FittedColumns, values: Floats) -> float:
     """The mean over columns of the fit per value; 0 is about the best."""
     location, scale, scores = columns.detector.location_, columns.detector.scale_, []
-    for family, members in columns.by_family():
+    for family, members in columns.by_family:
         for j in members:
             x = np.sort(values[~np.isnan(values[:, j]), j])
-            if scale[j] > 0 and ((x != x[:1]) & (x != x[-1:])).any():
+            if scale[j] > 0 and len(x) and has_three_values(x[None])[0]:
                 scores.append(fit_score(x, family, location[j], scale[j]))
     if not scores:
         warn(
