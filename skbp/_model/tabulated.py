@@ -62,8 +62,10 @@ class TabulatedTail:
 
     def _knot(self, m: ArrayLike) -> tuple[Floats, Floats, Floats]:
         depth = np.minimum(np.log(m) if self.bounded else np.inf, self.depths[-1])
-        inner, knot = np.interp([depth - 0.1, depth], self.depths, self.quantiles)
-        return knot, depth, np.maximum(0.1 / (knot - inner), 1e-15)
+        # The steepest of four pieces: one that spans a gap in the density is flat.
+        ends = np.add.outer(0.1 * np.arange(-4, 1), depth)
+        z = np.interp(ends, self.depths, self.quantiles)
+        return z[-1], depth, np.maximum(0.1 / np.diff(z, axis=0).min(axis=0), 1e-15)
 
 
 def tabulate(law: Any) -> tuple[Baseline, float, float]:
@@ -101,10 +103,10 @@ def _baseline(table: bytes, bounded: tuple[bool, bool]) -> Baseline:
 
 
 def _rising(outward: Floats) -> np.ndarray:
-    """Mark the quantiles up to the first that overflows, or that floats cannot part."""
+    """Mark the quantiles that floats can part, up to the first that overflows."""
     with np.errstate(invalid="ignore"):
-        rises = (np.diff(outward) > 1e-13) & (outward[1:] < 1e100)
-    return np.append(True, np.logical_and.accumulate(rises))
+        rises = outward[1:] - np.maximum.accumulate(outward[:-1]) > 1e-13
+    return np.append(True, rises & np.logical_and.accumulate(outward[1:] < 1e100))
 
 
 def _qn_constant(law: TabulatedLaw) -> float:

@@ -99,3 +99,20 @@ def test_frozen_family_is_fitted_in_its_own_units(law):
 def test_bad_family(family, error, message):
     with pytest.raises(error, match=message):
         get_family(family)
+
+
+def test_gap_in_the_density_does_not_blunt_the_test():
+    counts = [5, 17, 44, 92, 150, 191, 191, 150, 92, 44, 19.2, 0, 0, 4.8]
+    law = stats.rv_histogram((counts, np.linspace(-3, 4, 15)), density=False)()
+    for n in (200, 215, 250):  # the gap lies at about the 1/208 quantile
+        x = np.append(law.ppf(np.arange(0.5, n - 1) / (n - 1)), 12)
+        result = skbp.bp_test(x, family=law, alternative="greater")
+        assert result.n_outliers == 1
+        assert 4 < result.upper < 7
+
+
+def test_peak_in_the_density_does_not_cut_off_the_tails():
+    law = stats.dgamma(0.1)
+    family, p = get_family(law), np.array([1e-6, 0.01, 0.2, 0.8, 0.99])
+    found = family.origin + family.unit * family.baseline.law.ppf(p)
+    assert found == pytest.approx(law.ppf(p), rel=1e-3)
