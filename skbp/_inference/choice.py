@@ -41,7 +41,7 @@ def notes_on_misfit(
 ) -> list[Note]:
     """Name a better family for each of `rows` whose bulk contradicts its own."""
     n = x.shape[1]
-    if not len(rows):
+    if not len(rows) or (family.frozen and _peaks_at_an_end(family)):
         return []
     x, verdicts = (x, verdicts) if len(rows) == len(x) else (x[rows], verdicts[rows])
     bins = Bins.of(x, *np.maximum(OUTER, _suspect_shares(x, family, verdicts)))
@@ -62,6 +62,14 @@ def notes_on_misfit(
         for i, j in enumerate(costs.argmin(axis=0))
         if own[i] - bulk[j, i] > plain
     ]
+
+
+def _peaks_at_an_end(family: Family) -> bool:
+    """Bins at such a peak hinge on the location more finely than it can be fitted."""
+    levels = np.array([[1e-5, 1e-4], [0.25, 0.75], [1 - 1e-4, 1 - 1e-5]])
+    # Width per unit of probability is the inverse of the density.
+    low, middle, high = np.diff(family.baseline.law.ppf(levels)) / np.diff(levels)
+    return bool(min(low, high) < middle / 5)
 
 
 def _suspect_shares(x: Floats, family: Family, verdicts: np.ndarray) -> Floats:

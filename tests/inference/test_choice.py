@@ -4,6 +4,7 @@ import warnings
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import skbp
 from skbp._model.families import FAMILIES
@@ -66,3 +67,19 @@ def test_right_family_seldom_warns(family):
             for x in X.T:
                 skbp.bp_test(x, family=family)
     assert sum("contradicts" in str(each.message) for each in caught) < 0.01 * 300
+
+
+@pytest.mark.parametrize(
+    "law", [stats.expon(), stats.chi2(1), stats.gamma(0.1), stats.loguniform(1e-3, 10)]
+)
+def test_right_distribution_with_an_edge_does_not_warn(law, rng):
+    X = law.rvs((1000, 40), random_state=rng)
+    X[:30] = 200 + rng.exponential(size=(30, 40))
+    detector = skbp.BPOutlierDetector(law, calibration="asymptotic")  # no simulation
+    assert detector.fit(X).outlier_mask(X)[:30].all()
+
+
+def test_wrong_distribution_with_an_edge_warns(calm):
+    x = np.exp(2 * calm(1000))
+    with pytest.warns(skbp.OutlierWarning, match="'lognormal' fits better"):
+        skbp.bp_test(x, family=stats.expon(), calibration="asymptotic")

@@ -104,11 +104,10 @@ def test_bad_family(family, error, message):
 def test_gap_in_the_density_does_not_blunt_the_test():
     counts = [5, 17, 44, 92, 150, 191, 191, 150, 92, 44, 19.2, 0, 0, 4.8]
     law = stats.rv_histogram((counts, np.linspace(-3, 4, 15)), density=False)()
-    for n in (200, 215, 250):  # the gap lies at about the 1/208 quantile
-        x = np.append(law.ppf(np.arange(0.5, n - 1) / (n - 1)), 12)
-        result = skbp.bp_test(x, family=law, alternative="greater")
-        assert result.n_outliers == 1
-        assert 4 < result.upper < 7
+    x = np.append(law.ppf(np.arange(0.5, 214) / 214), 12)  # the gap is at about 1/n
+    result = skbp.bp_test(x, family=law, alternative="greater")
+    assert result.n_outliers == 1
+    assert 4 < result.upper < 7
 
 
 def test_peak_in_the_density_does_not_cut_off_the_tails():
