@@ -15,7 +15,7 @@ from tqdm import tqdm
 
 from skbp._calibration.simulate import Pilot, quantiles, whole_samples
 from skbp._calibration.tables import SIZES, table_names
-from skbp._model.families import FAMILIES
+from skbp._laws.families import FAMILIES
 from skbp._procedures.base import Procedure, Sample
 from skbp._procedures.bp import BP, WINDOW
 from skbp._procedures.davies_gather import DaviesGather

@@ -9,7 +9,6 @@ from ._inference.functions import (
     hawkins_test,
     rosner_test,
 )
-from ._inference.notes import OutlierWarning
 from ._inference.result import OutlierTestResult
 from ._presentation.display import OutlierDisplay
 from ._sklearn.checks import expected_failed_checks
@@ -22,6 +21,7 @@ from ._sklearn.detectors import (
 )
 from ._sklearn.inliers import FitOnInliers
 from ._sklearn.transformer import OutlierTransformer
+from ._warnings import OutlierWarning
 
 __version__ = "0.1.0"
 

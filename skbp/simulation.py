@@ -14,11 +14,11 @@ from scipy import stats
 
 from ._inference import functions
 from ._inference.estimates import outlier_region
-from ._inference.notes import OutlierWarning
-from ._model.families import get_family
+from ._laws.families import get_family
 from ._options import check_between, check_choice, check_count
 from ._sklearn import detectors
 from ._typing import Bools, Floats
+from ._warnings import OutlierWarning
 
 __all__ = ["StudyResult", "contaminated_sample", "masking_swamping"]
 

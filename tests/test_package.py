@@ -6,9 +6,14 @@ from pathlib import Path
 import skbp
 
 LAYERS = [
-    "_model",
+    "_reading",
+    "_estimates",
+    "_laws",
+    "_ties",
     "_procedures",
     "_calibration",
+    "_goodness",
+    "_engine",
     "_inference",
     "_sklearn",
     "_presentation",

@@ -1,4 +1,4 @@
-"""Layer 3: null laws, for any procedure, from shipped tables or by simulation."""
+"""Null laws, for any procedure, from shipped tables or by simulation."""
 
 from collections.abc import Mapping
 from functools import lru_cache

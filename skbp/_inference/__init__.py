@@ -1,1 +1,1 @@
-"""Layer 4: the one path from data to verdict, and the functions that expose it."""
+"""The public functions, and the results that they return."""

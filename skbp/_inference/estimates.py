@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from .._model.families import get_family
+from .._laws.families import get_family
 from .._options import check_alternative, check_between, check_count
+from .._reading.arrays import read_array, sort_rows
 from .._typing import Floats
-from .inputs import read_array, sort_rows
 
 
 def qn_scale(x: Any, *, family: Any = "normal", axis: int | None = 0) -> Any:

@@ -3,14 +3,14 @@
 from functools import partial
 from typing import Any
 
+from .._engine.settings import Settings
 from .._procedures.bolshev import Bolshev
 from .._procedures.bp import BP
 from .._procedures.davies_gather import DaviesGather
 from .._procedures.hawkins import Hawkins
 from .._procedures.rosner import Rosner
-from .decide import Settings
+from .column import run_test
 from .result import OutlierTestResult
-from .single import run_test
 
 
 def bp_test(

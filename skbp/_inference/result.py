@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._typing import Bools, Floats
-from .notes import quote
+from .._warnings import quote
 
 _SHOWN = 10
 

@@ -1,1 +1,1 @@
-"""Layer 6: plots. matplotlib is imported when the first one is drawn."""
+"""Plots. matplotlib is imported when the first one is drawn."""

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from .._inference.inputs import read_column
-from .._inference.notes import quote
 from .._inference.result import OutlierTestResult
-from .._model.families import get_family
+from .._laws.families import get_family
 from .._optional import require
 from .._options import check_choice
+from .._reading.arrays import read_column
 from .._sklearn.base import BaseDetector
+from .._warnings import quote
 from .panels import KINDS, Panel
 
 _MOST_PANELS = 12

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._model.families import Family
+from .._laws.families import Family
 from .._typing import Bools, Floats, Ints
 
 _MOST_POINTS = 4000  # drawn one by one

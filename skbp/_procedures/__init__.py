@@ -1,1 +1,1 @@
-"""Layer 2: one file for each published method, holding only its mathematics."""
+"""One file for each method, holding only its mathematics."""

@@ -6,7 +6,7 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from .._model.baselines import Baseline
+from .._laws.baselines import Baseline
 from .._typing import Bools, Floats, Ints, Side
 
 # Distances this close are one distance, whatever a change of units did to them.

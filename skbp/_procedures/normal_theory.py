@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from .._model.baselines import NORMAL
+from .._laws.baselines import NORMAL
 from .._options import is_number
 from .._typing import Floats
 from .base import Procedure

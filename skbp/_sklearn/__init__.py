@@ -1,1 +1,1 @@
-"""Layer 5: scikit-learn estimators around the tests."""
+"""The estimators. Pickles name these modules, so a class must not move."""

@@ -1,6 +1,7 @@
 """What all detectors share: fit the bounds, then compare with them."""
 
 from abc import ABC, abstractmethod
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,11 +10,14 @@ from sklearn.metrics import f1_score
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from .._inference.decide import VERDICT, Settings
-from .._inference.inputs import column_labels, is_frame, read_table
-from .._inference.table import run_table
-from .._model.baselines import Baseline
+from .._engine.notes import warn_of
+from .._engine.parallel import find_in_parallel
+from .._engine.settings import MIN_VALUES, Column, Settings
+from .._laws.baselines import Baseline
+from .._options import check_choice, check_resolution
 from .._procedures.base import Procedure
+from .._reading.arrays import column_labels, is_frame, read_table
+from .._reading.columns import per_column
 from .._typing import Bools, Floats, Ints
 from . import reports, scoring
 from .fitted import FittedColumns
@@ -46,17 +50,28 @@ class BaseDetector(OutlierMixin, BaseEstimator, ABC):
         """Test each column of `X`, and keep its bounds. `y` is ignored."""
         values = read_table(X)
         labels = column_labels(X if is_frame(X) else values)
-        findings = run_table(
-            values,
-            labels,
-            Settings(self._procedure, self.alpha, self.alternative),
-            family=self.family,
-            resolution=self.resolution,
-            correction=self.correction,
-            n_jobs=self.n_jobs,
+        check_choice("correction", self.correction, ("bonferroni", None))
+        settings = Settings(self._procedure, self.alpha, self.alternative)
+        if self.correction:
+            settings = replace(settings, alpha=settings.alpha / len(labels))
+        families = per_column(
+            "family", self.family, "normal", labels, settings.read_family
         )
+        steps = per_column(
+            "resolution", self.resolution, "auto", labels, check_resolution
+        )
+        columns = list(map(Column, labels, families, steps))
+        findings = find_in_parallel(values, columns, settings, self.n_jobs)
+        if findings.verdicts["n"].max() < MIN_VALUES:
+            raise ValueError(
+                f"No column of X has the {MIN_VALUES} usable values that a test needs "
+                f"(n_samples={len(values)}). Collect more rows."
+            )
+        warn_of(findings.notes, labels)
         validate_data(self, X if is_frame(X) else values, skip_check_array=True)
-        verdicts = {k: findings.verdicts[k].copy() for k in VERDICT.names or ()}
+        verdicts = {
+            k: findings.verdicts[k].copy() for k in findings.verdicts.dtype.names or ()
+        }
         self.families_ = [family.name for family in findings.families]
         self.location_, self.scale_ = verdicts["location"], verdicts["scale"]
         self.lower_, self.upper_ = verdicts["lower"], verdicts["upper"]

@@ -5,7 +5,7 @@ from typing import Any
 
 from sklearn.base import clone
 
-from .._inference.notes import OutlierWarning
+from .._warnings import OutlierWarning
 from .base import BaseDetector
 
 _REASON = (

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from .._model.baselines import Baseline
+from .._laws.baselines import Baseline
 from .._procedures.bolshev import Bolshev
 from .._procedures.bp import BP
 from .._procedures.davies_gather import DaviesGather

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._model.families import get_family
+from .._laws.families import get_family
 from .._typing import Bools, Floats
 
 _FURTHEST = 1e30  # finite in float32 too

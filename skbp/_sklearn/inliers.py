@@ -17,13 +17,13 @@ from sklearn.utils.metadata_routing import (
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
-from .._inference.notes import quote, warn
-from .._inference.table import PER_COLUMN
 from .._options import check_choice
+from .._reading.columns import PER_COLUMN
+from .._reading.frames import as_table, count_rows, take_rows
 from .._typing import Bools
+from .._warnings import quote, warn
 from .base import BaseDetector
 from .meta import HoldsDetector
-from .rows import as_table, count_rows, take_rows
 
 _ROUTED = ["fit", "predict", "predict_proba", "predict_log_proba"]
 _ROUTED += ["decision_function", "score", "transform"]

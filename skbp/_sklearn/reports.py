@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from .._inference.inputs import row_labels
 from .._optional import require
+from .._reading.arrays import row_labels
 from .fitted import FittedColumns
 
 

@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from .._inference.choice import fit_score
-from .._inference.inputs import read_column
-from .._inference.notes import warn
-from .._model.grid import has_three_values
+from .._goodness.choice import fit_score
+from .._reading.arrays import read_column
+from .._ties.step import has_three_values
 from .._typing import Bools, Floats
+from .._warnings import warn
 from .fitted import FittedColumns
 
 

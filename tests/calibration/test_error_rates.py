@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import skbp
-from skbp._model.families import FAMILIES
+from skbp._laws.families import FAMILIES
 
 ALTERNATIVES = ["two-sided", "greater", "less"]
 

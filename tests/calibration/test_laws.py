@@ -7,8 +7,8 @@ from scipy import special, stats
 import skbp
 from skbp._calibration import null_laws, simulate, tables
 from skbp._calibration.laws import LOG_ODDS
-from skbp._model.baselines import CAUCHY, GUMBEL, LAPLACE, LOGISTIC, NORMAL
-from skbp._model.families import FAMILIES
+from skbp._laws.baselines import CAUCHY, GUMBEL, LAPLACE, LOGISTIC, NORMAL
+from skbp._laws.families import FAMILIES
 from skbp._procedures.bolshev import Bolshev
 from skbp._procedures.bp import BP
 from skbp._procedures.davies_gather import DaviesGather

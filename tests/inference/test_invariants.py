@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import skbp
-from skbp._model.families import FAMILIES
+from skbp._laws.families import FAMILIES
 
 pytestmark = pytest.mark.filterwarnings("ignore::skbp.OutlierWarning")
 

@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 import skbp
-from skbp._model.families import FAMILIES, get_family
+from skbp._laws.families import FAMILIES, get_family
 
 PLAIN = [name for name, family in FAMILIES.items() if not family.log]
 LAWS = {  # with location 1 and scale 0.5

@@ -2,13 +2,10 @@
 
 import numpy as np
 
-from .._model.families import FAMILIES, Family
-from .._model.goodness import OUTER, Bins, cost_at, least_cost
-from .._model.grid import has_three_values
+from .._laws.families import FAMILIES, Family
+from .._ties.step import has_three_values
 from .._typing import Floats, Ints
-from . import notes
-from .decide import Settings
-from .notes import Note
+from .costs import OUTER, Bins, cost_at, least_cost
 
 # All in nats of log likelihood.
 _PREFERENCE = {"normal": 2.5, "lognormal": 1.5}  # wins a near tie
@@ -17,9 +14,8 @@ _PLAIN = (5.0, 8.0)  # by how much a rival must win to be named: at n = 100, 250
 _PLAIN_PER_VALUE = 0.005  # in a large sample, a slight misfit is no contradiction
 
 
-def choose_families(x: Floats, settings: Settings) -> list[Family]:
+def choose_families(x: Floats, candidates: list[Family]) -> list[Family]:
     """Choose for each sorted row among the families that the method takes."""
-    candidates = [family for family in FAMILIES.values() if _takes(settings, family)]
     choices = np.zeros(len(x), dtype=int)
     varied = has_three_values(x)
     if varied.any():
@@ -36,13 +32,13 @@ def fit_score(x: Floats, family: Family, location: float, scale: float) -> float
     return float(_PREFERENCE.get(family.name, 0) / 1000 - cost / len(x))
 
 
-def notes_on_misfit(
+def better_families(
     x: Floats, family: Family, verdicts: np.ndarray, rows: Ints
-) -> list[Note]:
+) -> dict[int, Family]:
     """Name a better family for each of `rows` whose bulk contradicts its own."""
     n = x.shape[1]
     if not len(rows) or (family.frozen and _peaks_at_an_end(family)):
-        return []
+        return {}
     x, verdicts = (x, verdicts) if len(rows) == len(x) else (x[rows], verdicts[rows])
     bins = Bins.of(x, *np.maximum(OUTER, _suspect_shares(x, family, verdicts)))
     plain = max(float(np.interp(n, (100, 250), _PLAIN)), _PLAIN_PER_VALUE * n)
@@ -54,14 +50,14 @@ def notes_on_misfit(
         best = least_cost(bins.select(refit), family, forgive=True)
         own[refit] = np.minimum(own[refit], best)
     if not (left := own > doubtful).any():
-        return []
+        return {}
     rivals, rows, own = list(FAMILIES.values()), rows[left], own[left]
     costs, bulk = _costs(x[left], bins.select(left), rivals)
-    return [
-        Note(int(rows[i]), notes.MISFIT, f"{rivals[j].name!r} fits better")
+    return {
+        int(rows[i]): rivals[j]
         for i, j in enumerate(costs.argmin(axis=0))
         if own[i] - bulk[j, i] > plain
-    ]
+    }
 
 
 def _peaks_at_an_end(family: Family) -> bool:
@@ -95,11 +91,3 @@ def _costs(x: Floats, bins: Bins, families: list[Family]) -> tuple[Floats, Float
     # A family may explain all the values, or pay to call the outer ones outliers.
     preference = np.array([[_PREFERENCE.get(family.name, 0)] for family in families])
     return np.minimum(whole, bulk + _FOR_OUTLIERS) - preference, bulk
-
-
-def _takes(settings: Settings, family: Family) -> bool:
-    try:
-        settings.method(family.baseline, 10)
-    except ValueError:
-        return False
-    return True

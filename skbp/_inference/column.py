@@ -4,12 +4,13 @@ from typing import Any
 
 import numpy as np
 
+from .._engine.findings import Working
+from .._engine.notes import warn_of
+from .._engine.settings import MIN_VALUES, Column, Settings
+from .._engine.steps import find_outliers
 from .._options import check_resolution
+from .._reading.arrays import describe, read_column, row_labels, series_name
 from .._typing import Bools, Floats
-from .decide import Settings, Working
-from .inputs import describe, read_column, row_labels, series_name
-from .judge import MIN_VALUES, Column, judge, read_family
-from .notes import warn_of
 from .result import OutlierTestResult, worst_rows
 
 
@@ -17,9 +18,9 @@ def run_test(
     x: Any, settings: Settings, family: Any, resolution: Any
 ) -> OutlierTestResult:
     name = series_name(x)
-    column = Column(name, read_family(family, settings), check_resolution(resolution))
+    column = Column(name, settings.read_family(family), check_resolution(resolution))
     values = read_column(x)
-    findings = judge(values[:, None], [column], settings)
+    findings = find_outliers(values[:, None], [column], settings)
     verdict, chosen = findings.verdicts[0], findings.families[0]
     if verdict["n"] < MIN_VALUES:
         raise ValueError(

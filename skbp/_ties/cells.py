@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._estimates.qn import qn_rank
 from .._typing import Floats
-from .baselines import qn_rank
-from .grid import Runs, find_atoms, find_step
+from .step import Runs, find_atoms, find_step
 
 Resolution = float | str | None
 

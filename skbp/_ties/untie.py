@@ -4,16 +4,16 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from .._laws.families import Family
 from .._typing import Floats
-from .families import Family
-from .grid import Runs, find_step
-from .rounding import Resolution, find_cells, needs_cells, toward
+from .cells import Resolution, find_cells, needs_cells, toward
+from .step import Runs, find_step
 
 _FAR = 1e100  # beyond any boundary, and its square is still finite
 
 
 @dataclass
-class Prepared:
+class Untied:
     """Sorted rows on a working scale, ``(family.transform(x) - origin) / unit``."""
 
     family: Family
@@ -35,11 +35,11 @@ class Prepared:
             return self.family.inverse(y) + outward * self.data_margin + self.data_shift
 
 
-def prepare(x: Floats, family: Family, resolution: Resolution) -> Prepared:
+def untie(x: Floats, family: Family, resolution: Resolution) -> Untied:
     """Prepare sorted rows, none of them constant. `x` is left as it is."""
     step = resolution if isinstance(resolution, float) else None
     y, origin, unit, spread = _tame(family.transform(x), None if family.log else step)
-    ready = Prepared(family, y, y, origin, unit, *np.zeros((5, len(x))))
+    ready = Untied(family, y, y, origin, unit, *np.zeros((5, len(x))))
     suspects = (y[:, 1:] == y[:, :-1]).any(axis=1) | (step is not None)
     for row in np.flatnonzero(suspects).tolist():
         runs = Runs.of(y[row])
@@ -59,7 +59,7 @@ def prepare(x: Floats, family: Family, resolution: Resolution) -> Prepared:
 
 
 def _untie_before_log(
-    ready: Prepared, row: int, x: Floats, log_runs: Runs, step: float | None
+    ready: Untied, row: int, x: Floats, log_runs: Runs, step: float | None
 ) -> bool:
     """Spread ties in the data's units, unless the logs have the more regular grid."""
     n = len(x)

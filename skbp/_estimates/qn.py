@@ -1,4 +1,4 @@
-"""The k-th smallest pairwise difference of sorted values, exact in floating point.
+"""Qn before its constant: the k-th smallest pairwise difference of sorted values.
 
 Three routes give the same number. Short samples list their differences. Long
 ones guess the answer from a few rows of the difference matrix and list only the
@@ -16,6 +16,11 @@ from .._typing import Floats, Ints
 _SHORT = 140  # up to this length, listing differences beats searching
 _CACHE = 2**16  # values handled at once, so that temporaries stay in cache
 _BLOCK = 2**14  # the same, for the search
+
+
+def qn_rank(n: int) -> int:
+    """Which pairwise difference Qn takes (Rousseeuw and Croux)."""
+    return math.comb(n // 2 + 1, 2)
 
 
 def kth_difference(samples: Floats, k: int) -> Floats:

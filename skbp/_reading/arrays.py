@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from .._typing import Floats, Ints
-from .notes import quote, warn
+from .._warnings import quote, warn
 
 _KINDS = {"U": "text", "S": "text", "T": "text", "M": "dates", "m": "durations"}
 _LAST_EXACT = 2**53  # the last integer that a float holds exactly

@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from .._laws.families import Family
+from .._ties.step import Runs, find_step
 from .._typing import Bools, Floats, Ints
-from .families import Family
-from .grid import Runs, find_step
 
 OUTER = 0.1  # the share at each end that may be outliers
 PRICE = 0.15  # what a forgiven value costs

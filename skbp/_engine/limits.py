@@ -1,15 +1,15 @@
-"""From a procedure's counts to labels that two bounds can express."""
+"""Widen or trim the set of flagged values of one sample."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from .._procedures.base import TIE
-from .._typing import Floats, Ints
+from .._typing import Floats
 
 
 @dataclass(frozen=True)
-class Ends:
+class Flagged:
     """The `low` smallest and `high` largest values of one sorted sample."""
 
     x: Floats
@@ -22,22 +22,22 @@ class Ends:
     def count(self) -> int:
         return self.low + self.high
 
-    def whole_runs(self) -> "Ends":
+    def whole_runs(self) -> "Flagged":
         """Take in the values that equal a flagged one."""
         x, low, high = self.x, self.low, self.high
         low = low and int(x.searchsorted(x[low - 1], "right"))
         high = high and len(x) - int(x.searchsorted(x[-high]))
         return replace(self, low=low, high=high)
 
-    def furthest(self, count: int) -> "Ends":
+    def furthest(self, count: int) -> "Flagged":
         """Keep the `count` furthest from the centre, and any that are as far."""
         return self._beyond(count - 1, -TIE) if self.count > count else self
 
-    def at_most(self, count: int) -> "Ends":
+    def at_most(self, count: int) -> "Flagged":
         """Keep the `count` furthest, but none that is only as far as one dropped."""
         return self._beyond(count, TIE) if self.count > count else self
 
-    def _beyond(self, rank: int, slack: float) -> "Ends":
+    def _beyond(self, rank: int, slack: float) -> "Flagged":
         lower = self.centre - self.tested[: self.low]
         upper = self.tested[len(self.x) - self.high :] - self.centre
         cut = -np.partition(-np.append(lower, upper), rank)[rank]
@@ -45,16 +45,3 @@ class Ends:
         return replace(
             self, low=int((lower > cut).sum()), high=int((upper > cut).sum())
         )
-
-
-def parting_bounds(
-    x: Floats, low: Ints, high: Ints, lower: Floats, upper: Floats
-) -> tuple[Floats, Floats]:
-    """Move the bounds only as far as needed to part flagged from kept values."""
-    rows, last = np.arange(len(x)), x.shape[1] - 1 - high
-    with np.errstate(over="ignore"):
-        over_flagged = np.nextafter(x[rows, low - 1], np.inf)
-        under_flagged = np.nextafter(x[rows, -high], -np.inf)
-    lower = np.clip(lower, np.where(low > 0, over_flagged, -np.inf), x[rows, low])
-    upper = np.clip(upper, x[rows, last], np.where(high > 0, under_flagged, np.inf))
-    return lower, upper

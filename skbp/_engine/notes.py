@@ -1,23 +1,10 @@
 """What users are told about their columns: one warning of each kind."""
 
-import inspect
-import warnings
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
-
-class OutlierWarning(UserWarning):
-    """The class of every warning that skbp gives.
-
-    Examples
-    --------
-    >>> import warnings, skbp
-    >>> with warnings.catch_warnings():
-    ...     warnings.simplefilter("ignore", skbp.OutlierWarning)
-    ...     skbp.bp_test([7] * 10).n_outliers
-    0
-    """
+from .._warnings import quote, warn
 
 
 class Note(NamedTuple):
@@ -60,10 +47,6 @@ MISFIT = (
 )
 
 
-def quote(label: Any) -> str:
-    return repr(str(label)) if isinstance(label, str) else str(label)
-
-
 def warn_of(notes: Iterable[Note], labels: Sequence[Any]) -> None:
     """Give one warning for each message, naming its columns."""
     by_message = defaultdict(list)
@@ -77,11 +60,3 @@ def warn_of(notes: Iterable[Note], labels: Sequence[Any]) -> None:
         )
         noun = "Columns " if len(names) > 1 else "" if labels[0] is None else "Column "
         warn(f"{noun}{subject}: {message}")
-
-
-def warn(message: str) -> None:
-    """Warn at the first line outside this package."""
-    frame, level = inspect.currentframe(), 1
-    while frame and frame.f_globals.get("__name__", "").split(".")[0] == "skbp":
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, OutlierWarning, stacklevel=level)

@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 from scipy import optimize, special, stats
 
+from .._estimates import likelihood
+from .._estimates.qn import kth_difference, qn_rank
 from .._typing import Floats, Side
-from . import likelihood, tails
-from .differences import kth_difference
+from . import tails
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,11 +44,6 @@ class Baseline:
         """Location and scale from the median and Qn (paper, section 3.2)."""
         scale = self.qn(samples)
         return likelihood.sorted_median(samples) - scale * self.median, scale
-
-
-def qn_rank(n: int) -> int:
-    """Which pairwise difference Qn takes (Rousseeuw and Croux)."""
-    return math.comb(n // 2 + 1, 2)
 
 
 def _qn_constant(difference_cdf: Callable[[float], float]) -> float:

@@ -1,0 +1,1 @@
+"""From columns of numbers to verdicts. Start at `steps.find_outliers`."""

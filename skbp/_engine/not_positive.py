@@ -1,0 +1,48 @@
+"""Zero and negative values under a log family: left out of the fit, then flagged."""
+
+import numpy as np
+
+from .._laws.families import Family
+from .._reading.arrays import describe
+from .._typing import Floats, Ints
+from . import notes
+from .findings import Findings
+from .notes import Note
+from .settings import MIN_VALUES, Column, Settings
+
+
+def count_not_positive(x: Floats, family: Family, column: Column) -> int:
+    count = int(x.searchsorted(0, "right"))
+    if len(x) >= MIN_VALUES and 2 * count >= len(x):
+        raise ValueError(
+            f"{describe(column.label)} has {count} of {len(x)} values zero or "
+            f"negative, and family={family.name!r} allows only positive ones. Choose a "
+            "family without logs, such as 'normal', or test only the positive values."
+        )
+    return count
+
+
+def count_flagged(not_positive: int, settings: Settings) -> int:
+    return 0 if settings.alternative == "greater" else not_positive
+
+
+def flag_not_positive(
+    findings: Findings, members: Ints, count: int, settings: Settings
+) -> None:
+    """Put zero outside the bounds, and add the values that were left out of the fit."""
+    verdicts = findings.verdicts
+    used = verdicts["n"][members[0]]
+    if used < MIN_VALUES:
+        return
+    if count:
+        detail = f"{count} of {count + used}"
+        findings.notes += [
+            Note(j, notes.NOT_POSITIVE, detail) for j in members.tolist()
+        ]
+    if settings.alternative == "greater":
+        return
+    for name in ("lower", "alone_lower"):
+        verdicts[name][members] = np.maximum(verdicts[name][members], 5e-324)
+    if count:
+        verdicts["pvalue"][members] = 0
+        verdicts["n_outliers"][members] += count

@@ -1,0 +1,1 @@
+"""Estimates of location, scale and linear structure that outliers cannot drag."""

@@ -1,0 +1,1 @@
+"""How well a family fits a column, and which one fits best."""

@@ -1,0 +1,1 @@
+"""The laws that clean values may follow."""

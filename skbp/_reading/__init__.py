@@ -1,0 +1,1 @@
+"""Read what users pass: arrays, frames, and options given column by column."""

@@ -1,0 +1,1 @@
+"""Tied values: the tests assume continuous ones, and Qn collapses without them."""

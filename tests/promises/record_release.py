@@ -1,0 +1,128 @@
+"""Record what the installed release stores and answers, for `test_releases.py`.
+
+Run it with a release installed, and name the file to write:
+
+    python tests/promises/record_release.py tests/promises/format_1.json
+
+A pickle of a NumPy array or a SciPy distribution depends on their versions, so the
+file holds the same class paths and states as JSON.
+"""
+
+import inspect
+import json
+import sys
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+from sklearn.base import BaseEstimator
+from sklearn.linear_model import Ridge
+
+import skbp
+
+
+def table():
+    z = stats.norm.ppf(np.arange(0.5, 60) / 60)
+    a, b, c = (np.random.default_rng(seed).permutation(z) for seed in range(3))
+    X = pd.DataFrame({"a": 50 + 5 * a, "b": np.exp(b), "c": (20 + 3 * c).round()})
+    X.loc[0, "a"], X.loc[1, "b"], X.loc[2, "c"] = 120, 4000, 55
+    return X, (a + c).tolist()
+
+
+def estimators():
+    logs = {"b": "lognormal"}
+    return {
+        "bp": skbp.BPOutlierDetector(logs, alpha=0.01),
+        "auto": skbp.BPOutlierDetector("auto"),
+        "scipy": skbp.BPOutlierDetector([stats.t(5), "lognormal", stats.gamma(9)]),
+        "scipy, moved": skbp.BPOutlierDetector(
+            [stats.norm(100, 15), "lognormal", stats.t(5, loc=3, scale=0.1)]
+        ),
+        "davies_gather": skbp.DaviesGatherDetector(logs, alternative="greater"),
+        "rosner": skbp.RosnerDetector(logs),
+        "bolshev": skbp.BolshevDetector(logs),
+        "hawkins": skbp.HawkinsDetector(logs, max_outliers=1),
+        "transformer": skbp.OutlierTransformer(skbp.BPOutlierDetector(logs)),
+        "indicator": skbp.OutlierTransformer(strategy="indicator"),
+        "inliers": skbp.FitOnInliers(Ridge(), skbp.BPOutlierDetector(logs)),
+    }
+
+
+def encode(value):
+    if isinstance(value, BaseEstimator | skbp.OutlierTestResult):
+        path = [type(value).__module__, type(value).__qualname__]
+        return {"object": path, "state": encode(vars(value))}
+    if hasattr(value, "dist"):
+        return {"scipy": [value.dist.name, value.args, value.kwds]}
+    if isinstance(value, np.ndarray) and value.dtype.names:
+        return {"records": {name: encode(value[name]) for name in value.dtype.names}}
+    if isinstance(value, np.ndarray):
+        return {"array": value.tolist(), "dtype": value.dtype.str}
+    if isinstance(value, dict):
+        return {"dict": {key: encode(each) for key, each in value.items()}}
+    if isinstance(value, tuple):
+        return {"tuple": [encode(each) for each in value]}
+    if isinstance(value, list):
+        return [encode(each) for each in value]
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def answers(estimator, X):
+    found = {}
+    for name in ("predict", "score_samples", "outlier_mask", "transform"):
+        if hasattr(estimator, name):
+            found[name] = getattr(estimator, name)(X).tolist()
+    if hasattr(estimator, "report"):
+        found["score"] = estimator.score(X)
+        found["report"] = estimator.report(X).to_dict("list")
+        found["summary"] = estimator.summary().to_dict("list")
+    return found
+
+
+def signatures():
+    """The parameters of every public callable, by its path from `skbp`."""
+    public = {name: getattr(skbp, name) for name in skbp.__all__}
+    for name in skbp.simulation.__all__:
+        public[f"simulation.{name}"] = getattr(skbp.simulation, name)
+    for name, owner in list(public.items()):
+        if inspect.isclass(owner):
+            for key, member in inspect.getmembers(owner, inspect.isroutine):
+                if key[0] != "_" and "skbp" in str(getattr(member, "__module__", "")):
+                    public[f"{name}.{key}"] = member
+    return {
+        name: [
+            f"{each.kind.name} {each.replace(annotation=each.empty)}"
+            for each in inspect.signature(value).parameters.values()
+        ]
+        for name, value in public.items()
+        if callable(value) and value is not skbp.OutlierWarning
+    }
+
+
+def main(path):
+    warnings.simplefilter("ignore", skbp.OutlierWarning)
+    X, y = table()
+    new = pd.concat([X[:6], X[:6] * 1.5, X[:6] / 3], ignore_index=True)
+    stored = {
+        "X": new.to_dict("list"),
+        "a": X["a"].tolist(),
+        "signatures": signatures(),
+    }
+    for name, estimator in estimators().items():
+        estimator.fit(X, y)
+        stored[f"estimator: {name}"] = {
+            "stored": encode(estimator),
+            "repr": repr(estimator),
+            "answers": answers(estimator, new),
+        }
+    for name, family in {"named": "normal", "scipy": stats.norm(100, 15)}.items():
+        result = skbp.bp_test(X["a"], family=family)
+        stored[f"result: {name}"] = {"stored": encode(result), "repr": repr(result)}
+    lines = [f"{json.dumps(key)}: {json.dumps(each)}" for key, each in stored.items()]
+    Path(path).write_text("{\n" + ",\n".join(lines) + "\n}\n")
+
+
+if __name__ == "__main__":
+    main(sys.argv[1])
