@@ -23,7 +23,9 @@ def check_alternative(alternative: Any) -> None:
 def check_between(name: str, value: Any, low: float, high: float) -> float:
     """Return `value` as a float, if it lies strictly between `low` and `high`."""
     if not (is_number(value) and low < value < high):
-        wanted = "a finite number" + f" above {low}" * (low > -np.inf)
+        wanted = "a finite number"
+        if low > -np.inf:
+            wanted = f"a finite number above {low}"
         if high < np.inf:
             wanted = f"a number strictly between {low} and {high}"
         error = ValueError if is_number(value) else TypeError

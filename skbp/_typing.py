@@ -11,3 +11,6 @@ Bools = NDArray[np.bool_]
 
 # "both" ranks the two ends together, by distance from the centre.
 Side = Literal["lower", "upper", "both"]
+
+# A recording step; "auto" to read it from the ties; None for the plain estimates.
+Resolution = float | str | None

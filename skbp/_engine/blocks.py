@@ -7,8 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._laws.families import Family
-from .._ties.cells import Resolution
-from .._typing import Bools, Floats, Ints
+from .._typing import Bools, Floats, Ints, Resolution
 from .not_positive import count_not_positive
 from .settings import Column
 
@@ -19,6 +18,7 @@ class Block:
 
     members: Ints  # their positions in the table
     x: Floats
+    recorded: Floats  # the same, before twins were joined
     family: Family
     resolution: Resolution
     not_positive: int  # how many values a log family left out of each
@@ -26,20 +26,29 @@ class Block:
     def select(self, rows: Bools) -> "Block":
         if rows.all():
             return self
-        return replace(self, members=self.members[rows], x=self.x[rows])
+        x = self.x[rows]
+        recorded = x if self.recorded is self.x else self.recorded[rows]
+        return replace(self, members=self.members[rows], x=x, recorded=recorded)
 
 
 def split_into_blocks(
-    x: Floats, sizes: Ints, families: Sequence[Family], columns: Sequence[Column]
+    x: Floats,
+    recorded: Floats,
+    sizes: Ints,
+    families: Sequence[Family],
+    columns: Sequence[Column],
 ) -> Iterator[Block]:
     alike = defaultdict(list)
     for j, (family, stop) in enumerate(zip(families, sizes.tolist(), strict=True)):
         start = count_not_positive(x[j, :stop], family, columns[j]) if family.log else 0
         alike[family, columns[j].resolution, start, stop].append(j)
     for (family, resolution, start, stop), members in alike.items():
+        part = slice(None) if len(alike) == 1 else members, slice(start, stop)
+        values = x[part]
         yield Block(
             members=np.array(members),
-            x=x[:, start:stop] if len(alike) == 1 else x[members, start:stop],
+            x=values,
+            recorded=values if recorded is x else recorded[part],
             family=family,
             resolution=resolution,
             not_positive=start,

@@ -16,20 +16,27 @@ def set_bounds(block: Block, untied: Untied, outliers: Outliers) -> np.ndarray:
         outliers.low + outliers.high,
     )
     verdicts["pvalue"], verdicts["resolution"] = outliers.pvalue, untied.step
+    procedure = outliers.working.procedure
     with np.errstate(over="ignore"):
         for side, chosen in outliers.selections.items():
             scale = chosen.scale / family.unit
             location = chosen.location - scale * family.origin
             verdicts["location"] = untied.origin + untied.unit * location
             verdicts["scale"] = untied.unit * scale
-            for end, sign in (("lower", -1), ("upper", 1)):
-                if side not in (end, "both"):
-                    continue
-                for name, z in ((end, chosen.boundary), (f"alone_{end}", chosen.alone)):
-                    edge = chosen.location + sign * z * chosen.scale
-                    verdicts[name] = untied.to_data(edge, sign)
+            for name, z in (("", chosen.boundary), ("alone_", chosen.alone)):
+                lower, upper = np.broadcast_to(z, (2, len(verdicts)))
+                if side != "upper":
+                    edge = chosen.location - lower * chosen.scale
+                    verdicts[f"{name}lower"] = procedure.to_data(untied, edge, -1)
+                if side != "lower":
+                    edge = chosen.location + upper * chosen.scale
+                    verdicts[f"{name}upper"] = procedure.to_data(untied, edge, 1)
     verdicts["lower"], verdicts["upper"] = parting_bounds(
-        block.x, outliers.low, outliers.high, verdicts["lower"], verdicts["upper"]
+        block.recorded,
+        outliers.low,
+        outliers.high,
+        verdicts["lower"],
+        verdicts["upper"],
     )
     return verdicts
 
@@ -37,11 +44,19 @@ def set_bounds(block: Block, untied: Untied, outliers: Outliers) -> np.ndarray:
 def parting_bounds(
     x: Floats, low: Ints, high: Ints, lower: Floats, upper: Floats
 ) -> tuple[Floats, Floats]:
-    """Move the bounds only as far as needed to part flagged from kept values."""
+    """Return bounds that part the `low` and `high` ends of each row from the rest."""
     rows, last = np.arange(len(x)), x.shape[1] - 1 - high
-    with np.errstate(over="ignore"):
-        over_flagged = np.nextafter(x[rows, low - 1], np.inf)
-        under_flagged = np.nextafter(x[rows, -high], -np.inf)
-    lower = np.clip(lower, np.where(low > 0, over_flagged, -np.inf), x[rows, low])
-    upper = np.clip(upper, x[rows, last], np.where(high > 0, under_flagged, np.inf))
-    return lower, upper
+    low_flagged = np.where(low > 0, x[rows, low - 1], -np.inf)
+    high_flagged = np.where(high > 0, x[rows, -high], np.inf)
+    return (
+        -parting_bound(-lower, kept=-x[rows, low], flagged=-low_flagged),
+        parting_bound(upper, kept=x[rows, last], flagged=high_flagged),
+    )
+
+
+def parting_bound(upper: Floats, kept: Floats, flagged: Floats) -> Floats:
+    """Raise a bound to the last kept value; if it passes a flagged one, go midway."""
+    midway = kept / 2 + flagged / 2
+    midway = np.where(midway < flagged, midway, kept)  # neighbouring floats
+    passes = (upper >= flagged) & (flagged < np.inf)
+    return np.maximum(np.where(passes, midway, upper), kept)

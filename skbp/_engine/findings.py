@@ -53,6 +53,7 @@ class Findings:
     verdicts: np.ndarray
     families: list[Family]
     notes: list[Note] = field(default_factory=list)
+    untested: dict[int, str] = field(default_factory=dict)  # the reason, by column
     working: Working | None = None  # of the last block; for a single column
 
     def record(self, members: Ints, verdicts: np.ndarray, notes: list[Note]) -> None:

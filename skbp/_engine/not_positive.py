@@ -3,17 +3,18 @@
 import numpy as np
 
 from .._laws.families import Family
+from .._procedures.base import Procedure
 from .._reading.arrays import describe
 from .._typing import Floats, Ints
 from . import notes
 from .findings import Findings
 from .notes import Note
-from .settings import MIN_VALUES, Column, Settings
+from .settings import Column, Settings
 
 
 def count_not_positive(x: Floats, family: Family, column: Column) -> int:
     count = int(x.searchsorted(0, "right"))
-    if len(x) >= MIN_VALUES and 2 * count >= len(x):
+    if len(x) >= Procedure.fewest and 2 * count >= len(x):
         raise ValueError(
             f"{describe(column.label)} has {count} of {len(x)} values zero or "
             f"negative, and family={family.name!r} allows only positive ones. Choose a "
@@ -27,12 +28,11 @@ def count_flagged(not_positive: int, settings: Settings) -> int:
 
 
 def flag_not_positive(
-    findings: Findings, members: Ints, count: int, settings: Settings
+    findings: Findings, members: Ints, x: Floats, count: int, settings: Settings
 ) -> None:
-    """Put zero outside the bounds, and add the values that were left out of the fit."""
-    verdicts = findings.verdicts
-    used = verdicts["n"][members[0]]
-    if used < MIN_VALUES:
+    """Put zero outside the bounds, and add the values that were left out of `x`."""
+    verdicts, used = findings.verdicts, x.shape[1]
+    if used < settings.fewest:
         return
     if count:
         detail = f"{count} of {count + used}"
@@ -41,8 +41,13 @@ def flag_not_positive(
         ]
     if settings.alternative == "greater":
         return
+    # Midway from zero to the smallest value that was, or could be, recorded.
+    step = verdicts["resolution"][members]
+    smallest = np.where(step > 0, np.minimum(step, x[:, 0]), x[:, 0])
+    midway = np.where(smallest / 2 > 0, smallest / 2, smallest)
     for name in ("lower", "alone_lower"):
-        verdicts[name][members] = np.maximum(verdicts[name][members], 5e-324)
+        bound = verdicts[name][members]
+        verdicts[name][members] = np.where(bound > 0, bound, midway)
     if count:
         verdicts["pvalue"][members] = 0
         verdicts["n_outliers"][members] += count

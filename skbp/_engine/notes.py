@@ -1,10 +1,13 @@
 """What users are told about their columns: one warning of each kind."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple
 
+from .._procedures.rosner import Rosner
 from .._warnings import quote, warn
+
+MOST_NAMED = 5  # a warning stays a few lines long, however wide the table
 
 
 class Note(NamedTuple):
@@ -13,16 +16,36 @@ class Note(NamedTuple):
     detail: str = ""
 
 
-TOO_FEW = "fewer than 5 usable values, so not tested. Nothing there is ever flagged."
-CONSTANT = "constant, so nothing is flagged. Any other value would be an outlier."
+TOO_FEW = "too few usable values, so not tested. Nothing there is ever flagged."
+CONSTANT = "constant, so not tested. Any other value would be an outlier."
 TWO_VALUES = (
-    "only two distinct values, so neither is flagged. The step in which they were "
-    "recorded decides whether one is an outlier: pass it as `resolution`."
+    "only two distinct values, so not tested. The step in which they were recorded "
+    "decides whether one is an outlier: pass it as `resolution`."
 )
-DOMINANT = (
-    "one value holds so many rows that the scale collapses. A wider scale is used, "
-    "and alpha is only a rough guide. Consider testing the other values by "
-    "themselves, or pass the recording step as `resolution`."
+TWO_POPULATIONS = (
+    "two populations of equal size, so not tested: neither is the majority. Test each "
+    "by itself, or replace the one that is an error code with NaN."
+)
+# Why a column was not tested, as a verdict and a summary word it.
+REASONS = {
+    "too few values": TOO_FEW,
+    "constant": CONSTANT,
+    "only two distinct values": TWO_VALUES,
+    "two populations of equal size": TWO_POPULATIONS,
+}
+
+INFLATED = (
+    "one value holds far more rows than its neighbours, so a wider scale is used and "
+    "alpha is only a rough guide. To test the other values by themselves, or if it is "
+    "a code for 'missing', replace it with NaN."
+)
+GUESSED_STEP = (
+    "nearly all the values are equal, so the recording step is a guess from the few "
+    "others. If it is finer, more may be outliers: pass it as `resolution`."
+)
+COMMON_FLAGGED = (
+    "a common value is itself flagged. It may be a code for 'missing': if so, replace "
+    "it with NaN."
 )
 ZERO_SCALE = (
     "so many ties that the plain scale estimate is zero. resolution='auto' is used "
@@ -35,28 +58,66 @@ NOT_POSITIVE = (
 )
 HALF = (
     "the test reached its limit of half of the values, so its labels are doubtful. "
-    "Check the family, and whether the values are one population."
+    "Check the family, and whether the values are two populations."
 )
 MAX_OUTLIERS = (
     "the test reached max_outliers, so there may be more outliers. Raise it, or use "
     "the BP test, which needs no limit."
 )
+CROWD = (
+    "many values are flagged, though the others fit the family. If they are a second "
+    "population, test the two apart, or use the BP test with family='any'."
+)
 MISFIT = (
-    "the bulk of the values contradicts the family, so the flags may be false. Pass "
-    "the family that fits better, or family='auto'."
+    "the shape of the values, or the number of flags, contradicts the family. The "
+    "flags may be false."
+)
+MISFIT_REMEDY = "Pass a family that fits, or family='any' to assume none."
+MISFIT_REMEDY_WITH_BP = (
+    "Pass a family that fits, or use the BP test with family='any' to assume none."
+)
+NO_FAMILY = (
+    "no family that this test takes fits, so the flags may be false. Use the BP test "
+    "with family='any'."
 )
 
 
-def warn_of(notes: Iterable[Note], labels: Sequence[Any]) -> None:
-    """Give one warning for each message, naming its columns."""
+def warn_of(
+    notes: Iterable[Note], subject: Callable[[list[Note]], str], takes_any: bool
+) -> None:
+    """Give one warning for each message. `subject` names what its notes are about."""
     by_message = defaultdict(list)
     for note in sorted(notes):
-        label = labels[note.column]
-        name = "x" if label is None else quote(label)
-        by_message[note.message].append(name + f" ({note.detail})" * bool(note.detail))
-    for message, names in by_message.items():
-        subject = ", ".join(names[:20]) + f" and {len(names) - 20} more" * (
-            len(names) > 20
-        )
-        noun = "Columns " if len(names) > 1 else "" if labels[0] is None else "Column "
-        warn(f"{noun}{subject}: {message}")
+        by_message[note.message].append(note)
+    for message, alike in by_message.items():
+        text = f"{subject(alike)}: {message}"
+        if message == MISFIT:  # the one warning that users must act on
+            text = f"{MISFIT_REMEDY if takes_any else MISFIT_REMEDY_WITH_BP} {text}"
+        warn(text)
+
+
+def list_notes(notes: list[Note], name: Callable[[int], str]) -> str:
+    """Name the first few, each with its detail, and count the others."""
+    names = [
+        f"{name(note.column)} ({note.detail})" if note.detail else name(note.column)
+        for note in notes[:MOST_NAMED]
+    ]
+    if len(notes) > MOST_NAMED:
+        return f"{', '.join(names)} and {len(notes) - MOST_NAMED} more"
+    return ", ".join(names)
+
+
+def name_columns(labels: Sequence[Any], notes: list[Note]) -> str:
+    if list(labels) == [None]:
+        return list_notes(notes, lambda _: "x")
+    noun = "Columns" if len(notes) > 1 else "Column"
+    return f"{noun} {list_notes(notes, lambda j: quote(labels[j]))}"
+
+
+def too_few_remedy(fewest: int) -> str:
+    if fewest == Rosner.fewest:
+        return "Collect more, or pool them with similar data."
+    return (
+        "Collect more. For three or four values, skbp.rosner_test and "
+        "skbp.RosnerDetector run Grubbs's test."
+    )

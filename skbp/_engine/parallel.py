@@ -28,13 +28,18 @@ def find_in_parallel(
         for part in map(slice, cuts, cuts[1:])
     )
     return Findings(
-        np.concatenate([part.verdicts for part in parts]),
-        [family for part in parts for family in part.families],
-        [
+        verdicts=np.concatenate([part.verdicts for part in parts]),
+        families=[family for part in parts for family in part.families],
+        notes=[
             note._replace(column=note.column + start)
             for start, part in zip(cuts, parts, strict=False)
             for note in part.notes
         ],
+        untested={
+            start + column: reason
+            for start, part in zip(cuts, parts, strict=False)
+            for column, reason in part.untested.items()
+        },
     )
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from .._calibration import null_laws
-from .._procedures.base import TIE, Selection
+from .._procedures.base import TIE, Procedure, Selection
 from .._ties.untie import Untied
 from .._typing import Floats, Ints, Side
 from . import notes
@@ -32,7 +32,7 @@ class Outliers:
 def select_outliers(block: Block, untied: Untied, settings: Settings) -> Outliers:
     rows, n = block.x.shape
     procedure = settings.procedure(block.family, n)
-    sample = procedure.sample(untied.values, untied.tested)
+    sample = procedure.sample_of(untied)
     found = Outliers(
         low=np.zeros(rows, dtype=np.intp),
         high=np.zeros(rows, dtype=np.intp),
@@ -72,7 +72,9 @@ def _keep_to_limits(found: Outliers, block: Block, settings: Settings) -> None:
             high=found.high[row],
         )
         flagged = flagged.furthest(procedure.limit).whole_runs()
-        if flagged.count >= half:
+        if n < Procedure.fewest:
+            pass  # one candidate is all that there can be
+        elif flagged.count >= half:
             found.notes.append(Note(row, notes.HALF))
         elif flagged.count >= procedure.limit:
             found.notes.append(Note(row, notes.MAX_OUTLIERS))

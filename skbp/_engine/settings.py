@@ -2,16 +2,18 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 from .._laws.baselines import NORMAL, Baseline
-from .._laws.families import Family, get_family
+from .._laws.families import ANY, Family, get_family_or_any
 from .._options import check_alternative, check_between
 from .._procedures.base import Procedure
-from .._ties.cells import Resolution
-from .._typing import Side
+from .._procedures.bp import BP
+from .._procedures.tail import TailTest
+from .._typing import Resolution, Side
 
-MIN_VALUES = 5
+_ANY_SIZE = 10  # at which options are checked
 
 
 @dataclass(frozen=True)
@@ -34,9 +36,26 @@ class Settings:
     def __post_init__(self) -> None:
         object.__setattr__(self, "alpha", check_between("alpha", self.alpha, 0, 1))
         check_alternative(self.alternative)
+        self.method(NORMAL, _ANY_SIZE)  # checks the method's own options
+
+    @cached_property
+    def fewest(self) -> int:
+        """The fewest values that the method can test."""
+        return self.method(NORMAL, _ANY_SIZE).fewest
+
+    @cached_property
+    def takes_any(self) -> bool:
+        return isinstance(self.method(NORMAL, _ANY_SIZE), BP)
 
     def procedure(self, family: Family, n: int) -> Procedure:
-        return self.method(family.baseline, n)
+        if family != ANY:
+            return self.method(family.baseline, n)
+        if not self.takes_any:
+            raise ValueError(
+                f"The {self.method(NORMAL, n).title} needs a family. For family='any', "
+                "use the BP test: skbp.bp_test or skbp.BPOutlierDetector."
+            )
+        return TailTest(NORMAL, n)
 
     def sides(self, procedure: Procedure) -> tuple[Side, ...]:
         if self.alternative == "two-sided":
@@ -45,16 +64,15 @@ class Settings:
 
     def read_family(self, spec: Any) -> Family | None:
         """Look up a family, and check that the method and its options go with it."""
-        self.method(NORMAL, MIN_VALUES)
         if isinstance(spec, str) and spec.lower() == "auto":
             return None
-        family = get_family(spec)
-        self.procedure(family, MIN_VALUES)
+        family = get_family_or_any(spec)
+        self.procedure(family, _ANY_SIZE)
         return family
 
     def takes(self, family: Family) -> bool:
         try:
-            self.procedure(family, MIN_VALUES)
+            self.procedure(family, _ANY_SIZE)
         except ValueError:
             return False
         return True

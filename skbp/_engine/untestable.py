@@ -3,60 +3,82 @@
 import numpy as np
 
 from .._estimates.likelihood import sorted_median
-from .._ties.step import has_three_values
+from .._ties.runs import has_three_values
+from .._ties.twins import CANCELLATION
 from .._typing import Bools
-from . import notes
 from .blocks import Block
 from .findings import Findings, blank_verdicts
-from .notes import Note
-from .settings import MIN_VALUES, Settings
+from .notes import REASONS, Note
+from .settings import Settings
+
+# Two halves are two populations if this many of their own widths lie between them.
+_APART = 10
+_LEAST_HALF = 3
 
 
 def set_aside_untestable(block: Block, findings: Findings, settings: Settings) -> Block:
     """Record the verdicts on such columns, and return the others."""
     rows, n = block.x.shape
-    if n < MIN_VALUES:
-        verdicts = blank_verdicts(rows)
-        verdicts["n"] = n
-        found = [Note(row, notes.TOO_FEW) for row in range(rows)]
-        findings.record(block.members, verdicts, found)
-        return block.select(np.zeros(rows, dtype=bool))
-    testable = _is_testable(block)
-    if not testable.all():
-        flat = block.select(~testable)
-        verdicts = _untested(flat, settings)
-        found = [
-            Note(row, notes.TWO_VALUES if scale else notes.CONSTANT)
-            for row, scale in enumerate(verdicts["scale"])
-        ]
-        findings.record(flat.members, verdicts, found)
+    if n < settings.fewest:
+        cases = {"too few values": np.ones(rows, dtype=bool)}
+    else:
+        cases = {
+            "constant": _is_constant(block),
+            "only two distinct values": _needs_a_step(block),
+            "two populations of equal size": _is_split_in_half(block),
+        }
+    testable = np.ones(rows, dtype=bool)
+    for reason, applies in cases.items():
+        if (chosen := applies & testable).any():
+            aside = block.select(chosen)
+            found = [Note(row, REASONS[reason]) for row in range(len(aside.members))]
+            findings.record(aside.members, _untested(aside, settings), found)
+            findings.untested.update(dict.fromkeys(aside.members.tolist(), reason))
+            testable &= ~chosen
     return block.select(testable)
 
 
-def _is_testable(block: Block) -> Bools:
-    """It takes three distinct values, or two and a known step."""
-    ends = block.family.transform(block.x[:, [0, -1]])
-    varies = ends[:, 0] < ends[:, 1]
+def _is_constant(block: Block) -> Bools:
+    return block.family.transform(block.x[:, 0]) == block.family.transform(
+        block.x[:, -1]
+    )
+
+
+def _needs_a_step(block: Block) -> Bools:
     if isinstance(block.resolution, float):
-        return varies
-    return varies & has_three_values(block.x)
+        return np.zeros(len(block.x), dtype=bool)
+    return ~has_three_values(block.x)
+
+
+def _is_split_in_half(block: Block) -> Bools:
+    rows, n = block.x.shape
+    if n % 2 or n < 2 * _LEAST_HALF:
+        return np.zeros(rows, dtype=bool)
+    first, under, over, last = block.x[:, [0, n // 2 - 1, n // 2, -1]].T / 2
+    step = block.resolution if isinstance(block.resolution, float) else 0
+    width = np.maximum(np.maximum(under - first, last - over), step / 2)
+    return (over - under) / _APART > width
 
 
 def _untested(block: Block, settings: Settings) -> np.ndarray:
     """Nothing is flagged, and the bounds lie half the range outside the values."""
-    x, family = block.x, block.family
-    y = family.transform(x)
+    x, family, verdicts = block.recorded, block.family, blank_verdicts(len(block.x))
+    verdicts["n"] = x.shape[1]
+    if x.shape[1] < settings.fewest:
+        return verdicts
+    y = family.transform(block.x)
     with np.errstate(over="ignore"):
         half_range = y[:, -1] / 2 - y[:, 0] / 2
+        # A constant that arithmetic has blurred may come out a little otherwise.
+        blur = np.where(x[:, 0] < x[:, -1], CANCELLATION * np.abs(x[:, 0]), 0)
         lower = np.minimum(family.inverse(y[:, 0] - half_range), x[:, 0])
         upper = np.maximum(family.inverse(y[:, -1] + half_range), x[:, -1])
-    verdicts = blank_verdicts(len(x))
-    verdicts["n"], verdicts["pvalue"], verdicts["resolution"] = x.shape[1], 1, 0
+        lower = np.where(half_range > 0, lower, x[:, 0] - blur)
+        upper = np.where(half_range > 0, upper, x[:, -1] + blur)
+    verdicts["pvalue"], verdicts["resolution"] = 1, 0
     verdicts["location"], verdicts["scale"] = sorted_median(y), half_range
     if settings.alternative != "greater":
-        lower = np.where(half_range > 0, lower, x[:, 0])
         verdicts["lower"] = verdicts["alone_lower"] = lower
     if settings.alternative != "less":
-        upper = np.where(half_range > 0, upper, x[:, -1])
         verdicts["upper"] = verdicts["alone_upper"] = upper
     return verdicts

@@ -1,93 +1,85 @@
-"""Choose a family from the data, and notice when the given one is wrong."""
+"""Choose the family that fits best, and say whether it fits at all.
+
+Costs are in nats of log likelihood. The constants were tuned on simulated samples of
+the named families, and on the tuning half of ``benchmarks/real_tables.py``.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from .._laws.families import FAMILIES, Family
-from .._ties.step import has_three_values
-from .._typing import Floats, Ints
-from .costs import OUTER, Bins, cost_at, least_cost
+from .._laws.families import ANY, Family
+from .._typing import Bools, Floats
+from .bins import Bins
+from .costs import Candidate, cost_at, race
 
-# All in nats of log likelihood.
-_PREFERENCE = {"normal": 2.5, "lognormal": 1.5}  # wins a near tie
-_FOR_OUTLIERS = 8.0  # what a family pays for saying that there are outliers at all
-_PLAIN = (5.0, 8.0)  # by how much a rival must win to be named: at n = 100, 250
-_PLAIN_PER_VALUE = 0.005  # in a large sample, a slight misfit is no contradiction
+_PREFERENCE = {"normal": 2.0, "lognormal": 1.5}  # wins a near tie
+_FOR_OUTLIERS = 9.0  # what a family pays for saying that there are outliers at all
+# Once the tails are forgiven, a log family mimics a plain one, and its heavier tail
+# would swallow the outliers. So it pays more.
+_FOR_OUTLIERS_IN_LOGS = 13.0
+# The right family costs about half a nat a bin. It fits if it costs no more than:
+_FITS_A_BIN = 1.0
+_FITS_A_VALUE = 0.002  # in a large sample, a slight misfit does no harm
+_FEWEST_BINS = 6  # on fewer, every family fits
+_FEWEST_VALUES = 20  # among fewer, none can be ruled out
+# Zeros do not rule out the log families if they are this rare, and lie this many
+# mean gaps under the five smallest positive values.
+_STRAY_ZEROS = 0.02
+_ZERO_APART = 2.5
+# In a search, a fold is too small to pay for having outliers at all, so each costs
+# more. There "any" has the cost of a family that only just fits.
+_SEARCH_PRICE = 0.35
+_SEARCH_A_BIN = 0.7
+_SEARCH_A_VALUE = 0.01
+_SEARCH_SIZE = 800  # at which a preference counts in full
 
 
-def choose_families(x: Floats, candidates: list[Family]) -> list[Family]:
-    """Choose for each sorted row among the families that the method takes."""
-    choices = np.zeros(len(x), dtype=int)
-    varied = has_three_values(x)
-    if varied.any():
-        x = x if varied.all() else x[varied]
-        choices[varied] = _costs(x, Bins.of(x), candidates)[0].argmin(axis=0)
-    return [candidates[i] for i in choices]
+class Choice(NamedTuple):
+    families: list[Family]
+    fits: Bools
+
+
+def choose_families(x: Floats, families: Sequence[Family]) -> Choice:
+    """Choose for each sorted row, none constant."""
+    bins, takes_logs = Bins.of(x), _takes_logs(x)
+    candidates = []
+    for family in families:
+        barred = np.where(takes_logs | (not family.log), 0, np.inf)
+        handicap = barred - _PREFERENCE.get(family.name, 0)
+        # A family may explain all the values, or pay to call the outer ones outliers.
+        candidates.append(Candidate(family, False, handicap))
+        price = _FOR_OUTLIERS_IN_LOGS if family.log else _FOR_OUTLIERS
+        candidates.append(Candidate(family, True, handicap + price))
+    costs = race(bins, candidates)
+    winners, rows = costs.argmin(axis=0), np.arange(len(x))
+    handicaps = np.array([each.handicap for each in candidates])
+    cost = costs[winners, rows] - handicaps[winners, rows]
+    fits = cost <= _FITS_A_BIN * bins.filled + _FITS_A_VALUE * bins.n
+    if bins.n >= _FEWEST_VALUES:
+        fits &= bins.filled >= _FEWEST_BINS
+    return Choice([candidates[i].family for i in winners], fits)
 
 
 def fit_score(x: Floats, family: Family, location: float, scale: float) -> float:
     """Minus the cost per value of a fitted family, on one sorted sample."""
-    # A fold is too small to pay for having outliers at all, so each one costs more.
-    fit = np.array([[location], [scale]])
-    cost = cost_at(Bins.of(x[None]), family, fit[0], fit[1], price=0.35)[0]
-    return float(_PREFERENCE.get(family.name, 0) / 1000 - cost / len(x))
+    bins = Bins.of(x[None])
+    if family == ANY:
+        return float(-_SEARCH_A_BIN * bins.filled[0] / len(x) - _SEARCH_A_VALUE)
+    fit = np.array([location]), np.array([scale])
+    cost = cost_at(bins, family, *fit, price=_SEARCH_PRICE)[0]
+    return float(_PREFERENCE.get(family.name, 0) / _SEARCH_SIZE - cost / len(x))
 
 
-def better_families(
-    x: Floats, family: Family, verdicts: np.ndarray, rows: Ints
-) -> dict[int, Family]:
-    """Name a better family for each of `rows` whose bulk contradicts its own."""
-    n = x.shape[1]
-    if not len(rows) or (family.frozen and _peaks_at_an_end(family)):
-        return {}
-    x, verdicts = (x, verdicts) if len(rows) == len(x) else (x[rows], verdicts[rows])
-    bins = Bins.of(x, *np.maximum(OUTER, _suspect_shares(x, family, verdicts)))
-    plain = max(float(np.interp(n, (100, 250), _PLAIN)), _PLAIN_PER_VALUE * n)
-    plain *= 2 if family.frozen else 1  # a fit can stall at the end of a support
-    # A rival also pays for its noise in each bin, so most rows need no rival.
-    doubtful = plain + bins.counts.shape[1] / 3
-    own = cost_at(bins, family, verdicts["location"], verdicts["scale"])
-    if (refit := own > doubtful).any():
-        best = least_cost(bins.select(refit), family, forgive=True)
-        own[refit] = np.minimum(own[refit], best)
-    if not (left := own > doubtful).any():
-        return {}
-    rivals, rows, own = list(FAMILIES.values()), rows[left], own[left]
-    costs, bulk = _costs(x[left], bins.select(left), rivals)
-    return {
-        int(rows[i]): rivals[j]
-        for i, j in enumerate(costs.argmin(axis=0))
-        if own[i] - bulk[j, i] > plain
-    }
-
-
-def _peaks_at_an_end(family: Family) -> bool:
-    """Bins at such a peak hinge on the location more finely than it can be fitted."""
-    levels = np.array([[1e-5, 1e-4], [0.25, 0.75], [1 - 1e-4, 1 - 1e-5]])
-    # Width per unit of probability is the inverse of the density.
-    low, middle, high = np.diff(family.baseline.law.ppf(levels)) / np.diff(levels)
-    return bool(min(low, high) < middle / 5)
-
-
-def _suspect_shares(x: Floats, family: Family, verdicts: np.ndarray) -> Floats:
-    """The share at each end that is flagged, or so far out that it may be masked."""
-    z = family.origin + family.unit * family.baseline.law.ppf([[0.02], [0.98]])
-    with np.errstate(over="ignore"):
-        lower, upper = family.inverse(verdicts["location"] + verdicts["scale"] * z)
-    ends = np.fmax(lower, verdicts["lower"]), np.fmin(upper, verdicts["upper"])
-    under, within = np.array(list(map(np.searchsorted, x, np.transpose(ends)))).T
-    return np.array([under, x.shape[1] - within]) / x.shape[1]
-
-
-def _costs(x: Floats, bins: Bins, families: list[Family]) -> tuple[Floats, Floats]:
-    """Return each family's cost on each row, and that of its bulk alone."""
-    whole, bulk = np.full((2, len(families), len(x)), np.inf)
-    # A stray zero does not rule out the log families, but a share of them does.
-    positive = x[:, max(1, x.shape[1] // 50) * (x.shape[1] >= 20)] > 0
-    for i, family in enumerate(families):
-        rows = positive | (not family.log)
-        if rows.any():
-            whole[i, rows] = least_cost(bins.select(rows), family, forgive=False)
-            bulk[i, rows] = least_cost(bins.select(rows), family, forgive=True)
-    # A family may explain all the values, or pay to call the outer ones outliers.
-    preference = np.array([[_PREFERENCE.get(family.name, 0)] for family in families])
-    return np.minimum(whole, bulk + _FOR_OUTLIERS) - preference, bulk
+def _takes_logs(x: Floats) -> Bools:
+    """Say which rows are positive, but for a stray zero."""
+    positive, n = x[:, 0] > 0, x.shape[1]
+    if n < _FEWEST_VALUES:
+        return positive
+    most = max(1, int(_STRAY_ZEROS * n))
+    for row in np.flatnonzero((x[:, 0] == 0) & (x[:, most] > 0)):
+        smallest = np.unique(x[row, : most + n // 2])[1:6]
+        if len(smallest) > 1:
+            positive[row] = smallest[0] / _ZERO_APART > np.diff(smallest).mean()
+    return positive

@@ -1,57 +1,33 @@
-"""How badly a family fits sorted samples that may hold outliers, in nats.
+"""How badly a family fits binned samples that may hold outliers, in nats.
 
-Every family is judged on the same few bins of the recorded values. So costs are
-comparable, with or without logs and ties, and hardly grow with n. Surplus values in
-the outer bins may be outliers, and are forgiven; values missing there are not.
+Surplus values in the outer bins may be outliers, and can be forgiven. Values missing
+there never are.
 """
 
-from dataclasses import dataclass
-from functools import lru_cache
-from typing import Any
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
 from .._laws.families import Family
-from .._ties.step import Runs, find_step
 from .._typing import Bools, Floats, Ints
+from .bins import Bins
 
-OUTER = 0.1  # the share at each end that may be outliers
 PRICE = 0.15  # what a forgiven value costs
-_STEPS = 8
+_LEAST_SHARE = 1e-14  # of a bin; keeps the cost of an impossible value finite
+_MOST_STEPS = 8
+_NUDGE = 1e-5  # for the density, as the slope of the cdf
+_DAMPING = 1e-3
+_SETTLED = 0.05  # a fit stops when it stands to gain fewer nats than this
+# A fit is given up if it is heading for more than twice the best cost, and these nats.
+_HOPELESS = 4.0
 
 
-@dataclass(frozen=True)
-class Bins:
-    edges: Floats  # (rows, k), in the data's units
-    counts: Floats  # (rows, k + 1)
-    outer: Bools  # (rows, k + 1)
-    quartiles: Floats  # (rows, 2): two edges to start a fit from
-    levels: Floats  # (rows, 2): the share of the values under each of those
-
-    @classmethod
-    def of(cls, x: Floats, lower: Any = OUTER, upper: Any = OUTER) -> "Bins":
-        """Bin sorted rows, none constant; `lower` and `upper` are the outer shares."""
-        rows, n = np.arange(len(x))[:, None], x.shape[1]
-        ranks = np.tile(_knots(n), (len(x), 1))
-        under, over = x[rows, ranks - 1], x[rows, ranks]
-        edges = under / 2 + over / 2
-        for row in np.flatnonzero((under == over).any(axis=1)):
-            edges[row] = _between_cells(x[row], ranks[row])
-            ranks[row] = x[row].searchsorted(edges[row]).clip(1, n - 1)
-        below = np.pad(ranks, ((0, 0), (1, 1)), constant_values=(0, n)).astype(float)
-        # A bin is outer if it begins in the outer share, unless ties swell it.
-        lower, upper = np.reshape([lower, upper], (2, -1, 1)) * n - 0.5
-        outer = (below[:, :-1] < lower) | (n - below[:, 1:] < upper)
-        outer &= np.diff(below) <= np.maximum(np.maximum(lower, upper), n / 5) + 1
-        first = np.abs(ranks - n / 4).argmin(axis=1)[:, None]
-        miss = np.where(ranks == ranks[rows, first], n, np.abs(ranks - 3 * n / 4))
-        picks = np.sort(np.hstack([first, miss.argmin(axis=1)[:, None]]))
-        quartiles, levels = edges[rows, picks], ranks[rows, picks] / n
-        return cls(edges, np.diff(below), outer, quartiles, levels)
-
-    def select(self, rows: Any) -> "Bins":
-        return Bins(*(part[rows] for part in vars(self).values()))
+class Candidate(NamedTuple):
+    family: Family
+    forgives: bool
+    handicap: Floats  # added to its cost on each row; infinite where it may not enter
 
 
 def cost_at(
@@ -59,72 +35,87 @@ def cost_at(
 ) -> Floats:
     """The cost of the family with this fit, forgiving surplus in the outer bins."""
     z = family.zscores(bins.edges, location[:, None], scale[:, None])
-    shares = _shares(family, (z - family.origin) / family.unit)
+    shares = np.maximum(_by_bin(family.cdf(z), total=1), _LEAST_SHARE)
     inner = np.where(bins.outer, 1e-9, 1)  # in a tiny sample, no bin may be inner
     total = (bins.counts * inner).sum(axis=1) / (shares * inner).sum(axis=1)
-    expected = shares * np.minimum(total, bins.counts.sum(axis=1))[:, None]
+    expected = shares * np.minimum(total, bins.n)[:, None]
     return _cost(bins.counts, expected, bins.outer, price)
 
 
-def least_cost(bins: Bins, family: Family, forgive: bool) -> Floats:
-    """The cost of the family at its best location and scale, by Gauss-Newton."""
-    n, outer = bins.counts[0].sum(), bins.outer & forgive
-    z, fit = _start(bins, family), np.zeros((len(bins.edges), 3, 1))
-    nudges = 1e-5 * np.eye(3)[:, None, :, None]
-    best = np.full(len(z), np.inf)
-    for _ in range(_STEPS):
-        # The square root of a count has constant variance. Rows: fit, then nudged.
-        shift, stretch, share = np.moveaxis(np.concatenate([[fit], fit + nudges]), 2, 0)
-        roots = np.sqrt(
-            n * np.exp(share) * _shares(family, (z - shift) * np.exp(stretch))
-        )
-        best = np.minimum(best, _cost(bins.counts, roots[0] ** 2, outer, PRICE))
-        residuals = np.sqrt(bins.counts) - roots[0]
-        counted = ~(outer & (residuals > 0))
-        slopes = np.moveaxis((roots[1:] - roots[0]) * counted / 1e-5, 0, 1)
-        curvature = slopes @ slopes.swapaxes(1, 2) + 1e-3 * np.eye(3)
-        step = np.linalg.solve(curvature, slopes @ residuals[:, :, None])
-        fit += step / np.maximum(1, 2 * np.abs(step).max(axis=1, keepdims=True))
-        fit[:, 2] = np.minimum(fit[:, 2], 0)  # no more clean values than values
-    return best
+def race(bins: Bins, candidates: Sequence[Candidate]) -> Floats:
+    """Fit each candidate to each row by Gauss-Newton, and return the costs.
+
+    They include the handicaps. Only the least of a row is sure to be a minimum.
+    """
+    handicaps = np.array([each.handicap for each in candidates])
+    costs = np.full(handicaps.shape, np.inf)
+    # One fit for each pair of a candidate and a row, ordered by candidate.
+    who, row = np.nonzero(handicaps < np.inf)
+    starts = {each.family: _start(bins, each.family) for each in candidates}
+    z = np.array([starts[each.family] for each in candidates])[who, row]
+    forgives = np.array([each.forgives for each in candidates])
+    log_clean = np.zeros((len(z), 1))  # of the share of the values that are clean
+    for _ in range(_MOST_STEPS):
+        counts, forgiven = bins.counts[row], bins.outer[row] & forgives[who, None]
+        cdf, density = _cdf_and_density(z, who, candidates)
+        shares = np.maximum(_by_bin(cdf, total=1), _LEAST_SHARE)
+        expected = bins.n * np.exp(log_clean) * shares
+        cost = _cost(counts, expected, forgiven, PRICE) + handicaps[who, row]
+        costs[who, row] = np.minimum(costs[who, row], cost)
+
+        # The square root of a count has constant variance.
+        roots = np.sqrt(expected)
+        residuals = np.sqrt(counts) - roots
+        weights = np.where(forgiven & (residuals > 0), 0, roots / (2 * shares))
+        slopes = np.stack([-_by_bin(density), _by_bin(density * z), shares], axis=1)
+        slopes *= weights[:, None]
+        curvature = slopes @ slopes.swapaxes(1, 2) + _DAMPING * np.eye(3)
+        pull = slopes @ residuals[:, :, None]
+        step = np.linalg.solve(curvature, pull)[:, :, 0]
+
+        gain = 2 * (step * pull[:, :, 0]).sum(axis=1)
+        left = 2 * np.where(weights > 0, residuals * residuals, 0).sum(axis=1) - gain
+        best = costs.min(axis=0)[row]
+        has_hope = left + handicaps[who, row] < best + np.abs(best) + _HOPELESS
+        goes_on = (gain > _SETTLED) & has_hope
+        if not goes_on.any():
+            break
+        who, row, step = who[goes_on], row[goes_on], step[goes_on]
+        step /= np.maximum(1, 2 * np.abs(step).max(axis=1, keepdims=True))
+        z = (z[goes_on] - step[:, :1]) * np.exp(step[:, 1:2])
+        log_clean = np.minimum(log_clean[goes_on] + step[:, 2:], 0)
+    return costs
 
 
 def _start(bins: Bins, family: Family) -> Floats:
     """Standardize the edges so that two of them have the right probabilities."""
-    y, z = family.transform(bins.quartiles), family.baseline.law.ppf(bins.levels)
+    y, z = family.transform(bins.quartiles), family.baseline.ppf(bins.levels)
     with np.errstate(all="ignore"):
-        scale = np.diff(y / 2) / np.diff(z / 2)
-        edges = family.zscores(bins.edges, y[:, :1], scale) + z[:, :1]
-    return np.clip(np.nan_to_num(edges), -1e100, 1e100)
+        slope = (z[:, 1:] - z[:, :1]) / (y[:, 1:] / 2 - y[:, :1] / 2)
+        edges = (family.transform(bins.edges) / 2 - y[:, :1] / 2) * slope + z[:, :1]
+    return np.fmin(np.fmax(edges, -1e100), 1e100)
 
 
-def _shares(family: Family, z: Floats) -> Floats:
-    return np.maximum(np.diff(family.baseline.cdf(z), prepend=0, append=1), 1e-14)
+def _cdf_and_density(
+    z: Floats, who: Ints, candidates: Sequence[Candidate]
+) -> tuple[Floats, Floats]:
+    both = np.array([z, z + _NUDGE])
+    cuts = who.searchsorted(np.arange(len(candidates) + 1)).tolist()
+    for each, start, stop in zip(candidates, cuts, cuts[1:], strict=False):
+        if start < stop:
+            both[:, start:stop] = each.family.baseline.cdf(both[:, start:stop])
+    return both[0], (both[1] - both[0]) / _NUDGE
+
+
+def _by_bin(at_edges: Floats, total: float = 0) -> Floats:
+    """The rise across each bin of a function that goes from 0 to `total`."""
+    rises = np.empty((len(at_edges), at_edges.shape[1] + 1))
+    rises[:, :-1], rises[:, -1] = at_edges, total
+    rises[:, 1:] -= at_edges
+    return rises
 
 
 def _cost(counts: Floats, expected: Floats, forgiven: Bools, price: float) -> Floats:
     cost, surplus = special.kl_div(counts, expected), counts - expected
     cheaper = np.minimum(cost, price * surplus)
     return np.where(forgiven & (surplus > 0), cheaper, cost).sum(axis=1)
-
-
-@lru_cache(maxsize=64)
-def _knots(n: int) -> Ints:
-    """How many values lie under each edge: 1, 2, 4, ... from each end, then evenly."""
-    tail = 2 ** np.arange(np.log2(max(OUTER * n / 1.4, 1)) + 1e-9)
-    bulk = np.linspace(OUTER * n, (1 - OUTER) * n, 13 if n < 500 else 17).round()
-    return np.unique(np.clip(np.r_[tail, bulk, n - tail], 1, n - 1)).astype(np.intp)
-
-
-def _between_cells(x: Floats, ranks: Ints) -> Floats:
-    """Edges near these ranks that cut neither a run of ties nor its rounding cell."""
-    start, stop = x.searchsorted(x[ranks]), x.searchsorted(x[ranks], "right")
-    is_nearer = (start > 0) & ((ranks - start <= stop - ranks) | (stop == len(x)))
-    ranks = np.where(is_nearer, start, stop)
-    edges, runs = x[ranks - 1] / 2 + x[ranks] / 2, Runs.of(x)
-    with np.errstate(all="ignore"):
-        step, mode = find_step(runs)[0], runs.values[runs.counts.argmax()]
-        # A value off the grid draws an edge into its neighbour's cell.
-        on_grid = mode + (np.floor((edges - mode) / step) + 0.5) * step
-        is_off = (x[ranks] - x[ranks - 1] < 0.99 * step) & np.isfinite(on_grid)
-    return np.sort(np.where(is_off, on_grid, edges))

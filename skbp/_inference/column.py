@@ -1,12 +1,13 @@
 """Run a test on one column, and assemble its result."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from .._engine.findings import Working
-from .._engine.notes import warn_of
-from .._engine.settings import MIN_VALUES, Column, Settings
+from .._engine.notes import name_columns, too_few_remedy, warn_of
+from .._engine.settings import Column, Settings
 from .._engine.steps import find_outliers
 from .._options import check_resolution
 from .._reading.arrays import describe, read_column, row_labels, series_name
@@ -22,12 +23,12 @@ def run_test(
     values = read_column(x)
     findings = find_outliers(values[:, None], [column], settings)
     verdict, chosen = findings.verdicts[0], findings.families[0]
-    if verdict["n"] < MIN_VALUES:
+    if verdict["n"] < settings.fewest:
         raise ValueError(
-            f"{describe(name)} has {verdict['n']} usable values, and a test needs at "
-            f"least {MIN_VALUES}. Collect more, or pool it with similar data."
+            f"{describe(name)} has {verdict['n']} usable values, and this test needs at "
+            f"least {settings.fewest}. {too_few_remedy(settings.fewest)}"
         )
-    warn_of(findings.notes, [name])
+    warn_of(findings.notes, partial(name_columns, [name]), settings.takes_any)
 
     is_outlier = (values < verdict["lower"]) | (values > verdict["upper"])
     alone = (values < verdict["alone_lower"]) | (values > verdict["alone_upper"])
@@ -50,11 +51,12 @@ def run_test(
         lower=lower,
         upper=upper,
         steps=steps,
-        method=settings.method(chosen.baseline, MIN_VALUES).title,
+        method=settings.procedure(chosen, settings.fewest).title,
         alpha=settings.alpha,
         alternative=settings.alternative,
         resolution=float(verdict["resolution"]),
         name=name,
+        untested=findings.untested.get(0, ""),
         _family_spec=chosen.spec,
         _worst=tuple(
             (

@@ -77,6 +77,7 @@ class OutlierTestResult:
     name: Any
     _family_spec: Any
     _worst: tuple[tuple[Any, float, float, bool], ...]  # row, value, z-score, alone
+    untested: str = ""
 
     def __repr__(self) -> str:
         lines, rows = self._verdict(), self._rows()

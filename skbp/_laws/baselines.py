@@ -20,11 +20,18 @@ class Baseline:
     """The paper's F0, with what the tests need to know of it."""
 
     law: Any  # has `cdf`, `ppf` and `isf`, as a SciPy distribution does
-    cdf: Callable[[Floats], Floats]  # the same as `law.cdf`, without its overhead
+    # The same as those of `law`, without their overhead.
+    cdf: Callable[[Floats], Floats]
+    ppf: Callable[[Floats], Floats]
     qn_constant: float  # one over the lower quartile of abs(Z1 - Z2)
     lower: tails.Tail
     upper: tails.Tail
+    recipe: tuple[Callable[..., "Baseline"], tuple[Any, ...]]  # finds it again
     fit_ml: Callable[[Floats], tuple[Floats, Floats]] | None = None
+
+    def __reduce__(self) -> Any:
+        # Baselines are compared by identity, so another process must use its own.
+        return self.recipe
 
     @property
     def symmetric(self) -> bool:
@@ -46,6 +53,10 @@ class Baseline:
         return likelihood.sorted_median(samples) - scale * self.median, scale
 
 
+def _named(name: str) -> Baseline:
+    return globals()[name]
+
+
 def _qn_constant(difference_cdf: Callable[[float], float]) -> float:
     """Invert the law of Z1 - Z2 at 5/8."""
     return 1 / optimize.brentq(lambda x: difference_cdf(x) - 5 / 8, 0.1, 2, xtol=1e-15)
@@ -59,50 +70,64 @@ _long = tails.LightTail("gumbel_long", tails.gumbel_long_norming)
 _short = tails.LightTail("gumbel_short", tails.gumbel_short_norming)
 
 NORMAL = Baseline(
-    stats.norm,
-    special.ndtr,
-    _qn_constant(lambda x: special.ndtr(x / math.sqrt(2))),
-    _normal,
-    _normal,
-    likelihood.fit_normal,
+    law=stats.norm,
+    cdf=special.ndtr,
+    ppf=special.ndtri,
+    qn_constant=_qn_constant(lambda x: special.ndtr(x / math.sqrt(2))),
+    lower=_normal,
+    upper=_normal,
+    recipe=(_named, ("NORMAL",)),
+    fit_ml=likelihood.fit_normal,
 )
 LOGISTIC = Baseline(
-    stats.logistic,
-    special.expit,
-    _qn_constant(lambda x: math.exp(x) * (math.expm1(x) - x) / math.expm1(x) ** 2),
-    _logistic,
-    _logistic,
-    likelihood.fit_logistic,
+    law=stats.logistic,
+    cdf=special.expit,
+    ppf=special.logit,
+    qn_constant=_qn_constant(
+        lambda x: math.exp(x) * (math.expm1(x) - x) / math.expm1(x) ** 2
+    ),
+    lower=_logistic,
+    upper=_logistic,
+    recipe=(_named, ("LOGISTIC",)),
+    fit_ml=likelihood.fit_logistic,
 )
 LAPLACE = Baseline(
-    stats.laplace,
-    lambda z: 0.5 - np.sign(z) * np.expm1(-np.abs(z)) / 2,
-    _qn_constant(lambda x: 1 - (2 + x) * math.exp(-x) / 4),
-    _laplace,
-    _laplace,
-    likelihood.fit_laplace,
+    law=stats.laplace,
+    cdf=lambda z: 0.5 - np.sign(z) * np.expm1(-np.abs(z)) / 2,
+    ppf=lambda p: np.sign(0.5 - p) * np.log(2 * np.minimum(p, 1 - p)),
+    qn_constant=_qn_constant(lambda x: 1 - (2 + x) * math.exp(-x) / 4),
+    lower=_laplace,
+    upper=_laplace,
+    recipe=(_named, ("LAPLACE",)),
+    fit_ml=likelihood.fit_laplace,
 )
 CAUCHY = Baseline(
-    stats.cauchy,
-    lambda z: 0.5 + np.arctan(z) / np.pi,
-    _qn_constant(lambda x: 0.5 + math.atan(x / 2) / math.pi),
-    _cauchy,
-    _cauchy,
-    likelihood.fit_cauchy,
+    law=stats.cauchy,
+    cdf=lambda z: 0.5 + np.arctan(z) / np.pi,
+    ppf=lambda p: np.tan(np.pi * (p - 0.5)),
+    qn_constant=_qn_constant(lambda x: 0.5 + math.atan(x / 2) / math.pi),
+    lower=_cauchy,
+    upper=_cauchy,
+    recipe=(_named, ("CAUCHY",)),
+    fit_ml=likelihood.fit_cauchy,
 )
 GUMBEL = Baseline(
-    stats.gumbel_r,
-    lambda z: np.exp(-np.exp(np.minimum(-z, 6))),
-    _qn_constant(special.expit),
-    _short,
-    _long,
-    likelihood.fit_gumbel,
+    law=stats.gumbel_r,
+    cdf=lambda z: np.exp(-np.exp(np.minimum(-z, 6))),
+    ppf=lambda p: -np.log(-np.log(p)),
+    qn_constant=_qn_constant(special.expit),
+    lower=_short,
+    upper=_long,
+    recipe=(_named, ("GUMBEL",)),
+    fit_ml=likelihood.fit_gumbel,
 )
 GUMBEL_MIN = Baseline(
-    stats.gumbel_l,
-    lambda z: 1 - GUMBEL.cdf(-z),
-    GUMBEL.qn_constant,
-    _long,
-    _short,
-    likelihood.fit_gumbel_min,
+    law=stats.gumbel_l,
+    cdf=lambda z: 1 - GUMBEL.cdf(-z),
+    ppf=lambda p: np.log(-np.log1p(-p)),
+    qn_constant=GUMBEL.qn_constant,
+    lower=_long,
+    upper=_short,
+    recipe=(_named, ("GUMBEL_MIN",)),
+    fit_ml=likelihood.fit_gumbel_min,
 )

@@ -4,12 +4,11 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from scipy import stats
 
 from .._typing import Floats
 from . import baselines
 from .baselines import Baseline
-from .tabulated import tabulate
+from .distributions import Distribution, parse_name, read_distribution
 
 
 @dataclass(frozen=True)
@@ -18,37 +17,60 @@ class Family:
     baseline: Baseline
     log: bool = False
     scipy_name: str = ""
-    # Only for a user's distribution, whose baseline is (Z - origin) / unit.
-    frozen: Any = field(default=None, compare=False)
+    # Only for a user's distribution. The z-scores that users see are
+    # ``origin + unit * Z``, where Z follows the baseline.
+    distribution: Distribution | None = field(default=None, compare=False)
     origin: float = 0.0
     unit: float = 1.0
 
     @property
     def spec(self) -> Any:
         """What a user would pass to get this family; safe to pickle."""
-        return self.name if self.frozen is None else self.frozen
+        return self.name if self.distribution is None else self.distribution.given
 
     @property
     def law(self) -> Any:
-        """The SciPy distribution of the z-scores that users see."""
-        return self.baseline.law if self.frozen is None else self.frozen
+        """The SciPy distribution as the user gave it, or that of a named family."""
+        if self.distribution is None:
+            return self.baseline.law
+        return self.distribution.law
+
+    @property
+    def median(self) -> float:
+        return self.origin + self.unit * self.baseline.median
+
+    def quantile(self, p: Any) -> Floats:
+        """The quantiles of the z-scores that users see."""
+        return self.origin + self.unit * self.baseline.ppf(p)
+
+    def cdf(self, z: Floats) -> Floats:
+        return self.baseline.cdf((z - self.origin) / self.unit)
 
     def transform(self, x: Floats) -> Floats:
         """Go to the scale on which the family is one of location and scale."""
-        if not self.log:
-            return x
-        with np.errstate(divide="ignore"):
-            return np.log(np.maximum(x, 0))
+        return logarithm(x) if self.log else x
 
     def inverse(self, y: Floats) -> Floats:
+        if not self.log:
+            return y
         with np.errstate(over="ignore", under="ignore"):
-            return np.exp(y) if self.log else y
+            return np.exp(y)
 
     def zscores(self, x: Floats, location: Any, scale: Any) -> Floats:
-        """Standardize; at scale zero, all but the location itself is infinitely far."""
-        with np.errstate(all="ignore"):
-            half = self.transform(x) / 2 - location / 2  # the whole may overflow
-            return np.where(half == 0, 0.0, half / scale * 2)
+        return standardize(self.transform(x), location, scale)
+
+
+def logarithm(x: Floats) -> Floats:
+    """The natural log, and minus infinity for what has none."""
+    with np.errstate(divide="ignore"):
+        return np.log(np.maximum(x, 0))
+
+
+def standardize(y: Floats, location: Any, scale: Any) -> Floats:
+    """Return z-scores. At scale zero, all but the location itself is infinitely far."""
+    with np.errstate(all="ignore"):
+        half = y / 2 - location / 2  # the whole may overflow
+        return np.where(half == 0, 0.0, half / scale * 2)
 
 
 FAMILIES = {
@@ -66,36 +88,40 @@ FAMILIES = {
         Family("frechet", baselines.GUMBEL, log=True, scipy_name="invweibull"),
     ]
 }
+# No law is assumed. The baseline only sets the unit of the z-scores.
+ANY = Family("any", baselines.NORMAL)
+
 _BY_ANY_NAME = FAMILIES | {family.scipy_name: family for family in FAMILIES.values()}
 _CHOICES = (
     f"Use one of {', '.join(map(repr, FAMILIES))}, or a frozen continuous SciPy "
-    "distribution such as scipy.stats.t(5). Tests and detectors also take 'auto'."
+    "distribution such as scipy.stats.t(5). Tests and detectors also take 'auto', and "
+    "the BP test takes 'any'."
 )
 
 
 def get_family(spec: Any) -> Family:
-    """Look up a name, or wrap a frozen SciPy distribution."""
+    """Look up a name, or wrap a SciPy distribution."""
     if isinstance(spec, str):
-        if spec.lower() not in _BY_ANY_NAME:
-            raise ValueError(f"family={spec!r} is unknown. {_CHOICES}")
-        return _BY_ANY_NAME[spec.lower()]
-    generator = getattr(spec, "dist", spec)
-    if isinstance(generator, stats.rv_discrete):
-        raise ValueError(
-            f"family must be continuous, and {generator.name} is discrete. For "
-            "counts, use a continuous family of the same shape with resolution=1."
-        )
-    if not isinstance(generator, stats.rv_continuous):
+        if spec.lower() in _BY_ANY_NAME:
+            return _BY_ANY_NAME[spec.lower()]
+        if spec.lower() in ("any", "auto"):
+            raise ValueError(
+                f"family={spec!r} names no law, and one is needed here. {_CHOICES}"
+            )
+        name, spec = spec, parse_name(spec)
+        if spec is None:
+            raise ValueError(f"family={name!r} is unknown. {_CHOICES}")
+    distribution = read_distribution(spec)
+    if distribution is None:
         raise TypeError(f"family cannot be a {type(spec).__name__}. {_CHOICES}")
-    if generator is spec:
-        raise TypeError(
-            "family must be a frozen distribution: call it with its shape "
-            f"parameters, as in scipy.stats.{spec.name}({spec.shapes or ''})."
-        )
-    if any(np.ndim(value) for value in (*spec.args, *spec.kwds.values())):
-        raise ValueError("family must be one distribution: give it scalar parameters.")
-    baseline, origin, unit = tabulate(spec)
-    arguments = [f"{value:g}" for value in spec.args]
-    arguments += [f"{key}={value:g}" for key, value in spec.kwds.items()]
-    name = f"{generator.name}({', '.join(arguments)})"
-    return Family(name, baseline, frozen=spec, origin=origin, unit=unit)
+    return Family(
+        distribution.name,
+        distribution.baseline,
+        distribution=distribution,
+        origin=distribution.origin,
+        unit=distribution.unit,
+    )
+
+
+def get_family_or_any(spec: Any) -> Family:
+    return ANY if isinstance(spec, str) and spec.lower() == "any" else get_family(spec)

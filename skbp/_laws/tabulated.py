@@ -68,7 +68,7 @@ class TabulatedTail:
         return z[-1], depth, np.maximum(0.1 / np.diff(z, axis=0).min(axis=0), 1e-15)
 
 
-def tabulate(law: Any) -> tuple[Baseline, float, float]:
+def tabulate(law: Any, name: str) -> tuple[Baseline, float, float]:
     """Return a baseline for ``(Z - origin) / unit``, the origin and the unit."""
     half = special.expit(_LOG_ODDS[:601])
     with np.errstate(all="ignore"):
@@ -76,7 +76,7 @@ def tabulate(law: Any) -> tuple[Baseline, float, float]:
     origin, spread = quantiles[600], quantiles[742] - quantiles[458]  # the quartiles
     if not 0 < spread < np.inf:
         raise ValueError(
-            f"The distribution {law.dist.name} given as family has no finite "
+            f"The distribution {name} given as family has no finite "
             "quartiles. Check its parameters."
         )
     unit = spread / 1.349  # a normal law comes out as about the standard one
@@ -99,7 +99,15 @@ def _baseline(table: bytes, bounded: tuple[bool, bool]) -> Baseline:
     body = quantiles[200:-200]  # further out, SciPy's quantiles may be rough
     symmetric = np.allclose(body, -body[::-1], rtol=1e-6, atol=1e-9)
     lower = upper if symmetric else tail("lower", -1, bounded[0])
-    return Baseline(law, law.cdf, _qn_constant(law), lower, upper)
+    return Baseline(
+        law=law,
+        cdf=law.cdf,
+        ppf=law.ppf,
+        qn_constant=_qn_constant(law),
+        lower=lower,
+        upper=upper,
+        recipe=(_baseline, (table, bounded)),
+    )
 
 
 def _rising(outward: Floats) -> np.ndarray:

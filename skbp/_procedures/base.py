@@ -1,12 +1,14 @@
 """What a procedure receives, what it returns, and what it must define."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from .._laws.baselines import Baseline
+from .._ties.untie import Untied
 from .._typing import Bools, Floats, Ints, Side
 
 # Distances this close are one distance, whatever a change of units did to them.
@@ -22,7 +24,18 @@ class Sample:
     tested: Floats  # what is judged: rounded values get the benefit of the doubt
     location: Floats
     scale: Floats
-    memo: dict[Side, Any] = field(default_factory=dict)  # a procedure's own working
+    step: Floats = field(default_factory=lambda: np.zeros(1))  # for the tail test
+    memo: dict[str, Any] = field(default_factory=dict)  # a procedure's own working
+
+    def select(self, rows: Bools) -> "Sample":
+        if rows.all():
+            return self
+        return Sample(
+            values=self.values[rows],
+            tested=self.tested[rows],
+            location=self.location[rows],
+            scale=self.scale[rows],
+        )
 
     def ends(self, depth: int) -> tuple[Floats, Floats]:
         """The outward z-scores at the lower and upper end, most extreme first."""
@@ -58,6 +71,7 @@ class Selection(NamedTuple):
     high: Ints
     location: Floats
     scale: Floats
+    # These two hold for both ends, or have a row for the lower and one for the upper.
     boundary: Floats | float  # the critical outward z-score at the last step
     alone: Floats | float  # beyond this, a value needs no company to be flagged
 
@@ -76,6 +90,7 @@ class Procedure(ABC):
     n: int
 
     title: ClassVar[str]
+    fewest: ClassVar[int] = 5  # values that it can test
     largest_simulated: ClassVar[int] = 501  # beyond this size, a shortcut is used
 
     @property
@@ -111,6 +126,13 @@ class Procedure(ABC):
         tested = values if tested is None else tested
         location, scale = self.estimate(values)
         return Sample(values, tested, location, np.maximum(scale, _SMALLEST_SCALE))
+
+    def sample_of(self, untied: Untied) -> Sample:
+        return self.sample(untied.values, untied.tested)
+
+    def to_data(self, untied: Untied, edge: Floats, outward: int) -> Floats:
+        """The recorded value that `sample_of` would test as `edge`."""
+        return untied.to_data(edge, outward)
 
     @abstractmethod
     def estimate(self, values: Floats) -> tuple[Floats, Floats]:
@@ -151,6 +173,12 @@ class Procedure(ABC):
         return []
 
 
+def alike_ends(low: Ints, high: Ints, n: int) -> Iterator[tuple[int, int, Ints]]:
+    """Gather the rows that lose as many values at each end: start, stop and rows."""
+    for first, last in sorted(set(zip(low.tolist(), high.tolist(), strict=True))):
+        yield first, n - last, np.flatnonzero((low == first) & (high == last))
+
+
 def sinh(score: Any) -> Floats:
     """The z-score whose asinh is `score`; finite for the smallest alpha too."""
     return np.sinh(np.minimum(score, 400))
@@ -158,4 +186,4 @@ def sinh(score: Any) -> Floats:
 
 def last_true(marks: Bools) -> Ints:
     """The position, from 1, of the last True in each row; 0 if there is none."""
-    return (marks * np.arange(1, marks.shape[1] + 1)).max(axis=1)
+    return np.where(marks, np.arange(1, marks.shape[1] + 1), 0).max(axis=1)

@@ -43,8 +43,11 @@ class DaviesGather(Procedure):
         boundary, depth = sinh(threshold), 16
         while True:
             lower, upper = sample.ends(depth)
-            low = (lower > boundary).sum(axis=1) * (side != "upper")
-            high = (upper > boundary).sum(axis=1) * (side != "lower")
+            low, high = (lower > boundary).sum(axis=1), (upper > boundary).sum(axis=1)
+            if side == "upper":
+                low[:] = 0
+            elif side == "lower":
+                high[:] = 0
             if max(low.max(), high.max()) < depth:
                 location, scale = sample.location, sample.scale
                 return Selection(low, high, location, scale, boundary, boundary)

@@ -26,11 +26,16 @@ class Rosner(NormalTheory):
     calibration: str = "asymptotic"
 
     title = "Rosner test"
+    fewest = 3  # Grubbs's test of three or four replicates
     largest_simulated = 200
 
     def __post_init__(self) -> None:
         super().__post_init__()
         check_choice("calibration", self.calibration, ("asymptotic", "exact"))
+
+    @property
+    def limit(self) -> int:
+        return super().limit if self.n >= NormalTheory.fewest else 1
 
     @property
     def asymptotic(self) -> bool:
@@ -59,7 +64,10 @@ class Rosner(NormalTheory):
         r = self._lambda(threshold, side, m + 1)
         room = np.maximum(m * m - (m + 1) * r * r, 1e-30)
         alone = r * (m + 1) * np.sqrt((m - 1) / (m * room))
-        low, boundary = path.low[kept], self._lambda(threshold, side, m)
+        low = path.low[kept]
+        # Two values have no R of their own.
+        boundary = self._lambda(threshold, side, np.maximum(m, self.fewest))
+        boundary = np.where(m < self.fewest, alone, boundary)
         return Selection(
             low, count - low, path.mean[kept], path.deviation[kept], boundary, alone
         )
@@ -111,7 +119,7 @@ class Rosner(NormalTheory):
         if side == "both":
             low = _peel(tested, sums, self.limit)
         else:
-            low = np.tile(removed * (side == "lower"), (len(values), 1))
+            low = np.tile(removed if side == "lower" else 0 * removed, (len(values), 1))
         m, rows = self.n - removed, np.arange(len(values))[:, None]
         mean = (sums[rows, low + m] - sums[rows, low]) / m
         scatter = squares[rows, low + m] - squares[rows, low] - m * mean * mean

@@ -10,9 +10,9 @@ from sklearn.metrics import f1_score
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from .._engine.notes import warn_of
+from .._engine.notes import name_columns, warn_of
 from .._engine.parallel import find_in_parallel
-from .._engine.settings import MIN_VALUES, Column, Settings
+from .._engine.settings import Column, Settings
 from .._laws.baselines import Baseline
 from .._options import check_choice, check_resolution
 from .._procedures.base import Procedure
@@ -62,12 +62,12 @@ class BaseDetector(OutlierMixin, BaseEstimator, ABC):
         )
         columns = list(map(Column, labels, families, steps))
         findings = find_in_parallel(values, columns, settings, self.n_jobs)
-        if findings.verdicts["n"].max() < MIN_VALUES:
+        if findings.verdicts["n"].max() < settings.fewest:
             raise ValueError(
-                f"No column of X has the {MIN_VALUES} usable values that a test needs "
+                f"No column of X has the {settings.fewest} usable values that a test needs "
                 f"(n_samples={len(values)}). Collect more rows."
             )
-        warn_of(findings.notes, labels)
+        warn_of(findings.notes, lambda n: name_columns(labels, n), True)
         validate_data(self, X if is_frame(X) else values, skip_check_array=True)
         verdicts = {
             k: findings.verdicts[k].copy() for k in findings.verdicts.dtype.names or ()

@@ -7,6 +7,7 @@ from .._procedures.bolshev import Bolshev
 from .._procedures.bp import BP
 from .._procedures.davies_gather import DaviesGather
 from .._procedures.hawkins import Hawkins
+from .._procedures.likelihood_rule import bp_with_rule
 from .._procedures.rosner import Rosner
 from .base import BaseDetector
 
@@ -70,14 +71,16 @@ class BPOutlierDetector(BaseDetector):
         alternative: str = "two-sided",
         resolution: Any = "auto",
         calibration: str = "exact",
+        rule: str = "stepwise",
         correction: str | None = "bonferroni",
         n_jobs: int | None = None,
     ) -> None:
         super().__init__(family, alpha, alternative, resolution, correction, n_jobs)
         self.calibration = calibration
+        self.rule = rule
 
     def _procedure(self, baseline: Baseline, n: int) -> BP:
-        return BP(baseline, n, self.calibration)
+        return bp_with_rule(baseline, n, self.calibration, self.rule)
 
 
 class DaviesGatherDetector(BaseDetector):

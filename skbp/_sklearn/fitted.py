@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._laws.families import get_family
+from .._laws.families import get_family_or_any
 from .._typing import Bools, Floats
 
 _FURTHEST = 1e30  # finite in float32 too
@@ -17,7 +17,7 @@ class FittedColumns:
         members = defaultdict(list)
         for j, spec in enumerate(detector._family_specs):
             members[spec].append(j)
-        self.by_family = [(get_family(spec), j) for spec, j in members.items()]
+        self.by_family = [(get_family_or_any(spec), j) for spec, j in members.items()]
 
     def zscores(self, values: Floats) -> Floats:
         location, scale = self.detector.location_, self.detector.scale_

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._goodness.choice import fit_score
 from .._reading.arrays import read_column
-from .._ties.step import has_three_values
+from .._ties.runs import has_three_values
 from .._typing import Bools, Floats
 from .._warnings import warn
 from .fitted import FittedColumns

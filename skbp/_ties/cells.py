@@ -1,65 +1,88 @@
-"""Undo ties: the tests assume continuous values, and Qn collapses without them."""
+"""The interval that each distinct value of a sample stands for: its cell."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from .._estimates.qn import qn_rank
-from .._typing import Floats
-from .step import Runs, find_atoms, find_step
+from .._typing import Bools, Floats, Ints
+from .runs import Runs
 
-Resolution = float | str | None
+_FINE = 1 / 50  # a step under this share of the spread needs no margin
+# An inflated value holds a fifth of the bulk, and ten rows or a majority. It has
+# three times as many rows as its neighbours on the grid, and so have the others.
+_INFLATED_SHARE = 0.2
+_INFLATED_ROWS = 10
+_ABOVE_NEIGHBOURS = 3
+_NEIGHBOUR = 1.6  # in steps: one, but not two
+_REACH = 0.75  # the share of the other distinct values that its cell covers
+# Fewer rows than these are no population, and no tail.
+_FEW_ROWS = 5
+_FEW_SHARE = 0.1
 
 
 class Cells(NamedTuple):
-    """The interval that each distinct value of a sample stands for."""
+    """A row a sample, as in `Runs`."""
 
-    runs: Runs
+    middles: Floats
     widths: Floats
-    step: float
-    margin: float  # a value is judged as if it lay this much nearer the centre
-    dominant: float  # the share of a value that holds too many rows, or 0
+    counts: Ints
+    margin: Floats  # a value is judged as if it lay this much nearer the centre
+    inflated: Floats  # the share of the rows that an inflated value holds, or 0
 
     def spread(self) -> Floats:
         """Place each run of ties evenly over its cell."""
-        values, counts = self.runs
-        middles = np.repeat(counts.cumsum() - (counts + 1) / 2, counts)
-        spread = np.arange(len(middles), dtype=float)
-        spread -= middles
-        spread *= np.repeat(self.widths / counts, counts)
-        spread += np.repeat(values, counts)
-        if (spread[1:] < spread[:-1]).any():
-            spread.sort(kind="stable")  # nearly sorted: merging is quickest
+        rows, counts = len(self.counts), self.counts.ravel()
+        middle_ranks = self.counts.cumsum(axis=1) - (self.counts + 1) / 2
+        spread = np.repeat(middle_ranks.ravel(), counts).reshape(rows, -1)
+        np.subtract(np.arange(spread.shape[1]), spread, out=spread)
+        spacing = self.widths.ravel() / np.maximum(counts, 1)
+        spread *= np.repeat(spacing, counts).reshape(rows, -1)
+        spread += np.repeat(self.middles.ravel(), counts).reshape(rows, -1)
+        if (spread[:, 1:] < spread[:, :-1]).any():
+            spread.sort(axis=1)
         return spread
 
 
-def needs_cells(runs: Runs, resolution: Resolution) -> bool:
-    """Say whether the sample cannot be taken as it is."""
-    n = int(runs.counts.sum())
-    if resolution is None:
-        return runs.tied_pairs >= qn_rank(n)  # Qn is zero
-    # Fewer ties than this move Qn by under 0.05%.
-    return resolution != "auto" or runs.tied_pairs > 1e-4 * n * (n - 1) / 2
+def find_cells(
+    runs: Runs, in_bulk: Bools, step: Floats, spread: Floats, is_step_given: bool
+) -> Cells:
+    # Repeats of a far value must not shrink Qn: they lie as wide as the bulk.
+    widths = np.where(in_bulk, step[:, None], np.maximum(step, spread)[:, None])
+    margin = np.where(step > _FINE * spread, step / 2, 0.0)
+    inflated = np.zeros(len(step))
+    counts = np.where(in_bulk, runs.counts, 0)
+    size, n = counts.sum(axis=1, keepdims=True), runs.counts[0].sum()
+    many = np.maximum(_INFLATED_SHARE * size, np.minimum(_INFLATED_ROWS, size // 2 + 1))
+    for row, run in zip(*np.nonzero(counts >= many), strict=True):
+        is_other = counts[row] > 0
+        is_other[run] = False
+        others, count = counts[row, is_other], counts[row, run]
+        # With a known step, a few far values are outliers and not a population.
+        if is_step_given and not _is_population(others, n):
+            continue
+        distances = np.abs(runs.values[row, is_other] - runs.values[row, run])
+        width = _inflated_width(count, others, distances, step[row])
+        if width is not None:
+            widths[row, run] = width
+            margin[row] = max(margin[row], width / 2 * count / n)
+            inflated[row] = max(inflated[row], count / n)
+    return Cells(runs.values, widths, runs.counts, margin, inflated)
 
 
-def find_cells(runs: Runs, spread: float, step: float | None) -> Cells:
-    """Find the cells, given the sample's rough spread, and its step if known."""
-    runs = runs.merged(1e-5 * spread)
-    n, most = runs.counts.sum(), runs.counts.max()
-    is_given = step is not None
-    step = find_step(runs)[0] if step is None else max(step, 1e-9 * spread)
-    # With a known step, a few far values are outliers and not a second population.
-    has_rest = not is_given or (len(runs.counts) > 2 and n - most >= max(5, n / 10))
-    atoms = find_atoms(runs, step) if has_rest else {}
-    widths = np.full(len(runs.counts), step)
-    margin = step / 2 if step > spread / 50 else 0.0
-    for i, width in atoms.items():
-        widths[i] = max(width, step)
-        margin = max(margin, width / 2 * runs.counts[i] / n)
-    is_dominant = atoms or (not is_given and most > 0.75 * n)
-    return Cells(runs, widths, step, margin, most / n if is_dominant else 0.0)
+def _is_population(counts: Ints, n: int) -> bool:
+    return len(counts) > 1 and counts.sum() >= max(_FEW_ROWS, _FEW_SHARE * n)
 
 
-def toward(centre: float, x: Floats, margin: float) -> Floats:
-    """Move each value by `margin` toward the centre, and no further."""
-    return np.clip(centre, x - margin, x + margin) if margin else x
+def _inflated_width(
+    count: int, others: Ints, distances: Floats, step: float
+) -> float | None:
+    """The cell of a value that is more common than rounding explains; else None."""
+    neighbours = others[distances < _NEIGHBOUR * step].sum()
+    if _ABOVE_NEIGHBOURS * neighbours >= min(count, others.sum()):
+        return None
+    # Where the others fall away from it step by step, they are its tail.
+    is_many = neighbours >= max(_FEW_ROWS, _FEW_SHARE * others.sum())
+    if is_many and neighbours >= _REACH * np.quantile(others, _REACH):
+        return step
+    reach = np.sort(distances)[int(_REACH * (len(distances) - 1))]
+    return max(2 * float(reach), step)

@@ -1,0 +1,122 @@
+"""Count the mistakes of BP's two rules, and of Rosner's test: missed + wrongly flagged."""
+
+from collections.abc import Callable
+from functools import partial
+from itertools import product
+from typing import Any
+
+import numpy as np
+from common import fit_columns, parse_options, print_table, run_cells, seeded
+from scipy import stats
+
+import skbp
+
+# Each on the scale on which it is a family of location and scale.
+LAWS = {"normal": stats.norm, "gumbel": stats.gumbel_r, "cauchy": stats.cauchy}
+LAWS |= {"laplace": stats.laplace}
+
+
+def beyond(r: int, theta: float, law: Any, n: int, size: int, rng: Any) -> Any:
+    """The paper's: alternately above and under the border, by theta * Exp(1)."""
+    tail = -np.expm1(np.log(0.95) / n) / 2
+    excess = rng.exponential(theta, (r, size))
+    is_high = (np.arange(r) % 2 == 0)[:, None]
+    return np.where(is_high, law.isf(tail) + excess, law.ppf(tail) - excess)
+
+
+def at(places: Any, spread: float, law: Any, n: int, size: int, rng: Any) -> Any:
+    """Normal noise around given places, moved to equally rare ones under the law."""
+    z = rng.normal(np.array(places)[:, None], spread, (len(places), size))
+    rare = np.clip(z, -8, 8)
+    moved = np.where(z > 0, law.isf(stats.norm.sf(rare)), law.ppf(stats.norm.cdf(rare)))
+    return moved + z - rare
+
+
+def scattered(share: float, law: Any, n: int, size: int, rng: Any) -> Any:
+    """From 1 to 100 times as far out as the upper border, evenly in the log."""
+    border = law.isf(0.025 / n)
+    return border * 100 ** rng.random((max(2, int(share * n)), size))
+
+
+TUNED: dict[str, Callable] = {
+    "the paper's, r = 10, theta = 1": partial(beyond, 10, 1),
+    "the paper's, r = 10, theta = 0.1": partial(beyond, 10, 0.1),
+    "the paper's, r = 2, theta = 1": partial(beyond, 2, 1),
+    "five from N(5, 1)": partial(at, [5] * 5, 1),
+    "twenty from N(6, 1)": partial(at, [6] * 20, 1),
+    "four near 4.5, a 300 and a -2000": partial(at, [4.5] * 4 + [300, -2000], 0.1),
+    "two glaring ones": partial(at, [1000, -1000], 1),
+}
+UNTUNED: dict[str, Callable] = {
+    "one, theta = 1": partial(beyond, 1, 1),
+    "four, theta = 0.4": partial(beyond, 4, 0.4),
+    "three near -5": partial(at, [-5] * 3, 0.3),
+    "two near 5, two near 7.5": partial(at, [5, 5, 7.5, 7.5], 0.2),
+    "5% scattered": partial(scattered, 0.05),
+}
+
+
+def mistakes(
+    case: str, test: str, family: str, n: int, size: int
+) -> tuple[float, float]:
+    """The mean of missed + wrongly flagged, and the chance of any of the latter."""
+    rng, law = seeded("rules", case, family, n), LAWS[family]
+    X, planted = (
+        law.rvs(size=(n, size), random_state=rng),
+        (TUNED | UNTUNED)[case](law, n, size, rng),
+    )
+    X[: len(planted)] = planted
+    detector = {
+        "Rosner": skbp.RosnerDetector(),
+        "Davies-Gather": skbp.DaviesGatherDetector(family),
+    }.get(test, skbp.BPOutlierDetector(family, rule=test))
+    mask = fit_columns(detector, X).outlier_mask(X)
+    missed, innocent = (
+        (~mask[: len(planted)]).sum(axis=0),
+        mask[len(planted) :].sum(axis=0),
+    )
+    return float(np.mean(missed + innocent)), float(np.mean(innocent > 0))
+
+
+def main() -> None:
+    options = parse_options(__doc__, ["tuned", "untuned"])
+    size, rules = 200 if options.quick else 5000, ["stepwise", "likelihood"]
+    if "tuned" in options.only:
+        tests, cases = [*rules, "Rosner", "Davies-Gather"], [*TUNED, "one, theta = 1"]
+        cells = product(cases, tests, ["normal"], [100], [4 * size])
+        found = np.reshape(
+            list(run_cells(mistakes, cells, options.n_jobs).values()), (-1, 4, 2)
+        )
+        rows = [
+            [case, *(f"{m:.2f}" for m in row[:, 0])]
+            for case, row in zip(cases, found, strict=True)
+        ]
+        glaring = found[cases.index("two glaring ones"), :, 1]
+        rows.append(
+            ["chance of an innocent beside those two", *(f"{p:.2f}" for p in glaring)]
+        )
+        print_table("n = 100, normal", ["outliers", *tests], rows)
+    if "untuned" in options.only:
+        sizes = [20, 50, 200, 1000]
+        cells = product(UNTUNED, rules, LAWS, sizes, [size])
+        found = run_cells(mistakes, cells, options.n_jobs)
+        rows = [
+            [family, case]
+            + [
+                " / ".join(
+                    f"{found[case, rule, family, n, size][0]:.2f}" for rule in rules
+                )
+                for n in sizes
+            ]
+            for family in LAWS
+            for case in UNTUNED
+        ]
+        print_table(
+            "stepwise / likelihood",
+            ["family", "outliers", *(f"n = {n}" for n in sizes)],
+            rows,
+        )
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,141 @@
+"""Read a user's SciPy distribution, in any of its forms. Only its shape counts."""
+
+import re
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from scipy import stats
+
+from .._typing import Floats
+from .baselines import Baseline
+from .tabulated import tabulate
+
+_DISCRETE = (
+    "family must be continuous, and {} is discrete. For counts, use a continuous "
+    "family of the same shape with resolution=1."
+)
+_NOT_SCALAR = "family must be one distribution: give it scalar parameters."
+
+
+@dataclass(frozen=True)
+class Distribution:
+    given: Any
+    law: Any  # the same, with the methods of a frozen distribution
+    name: str
+    baseline: Baseline
+    # The standard form of the law is ``origin + unit * Z``, with Z from the baseline.
+    origin: float = 0.0
+    unit: float = 1.0
+
+
+@dataclass(frozen=True)
+class _Frozen:
+    """A distribution of SciPy's newer kind, under the older names."""
+
+    variable: Any
+
+    def ppf(self, p: Any) -> Floats:
+        return self.variable.icdf(p)
+
+    def isf(self, p: Any) -> Floats:
+        return self.variable.iccdf(p)
+
+    def support(self) -> Any:
+        return self.variable.support()
+
+    def rvs(self, size: Any, random_state: Any) -> Floats:
+        return self.variable.sample(size, rng=random_state)
+
+
+def read_distribution(spec: Any) -> Distribution | None:
+    """Return None if `spec` is no distribution at all.
+
+    The standard form of one of SciPy's own frozen laws has loc 0 and scale 1. Other
+    laws have no such parameters: theirs has the standard normal's median and
+    interquartile range.
+    """
+    if hasattr(spec, "icdf") and hasattr(spec, "iccdf"):
+        return _read_variable(spec)
+    generator = getattr(spec, "dist", spec)
+    if isinstance(generator, stats.rv_discrete):
+        raise ValueError(_DISCRETE.format(generator.name))
+    if not isinstance(generator, stats.rv_continuous):
+        return None
+    if generator is spec and generator.shapes:
+        raise TypeError(
+            "family must be a frozen distribution: call it with its shape "
+            f"parameters, as in scipy.stats.{spec.name}({spec.shapes})."
+        )
+    law = spec() if generator is spec else spec
+    if any(np.ndim(value) for value in (*law.args, *law.kwds.values())):
+        raise ValueError(_NOT_SCALAR)
+    shapes, _, scale = split_parameters(law)
+    if not scale > 0:
+        raise ValueError(f"family has scale {scale}. Check its parameters.")
+    if isinstance(generator, stats.rv_histogram):
+        return Distribution(
+            spec, law, "rv_histogram()", tabulate(law, "rv_histogram")[0]
+        )
+    arguments = [f"{value:g}" for value in law.args]
+    arguments += [f"{key}={value:g}" for key, value in law.kwds.items()]
+    name = f"{generator.name}({', '.join(arguments)})"
+    if _is_scipys_own(generator):
+        return Distribution(spec, law, name, *_tabulate_own(generator.name, shapes))
+    return Distribution(spec, law, name, *tabulate(generator(*shapes), name))
+
+
+def split_parameters(law: Any) -> tuple[tuple[float, ...], float, float]:
+    """Return a frozen distribution's shape parameters, its loc and its scale."""
+    names = (law.dist.shapes or "").replace(",", " ").split()
+    given = dict(zip([*names, "loc", "scale"], law.args, strict=False)) | law.kwds
+    shapes = tuple(float(given[name]) for name in names)
+    return shapes, float(given.get("loc", 0)), float(given.get("scale", 1))
+
+
+def parse_name(name: str) -> Any:
+    """The distribution that a fitted name such as "t(5)" stands for, or None."""
+    match = re.fullmatch(r"(\w+)\((.*)\)", name)
+    generator = getattr(stats, match[1], None) if match else None
+    if match is None or not isinstance(generator, stats.rv_continuous):
+        return None
+    pairs = [each.strip().rpartition("=") for each in match[2].split(",") if each]
+    try:
+        by_place = [float(value) for key, _, value in pairs if not key]
+        return generator(
+            *by_place, **{key: float(value) for key, _, value in pairs if key}
+        )
+    except (TypeError, ValueError):
+        return None
+
+
+def _read_variable(variable: Any) -> Distribution:
+    if isinstance(variable, type):
+        raise TypeError(
+            "family must be a distribution, not its class: call it with its "
+            "parameters, as in scipy.stats.Normal()."
+        )
+    name, median = (
+        re.sub(r"np\.float64\((.*?)\)", r"\1", str(variable)),
+        variable.median(),
+    )
+    if np.ndim(median):
+        raise ValueError(_NOT_SCALAR)
+    if hasattr(variable, "pmf") and variable.pmf(median) > 0:
+        raise ValueError(_DISCRETE.format(name))
+    law, name = _Frozen(variable), " ".join(name.split())
+    return Distribution(variable, law, name, tabulate(law, name)[0])
+
+
+def _is_scipys_own(generator: Any) -> bool:
+    own = getattr(stats, generator.name, None)
+    return type(own) is type(generator) and (own.a, own.b) == (generator.a, generator.b)
+
+
+@lru_cache(maxsize=64)
+def _tabulate_own(
+    name: str, shapes: tuple[float, ...]
+) -> tuple[Baseline, float, float]:
+    """Some laws take seconds to give their quantiles, and a search clones them."""
+    return tabulate(getattr(stats, name)(*shapes), name)

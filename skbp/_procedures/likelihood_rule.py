@@ -1,0 +1,135 @@
+"""BP's test, with skbp's own rule for which values to flag once it rejects.
+
+The rule weighs each count r of outliers by its posterior probability. Values are
+measured by their *rarity*: minus the log of how many clean values are expected beyond
+them. In rarity the clean extremes of every family are one Poisson process, and a group
+of outliers is exponential beyond a border, with border and scale unknown.
+
+Outliers come at several scales at once. So the likeliest group is peeled off, the
+rest is fitted again, and the question is put again. None of this depends on alpha.
+
+The priors were tuned on the cases that ``benchmarks/rules.py`` marks as such.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import special
+
+from .._laws.baselines import Baseline
+from .._options import check_choice
+from .._ties.runs import take
+from .._typing import Floats, Ints, Side
+from .base import Sample, Selection, alike_ends, sinh
+from .bp import BP
+
+# Where a group may begin, in rarity. The outlier region at 0.05 begins at 3.
+_BORDERS = np.arange(-2, 5.1, 0.5)
+_BORDER_CENTRE, _BORDER_WIDTH = 3.66, 1.8
+# The group's scale has an inverse gamma prior: nearly log-uniform above this least one.
+_SCALE_SHAPE, _LEAST_SCALE = 0.28, 0.86
+_COUNT_POWER = 0.83  # the prior of r falls as this power of r
+_ODDS_OF_MORE = -2.8  # the log prior odds of a further group, once one is peeled off
+_QN_BIAS = 2.0  # plain Qn is too large by about this over n
+_STEEPER = 1.25  # BP's tail models fall more slowly than the true tails, far out
+_REFIT_SIZE = 2000  # a larger sample is thinned to about this many values for a refit
+_REFITS = 2
+_MOST_GROUPS = 8
+_RAREST = 1e6  # beyond this a value is as glaring as can be, and sums keep their digits
+_IMPOSSIBLE = -1e300  # a log density that is finite
+
+
+@dataclass(frozen=True)
+class LikelihoodBP(BP):
+    def classify(self, sample: Sample, side: Side, threshold: float) -> Selection:
+        is_significant = self.score(sample, side) > threshold
+        count = np.zeros(len(is_significant), dtype=np.intp)
+        if is_significant.any():
+            count[is_significant] = self._count(sample.select(is_significant), side)
+        low, high = sample.split(side, count)
+        alone = sinh(threshold)
+        return Selection(low, high, sample.location, sample.scale, alone, alone)
+
+    def _count(self, sample: Sample, side: Side) -> Ints:
+        """Peel off groups while another is more likely than not."""
+        count = np.zeros(len(sample.values), dtype=np.intp)
+        rows = np.arange(len(count))
+        for _ in range(_MOST_GROUPS):
+            peeled = count[rows]
+            group = self._group(sample, side, peeled)
+            for _ in range(_REFITS):
+                if not group.any():
+                    break
+                sample = self._refit(sample, side, peeled + group)
+                before, group = group, self._group(sample, side, peeled)
+                if (group == before).all():
+                    break
+            count[rows] += group
+            goes_on = (group > 0) & (count[rows] < self.limit)
+            if not goes_on.any():
+                break
+            rows, sample = rows[goes_on], sample.select(goes_on)
+        return count
+
+    def _refit(self, sample: Sample, side: Side, count: Ints) -> Sample:
+        """Estimate again, without the `count` most extreme values."""
+        low, high = sample.split(side, count)
+        location, scale = sample.location.copy(), sample.scale.copy()
+        stride = max(1, self.n // _REFIT_SIZE)
+        for start, stop, alike in alike_ends(low, high, self.n):
+            rest = sample.values[alike, start + stride // 2 : stop : stride]
+            if rest.shape[1] >= self.fewest:
+                fit = self.sample(rest)
+                location[alike] = fit.location
+                scale[alike] = fit.scale * (1 - _QN_BIAS / rest.shape[1])
+        return replace(sample, location=location, scale=scale)
+
+    def _group(self, sample: Sample, side: Side, peeled: Ints) -> Ints:
+        """The posterior median of the size of the next group; the first has one."""
+        rarity = self._rarities(sample, side, peeled)
+        r, left = np.arange(1, rarity.shape[1] + 1), self.n - peeled[:, None]
+        # Which r of the values they are, against the clean density exp(-rarity) / n.
+        choices = np.log(r / np.maximum(1 - (r - 1) / left, 1e-9)).cumsum(axis=1)
+        total = rarity.cumsum(axis=1)
+        log_odds = _log_evidence(rarity, total) + total + choices
+        log_odds -= _COUNT_POWER * np.log(r)
+        log_odds[r > self.limit - peeled[:, None]] = -np.inf
+        none = np.where(peeled > 0, -_ODDS_OF_MORE, -np.inf)[:, None]
+        posterior = special.softmax(np.hstack([none, log_odds]), axis=1)
+        return (posterior.cumsum(axis=1) < 0.5).sum(axis=1)
+
+    def _rarities(self, sample: Sample, side: Side, peeled: Ints) -> Floats:
+        """Of the values after the peeled ones, as far in as a group may reach."""
+        tail, size = self.baseline.tail(side), self._size(side, peeled[:, None])
+        depth = 16
+        while True:
+            reach = min(int(peeled.max()) + depth, self.limit)
+            ranks = np.minimum(peeled[:, None] + np.arange(depth), reach - 1)
+            z = take(sample.ranked(side, reach), ranks)
+            rarity = np.clip(-tail.log_count(z, size), -_RAREST, _RAREST)
+            rarity = np.where(rarity > 0, _STEEPER * rarity, rarity)
+            within = int((rarity >= _BORDERS[0]).sum(axis=1).max())
+            if within < depth or depth >= self.limit:
+                return rarity[:, : max(1, within)]
+            depth = min(8 * depth, self.limit)
+
+
+def _log_evidence(rarity: Floats, total: Floats) -> Floats:
+    """The log density of the first 1, 2, ... rarities, if they are one group."""
+    r = np.arange(1, rarity.shape[1] + 1)
+    weights = special.log_softmax(
+        -0.5 * ((_BORDERS - _BORDER_CENTRE) / _BORDER_WIDTH) ** 2
+    )
+    borders = _BORDERS[:, None, None]
+    excess = np.maximum(total - r * borders, 0)
+    each = weights[:, None, None] - (r + _SCALE_SHAPE) * np.log(_LEAST_SCALE + excess)
+    each[rarity < borders] = _IMPOSSIBLE
+    top = each.max(axis=0)
+    constant = _SCALE_SHAPE * np.log(_LEAST_SCALE) - special.gammaln(_SCALE_SHAPE)
+    mixed = top + np.log(np.exp(each - top).sum(axis=0))
+    return mixed + special.gammaln(r + _SCALE_SHAPE) + constant
+
+
+def bp_with_rule(baseline: Baseline, n: int, calibration: str, rule: str) -> BP:
+    check_choice("rule", rule, ("stepwise", "likelihood"))
+    return (BP if rule == "stepwise" else LikelihoodBP)(baseline, n, calibration)

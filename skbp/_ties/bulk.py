@@ -1,0 +1,53 @@
+"""Tell the bulk of a sample from the values that lie far from it."""
+
+import numpy as np
+
+from .._typing import Bools, Floats
+from .runs import Runs, take
+
+# A far value is this many times as far from the median as all the nearer ones. A few
+# distinct values show little of the bulk's width, so the factor starts high.
+_FAR = 3
+_FAR_FROM_TWO_VALUES = 30
+# Far values are few in kind: at most this many, or as many as the bulk has.
+_FAR_KINDS = 5
+_WINDOWS = 32  # tried by `rough_spread`
+
+
+def find_bulk(runs: Runs) -> Bools:
+    """Mark the runs inside the first wide break beyond the nearer half of the rows."""
+    values, counts, starts = runs
+    is_used = counts > 0
+    n, kinds = counts[0].sum(), is_used.sum(axis=1, keepdims=True)
+    middle = (is_used & (starts <= n // 2)).sum(axis=1, keepdims=True) - 1
+    distances = np.where(is_used, np.abs(values - take(values, middle)), np.inf)
+    order = distances.argsort(axis=1, kind="stable")
+    outward = take(distances, order)
+
+    reach = outward[:, :-1].copy()
+    # One value has no width. The others stand apart if they are close to each other.
+    others = take(values, np.hstack([middle == 0, kinds - 1 - (middle == kinds - 1)]))
+    reach[:, :1] = others[:, 1:] - others[:, :1]
+    inside = np.arange(1, values.shape[1])
+    factor = np.maximum(_FAR, _FAR_FROM_TWO_VALUES / np.maximum(inside - 1, 1))
+    is_break = outward[:, 1:] > factor * reach
+    is_break &= take(counts, order).cumsum(axis=1)[:, :-1] > n / 2
+    is_break &= kinds - inside <= np.maximum(_FAR_KINDS, inside)
+    nearest_far = np.where(is_break, outward[:, 1:], np.inf).min(axis=1, initial=np.inf)
+    return distances < nearest_far[:, None]
+
+
+def rough_spread(x: Floats) -> Floats:
+    """A positive yardstick for each sorted row, which far values cannot stretch.
+
+    It is about the length of the shortest half. Where that is zero, it is a low
+    quartile of the distances to the other distinct values.
+    """
+    n = x.shape[1]
+    half, stride = n // 2, max(1, n // (2 * _WINDOWS))
+    with np.errstate(over="ignore"):
+        spread = (x[:, half::stride] - x[:, : n - half : stride]).min(axis=1)
+        for row in np.flatnonzero(spread == 0):
+            distances = np.unique(np.abs(x[row] - x[row, half]))[1:]
+            spread[row] = distances[(len(distances) - 1) // 4] if len(distances) else 1
+    return np.minimum(spread, 1e308)
