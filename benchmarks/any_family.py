@@ -133,7 +133,7 @@ def main() -> None:
         sizes = {n: size // shrink for n, size in SAMPLES.items()}
         cells = [(law, *each) for law in LAWS for each in sizes.items()]
         found = run_cells(false_alarms, cells, n_jobs)
-        rows = [[law, *(found[law, *each] for each in sizes.items())] for law in LAWS]
+        rows = [[law, *(found[(law, *each)] for each in sizes.items())] for law in LAWS]
         print_table("False alarms at 0.05", ["", *(f"n = {n}" for n in sizes)], rows)
     if "power" in options.only:
         cases = ["one far value", "three far values", "30% codes at 200 sigma"]

@@ -9,6 +9,7 @@ from ._inference.functions import (
     hawkins_test,
     rosner_test,
 )
+from ._inference.relations import mahalanobis_test, regression_test
 from ._inference.result import OutlierTestResult
 from ._presentation.display import OutlierDisplay
 from ._sklearn.checks import expected_failed_checks
@@ -19,11 +20,13 @@ from ._sklearn.detectors import (
     HawkinsDetector,
     RosnerDetector,
 )
+from ._sklearn.groups import PerGroup
 from ._sklearn.inliers import FitOnInliers
+from ._sklearn.relations import MahalanobisDetector, RegressionDetector
 from ._sklearn.transformer import OutlierTransformer
 from ._warnings import OutlierWarning
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "BPOutlierDetector",
@@ -31,10 +34,13 @@ __all__ = [
     "DaviesGatherDetector",
     "FitOnInliers",
     "HawkinsDetector",
+    "MahalanobisDetector",
     "OutlierDisplay",
     "OutlierTestResult",
     "OutlierTransformer",
     "OutlierWarning",
+    "PerGroup",
+    "RegressionDetector",
     "RosnerDetector",
     "__version__",
     "bolshev_test",
@@ -42,8 +48,10 @@ __all__ = [
     "davies_gather_test",
     "expected_failed_checks",
     "hawkins_test",
+    "mahalanobis_test",
     "outlier_region",
     "qn_scale",
+    "regression_test",
     "rosner_test",
     "simulation",
 ]

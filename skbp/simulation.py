@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
+from ._docstrings import document
 from ._inference import functions
 from ._inference.estimates import outlier_region
 from ._laws.families import get_family
@@ -55,6 +56,7 @@ class StudyResult:
     alarm_rate_se: float
 
 
+@document
 def contaminated_sample(
     n: int,
     n_outliers: int,
@@ -72,19 +74,7 @@ def contaminated_sample(
 
     Parameters
     ----------
-    n, n_outliers : int
-        The size of the sample, and the contaminants among it.
-    family, alpha, alternative
-        The law of the clean values, with location 0 and scale 1, and the region.
-        Two-sided, contaminants alternate between the sides, starting high.
-    contaminant : {"exponential", "truncated_normal"}, default="exponential"
-        The law of a contaminant's distance beyond the border. For the log families,
-        distances are on the log scale.
-    distance : float, default=1.0
-        The exponential's mean (the paper's theta), or the normal's mean before it is
-        cut at the border (the paper's mu).
-    spread : float, default=0.1
-        The normal's standard deviation.
+    {contaminants}
     n_samples : int, default=None
         Draw so many samples, as the columns of a table.
     random_state : int, Generator or None, default=None
@@ -131,6 +121,7 @@ def contaminated_sample(
     return (x[0], is_outlier[0]) if n_samples is None else (x.T, is_outlier.T)
 
 
+@document
 def masking_swamping(
     test: Callable[..., Any],
     n: int,
@@ -153,10 +144,9 @@ def masking_swamping(
     ----------
     test : callable
         One of the test functions, such as ``skbp.bp_test``; or any function of `x`,
-        `family`, `alpha` and `alternative` whose result has ``is_outlier``.
-    n, n_outliers, family, alpha, alternative, contaminant, distance, spread
-        As for :func:`contaminated_sample`. The test gets the same family, alpha and
-        alternative.
+        `family`, `alpha` and `alternative` whose result has ``is_outlier``. It is given
+        the same three as the samples.
+    {contaminants}
     n_samples : int, default=1000
         How many samples to draw.
     random_state : int, Generator or None, default=None

@@ -14,6 +14,7 @@ LAYERS = [
     "_calibration",
     "_goodness",
     "_engine",
+    "_relations",
     "_inference",
     "_sklearn",
     "_presentation",

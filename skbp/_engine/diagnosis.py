@@ -95,5 +95,5 @@ def _notes_on_misfit(
         advice = f"{rival.name!r} fits better"
         if not fits or rival == block.family:
             advice = "try 'any'"
-        details[misfits[i]] = f"{shares[misfits[i]]:.1%} flagged; {advice}"
+        details[misfits[i]] = advice
     return found + [Note(row, notes.MISFIT, details.get(row, "")) for row in misfits]

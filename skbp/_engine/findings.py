@@ -1,11 +1,12 @@
 """What the engine finds: a verdict for each column, and notes for the user."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
-from .._laws.families import Family
+from .._laws.families import ANY, Family
 from .._procedures.base import Procedure, Sample
 from .._typing import Ints, Side
 from .notes import Note
@@ -56,6 +57,13 @@ class Findings:
     untested: dict[int, str] = field(default_factory=dict)  # the reason, by column
     working: Working | None = None  # of the last block; for a single column
 
+    def by_field(self) -> dict[str, np.ndarray]:
+        """The verdicts as plain arrays, with what scores need of each family."""
+        fields = {name: self.verdicts[name].copy() for name in _BLANK}
+        fields["is_log"] = np.array([family.log for family in self.families])
+        fields["median"] = np.array([family.median for family in self.families])
+        return fields
+
     def record(self, members: Ints, verdicts: np.ndarray, notes: list[Note]) -> None:
         """Take in a block's findings, whose notes count columns within the block."""
         self.verdicts[members] = verdicts
@@ -63,3 +71,15 @@ class Findings:
         self.notes += [
             Note(columns[note.column], note.message, note.detail) for note in notes
         ]
+
+
+def join_findings(parts: Sequence[tuple[Ints, Findings]]) -> Findings:
+    """Put together the findings of parts of a table, each with its columns' places."""
+    count = sum(len(places) for places, _ in parts)
+    joined = Findings(blank_verdicts(count), families=[ANY] * count)
+    for places, part in parts:
+        joined.record(places, part.verdicts, part.notes)
+        for j, family in zip(places.tolist(), part.families, strict=True):
+            joined.families[j] = family
+        joined.untested |= {int(places[j]): why for j, why in part.untested.items()}
+    return joined

@@ -4,7 +4,6 @@ import numpy as np
 
 from .._laws.families import Family
 from .._procedures.base import Procedure
-from .._reading.arrays import describe
 from .._typing import Floats, Ints
 from . import notes
 from .findings import Findings
@@ -16,7 +15,7 @@ def count_not_positive(x: Floats, family: Family, column: Column) -> int:
     count = int(x.searchsorted(0, "right"))
     if len(x) >= Procedure.fewest and 2 * count >= len(x):
         raise ValueError(
-            f"{describe(column.label)} has {count} of {len(x)} values zero or "
+            f"{column.subject} has {count} of {len(x)} values zero or "
             f"negative, and family={family.name!r} allows only positive ones. Choose a "
             "family without logs, such as 'normal', or test only the positive values."
         )

@@ -8,7 +8,7 @@ from joblib import effective_n_jobs
 from sklearn.utils.parallel import Parallel, delayed
 
 from .._typing import Floats
-from .findings import Findings
+from .findings import Findings, join_findings
 from .settings import Column, Settings
 from .steps import find_outliers
 
@@ -27,20 +27,7 @@ def find_in_parallel(
         delayed(_find_in_part)(values[:, part], columns[part], settings)
         for part in map(slice, cuts, cuts[1:])
     )
-    return Findings(
-        verdicts=np.concatenate([part.verdicts for part in parts]),
-        families=[family for part in parts for family in part.families],
-        notes=[
-            note._replace(column=note.column + start)
-            for start, part in zip(cuts, parts, strict=False)
-            for note in part.notes
-        ],
-        untested={
-            start + column: reason
-            for start, part in zip(cuts, parts, strict=False)
-            for column, reason in part.untested.items()
-        },
-    )
+    return join_findings(list(zip(map(np.arange, cuts, cuts[1:]), parts, strict=True)))
 
 
 def _find_in_part(

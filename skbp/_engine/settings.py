@@ -11,7 +11,9 @@ from .._options import check_alternative, check_between
 from .._procedures.base import Procedure
 from .._procedures.bp import BP
 from .._procedures.tail import TailTest
+from .._reading.arrays import describe
 from .._typing import Resolution, Side
+from .._warnings import quote
 
 _ANY_SIZE = 10  # at which options are checked
 
@@ -23,6 +25,13 @@ class Column:
     label: Any
     family: Family | None
     resolution: Resolution
+    group: Any = None  # its key, where the column is one group's part of a table
+
+    @property
+    def subject(self) -> str:
+        if self.group is None:
+            return describe(self.label)
+        return f"Group {quote(self.group)} of {quote(self.label)}"
 
 
 @dataclass(frozen=True)

@@ -10,8 +10,9 @@ from .._engine.notes import name_columns, too_few_remedy, warn_of
 from .._engine.settings import Column, Settings
 from .._engine.steps import find_outliers
 from .._options import check_resolution
-from .._reading.arrays import describe, read_column, row_labels, series_name
-from .._typing import Bools, Floats
+from .._reading.arrays import describe, read_column
+from .._reading.frames import row_labels, series_name
+from .._typing import Floats
 from .result import OutlierTestResult, worst_rows
 
 
@@ -30,55 +31,70 @@ def run_test(
         )
     warn_of(findings.notes, partial(name_columns, [name]), settings.takes_any)
 
-    is_outlier = (values < verdict["lower"]) | (values > verdict["upper"])
-    alone = (values < verdict["alone_lower"]) | (values > verdict["alone_upper"])
     zscores = chosen.zscores(values, verdict["location"], verdict["scale"])
-    lower, upper = _bounds_in_own_type(x, values, is_outlier, verdict)
-    steps, (statistic, critical_value) = _steps(findings.working)
-    index = row_labels(x)
+    shown = [values, zscores]
+    fields = describe_verdict(
+        verdict, values, zscores, findings.working, row_labels(x), shown
+    )
+    fields["lower"], fields["upper"] = _bounds_in_own_type(x, values, verdict)
     return OutlierTestResult(
-        is_outlier=is_outlier,
-        n_outliers=int(verdict["n_outliers"]),
-        alone=alone & is_outlier,
-        statistic=float(statistic),
-        critical_value=float(critical_value),
-        pvalue=float(verdict["pvalue"]),
+        **fields,
         family=chosen.name,
-        n=int(verdict["n"]),
-        location=float(verdict["location"]),
-        scale=float(verdict["scale"]),
-        zscores=zscores,
-        lower=lower,
-        upper=upper,
-        steps=steps,
         method=settings.procedure(chosen, settings.fewest).title,
         alpha=settings.alpha,
         alternative=settings.alternative,
-        resolution=float(verdict["resolution"]),
         name=name,
         untested=findings.untested.get(0, ""),
         _family_spec=chosen.spec,
-        _worst=tuple(
-            (
-                i if index is None else index[i],
-                values.item(i),
-                zscores.item(i),
-                alone[i],
-            )
-            for i in worst_rows(is_outlier, zscores)
-        ),
     )
 
 
-def _bounds_in_own_type(
-    x: Any, values: Floats, is_outlier: Bools, verdict: Any
-) -> tuple[float, float]:
+def describe_verdict(
+    verdict: Any,
+    values: Floats,
+    zscores: Floats,
+    working: Working | None,
+    index: Any,
+    shown: list[np.ndarray],
+) -> dict[str, Any]:
+    """The fields of a result that follow from a verdict on `values`.
+
+    A printed verdict lists the worst rows by their `index`, with the arrays `shown`.
+    """
+    is_outlier = (values < verdict["lower"]) | (values > verdict["upper"])
+    alone = (values < verdict["alone_lower"]) | (values > verdict["alone_upper"])
+    steps, (statistic, critical_value) = _steps(working)
+    worst = [
+        (i if index is None else index[i], *(each.item(i) for each in shown), alone[i])
+        for i in worst_rows(is_outlier, zscores)
+    ]
+    copied = (
+        "n",
+        "n_outliers",
+        "pvalue",
+        "location",
+        "scale",
+        "lower",
+        "upper",
+        "resolution",
+    )
+    return {name: verdict[name].item() for name in copied} | {
+        "is_outlier": is_outlier,
+        "alone": alone & is_outlier,
+        "zscores": zscores,
+        "statistic": float(statistic),
+        "critical_value": float(critical_value),
+        "steps": steps,
+        "_worst": tuple(worst),
+    }
+
+
+def _bounds_in_own_type(x: Any, values: Floats, verdict: Any) -> tuple[float, float]:
     """Keep ``x < lower`` right for float32, where NumPy rounds `lower` to compare."""
     lower, upper = float(verdict["lower"]), float(verdict["upper"])
     dtype = str(getattr(x, "dtype", "")).lower()[:7]
     if dtype in ("float32", "float16"):
-        flagged = values[is_outlier]
-        low, high = flagged[flagged < lower], flagged[flagged > upper]
+        low, high = values[values < lower], values[values > upper]
         inf = np.array(np.inf, dtype)
         if len(low):
             lower = max(lower, float(np.nextafter(low.max().astype(dtype), inf)))
@@ -89,7 +105,7 @@ def _bounds_in_own_type(
 
 def _steps(working: Working | None) -> tuple[np.ndarray, tuple[float, float]]:
     """Return the steps of all sides, and the headline of the most significant."""
-    if working is None:  # one or two distinct values
+    if working is None:  # no procedure was run
         fields = [("statistic", float), ("critical_value", float), ("side", "U5")]
         return np.zeros(0, fields), (np.nan, np.nan)
     procedure, parts, headlines = working.procedure, [], []

@@ -4,12 +4,14 @@ from typing import Any
 
 import numpy as np
 
+from .._docstrings import document
 from .._laws.families import get_family
 from .._options import check_alternative, check_between, check_count
 from .._reading.arrays import read_array, sort_rows
 from .._typing import Floats
 
 
+@document
 def qn_scale(x: Any, *, family: Any = "normal", axis: int | None = 0) -> Any:
     """Estimate scale by Rousseeuw and Croux's Qn, in O(n log n) time.
 
@@ -19,9 +21,8 @@ def qn_scale(x: Any, *, family: Any = "normal", axis: int | None = 0) -> Any:
     ----------
     x : array-like
         Two or more numbers along `axis`. Missing values are left out.
-    family : str or frozen SciPy distribution, default="normal"
-        The law whose scale parameter is estimated. For a log family, that is the
-        scale of the logarithms.
+    {law}
+        Its scale parameter is estimated; for a log family, that of the logarithms.
     axis : int or None, default=0
         The axis along which a sample lies; None for all the values as one sample.
 
@@ -57,6 +58,7 @@ def qn_scale(x: Any, *, family: Any = "normal", axis: int | None = 0) -> Any:
     return scales.reshape(shape) if shape else float(scales[0])
 
 
+@document
 def outlier_region(
     n: int,
     *,
@@ -75,8 +77,11 @@ def outlier_region(
     ----------
     n : int
         The size of the sample.
-    family, alpha, alternative
-        As for :func:`bp_test`, but without "auto".
+    family : str or SciPy distribution, default="normal"
+        A named family, as in :func:`bp_test`, or a distribution. Nothing is fitted
+        here, so a distribution is taken as it is given, with its own loc and scale.
+    {alpha}
+    {alternative}
     location, scale : float, default=0 and 1
         The true parameters; on the log scale for the log families.
 
@@ -96,7 +101,9 @@ def outlier_region(
     location = check_between("location", location, -np.inf, np.inf)
     scale = check_between("scale", scale, 0, np.inf)
     check_alternative(alternative)
-    tail = -np.expm1(np.log1p(-alpha) / n) / (2 if alternative == "two-sided" else 1)
+    tail = -np.expm1(np.log1p(-alpha) / n)
+    if alternative == "two-sided":
+        tail /= 2
     z: Floats = np.array([model.law.ppf(tail), model.law.isf(tail)])
     lower, upper = model.inverse(location + scale * z).tolist()
     return (

@@ -3,16 +3,18 @@
 from functools import partial
 from typing import Any
 
+from .._docstrings import document
 from .._engine.settings import Settings
 from .._procedures.bolshev import Bolshev
-from .._procedures.bp import BP
 from .._procedures.davies_gather import DaviesGather
 from .._procedures.hawkins import Hawkins
+from .._procedures.likelihood_rule import bp_with_rule
 from .._procedures.rosner import Rosner
 from .column import run_test
 from .result import OutlierTestResult
 
 
+@document
 def bp_test(
     x: Any,
     *,
@@ -21,31 +23,23 @@ def bp_test(
     alternative: str = "two-sided",
     resolution: float | str | None = "auto",
     calibration: str = "exact",
+    rule: str = "stepwise",
 ) -> OutlierTestResult:
     """Find any number of outliers with the test of Bagdonavičius and Petkevičius.
 
     It sets the five most extreme robust z-scores against their law, and moves
     inward while they are significant. It finds clusters near the border that the
-    other tests miss, and may flag innocent neighbours of true outliers.
+    other tests miss, and may flag innocent neighbours of true outliers. For values of
+    no known law, ``family="any"`` runs skbp's own tail test instead.
 
     Parameters
     ----------
-    x : array-like of shape (n,)
-        Five or more numbers. Missing values are left out, and never flagged.
-    family : str or frozen SciPy distribution, default="normal"
-        The law of clean values, up to location and scale: "normal", "logistic",
-        "laplace", "cauchy", "gumbel", "gumbel_min"; through logs "lognormal",
-        "loglogistic", "weibull", "frechet"; or a distribution such as
-        ``scipy.stats.t(5)``. "auto" chooses a named one, which loosens alpha.
-    alpha : float, default=0.05
-        The chance of flagging anything in a clean sample.
-    alternative : {"two-sided", "greater", "less"}, default="two-sided"
-        Where to look for outliers.
-    resolution : "auto", float or None, default="auto"
-        The step in which the values were recorded. "auto" reads it from the ties;
-        None gives the paper's plain estimates, which fail on rounded data.
-    calibration : {"exact", "asymptotic"}, default="exact"
-        "asymptotic" is the paper's critical value, which is not exact in finite n.
+    {x}
+    {family_or_any}
+    {alpha}
+    {alternative}
+    {resolution}
+    {bp_options}
 
     Returns
     -------
@@ -53,8 +47,8 @@ def bp_test(
 
     References
     ----------
-    V. Bagdonavičius and L. Petkevičius, "Multiple Outlier Detection Tests for
-    Parametric Models", Mathematics 8 (2020) 2156, section 3.
+    {paper}
+    Section 3.
 
     Examples
     --------
@@ -64,10 +58,11 @@ def bp_test(
     >>> result.n_outliers, bool(result.is_outlier[-1])
     (1, True)
     """
-    settings = Settings(partial(BP, calibration=calibration), alpha, alternative)
-    return run_test(x, settings, family, resolution)
+    method = partial(bp_with_rule, calibration=calibration, rule=rule)
+    return run_test(x, Settings(method, alpha, alternative), family, resolution)
 
 
+@document
 def davies_gather_test(
     x: Any,
     *,
@@ -83,11 +78,12 @@ def davies_gather_test(
 
     Parameters
     ----------
-    x, family, alpha, alternative, resolution
-        As for :func:`bp_test`.
-    method : {"robust", "mle"}, default="robust"
-        Estimate by the median and Qn, or by maximum likelihood. Outliers inflate
-        the latter, and so hide each other. "mle" takes named families only.
+    {x}
+    {family}
+    {alpha}
+    {alternative}
+    {resolution}
+    {method}
 
     Returns
     -------
@@ -95,7 +91,8 @@ def davies_gather_test(
 
     References
     ----------
-    Bagdonavičius and Petkevičius (2020), section 4; see :func:`bp_test`.
+    {paper}
+    Section 4.
 
     Examples
     --------
@@ -107,6 +104,7 @@ def davies_gather_test(
     return run_test(x, settings, family, resolution)
 
 
+@document
 def rosner_test(
     x: Any,
     *,
@@ -125,13 +123,13 @@ def rosner_test(
 
     Parameters
     ----------
-    x, family, alpha, alternative, resolution
-        As for :func:`bp_test`, but the family is "normal", "lognormal" or "auto".
-    max_outliers : int or float, default=0.4
-        The most values to remove: a count, or a share of the values.
-    calibration : {"asymptotic", "exact"}, default="asymptotic"
-        Rosner's t formula, which raises too many alarms in small samples, or
-        simulated critical values.
+    x : array-like of shape (n,)
+        Three or more numbers. Missing values are left out, and never flagged.
+    {normal_family}
+    {alpha}
+    {alternative}
+    {resolution}
+    {rosner_options}
 
     Returns
     -------
@@ -139,7 +137,8 @@ def rosner_test(
 
     References
     ----------
-    Bagdonavičius and Petkevičius (2020), section 5.1; see :func:`bp_test`.
+    {paper}
+    Section 5.1.
 
     Examples
     --------
@@ -152,6 +151,7 @@ def rosner_test(
     return run_test(x, Settings(method, alpha, alternative), family, resolution)
 
 
+@document
 def bolshev_test(
     x: Any,
     *,
@@ -168,10 +168,12 @@ def bolshev_test(
 
     Parameters
     ----------
-    x, family, alpha, alternative, resolution
-        As for :func:`bp_test`, but the family is "normal", "lognormal" or "auto".
-    max_outliers : int or float, default=5
-        The ranks to examine: a count, or a share of the values.
+    {x}
+    {normal_family}
+    {alpha}
+    {alternative}
+    {resolution}
+    {max_outliers}
 
     Returns
     -------
@@ -179,7 +181,8 @@ def bolshev_test(
 
     References
     ----------
-    Bagdonavičius and Petkevičius (2020), section 5.2; see :func:`bp_test`.
+    {paper}
+    Section 5.2.
 
     Examples
     --------
@@ -191,6 +194,7 @@ def bolshev_test(
     return run_test(x, settings, family, resolution)
 
 
+@document
 def hawkins_test(
     x: Any,
     *,
@@ -207,10 +211,12 @@ def hawkins_test(
 
     Parameters
     ----------
-    x, family, alpha, alternative, resolution
-        As for :func:`bp_test`, but the family is "normal", "lognormal" or "auto".
-    max_outliers : int or float, default=5
-        The largest k: a count, or a share of the values.
+    {x}
+    {normal_family}
+    {alpha}
+    {alternative}
+    {resolution}
+    {max_outliers}
 
     Returns
     -------
@@ -218,7 +224,8 @@ def hawkins_test(
 
     References
     ----------
-    Bagdonavičius and Petkevičius (2020), section 5.3; see :func:`bp_test`.
+    {paper}
+    Section 5.3.
 
     Examples
     --------

@@ -6,10 +6,17 @@ from typing import Any
 
 import numpy as np
 
+from .._laws.families import Family, get_family_or_any
+from .._migration import upgrade_result
 from .._typing import Bools, Floats
 from .._warnings import quote
 
 _SHOWN = 10
+_HEADERS = {
+    "": ("value", "z-score"),
+    "residual": ("value", "expected", "residual"),
+    "distance": ("column", "value", "expected", "distance"),
+}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -23,8 +30,9 @@ class OutlierTestResult:
     n_outliers : int
         How many values are flagged.
     alone : ndarray of bool
-        Flagged values that are extreme enough by themselves. The other flagged
-        values are part of a group, and may be innocent neighbours.
+        Flagged values that the test would flag without company. The others are part
+        of a group, and may be innocent neighbours. It says nothing of whether the
+        family is right: under a wrong one, ordinary values are flagged alone too.
     statistic, critical_value, pvalue : float
         Of the hypothesis "no outliers". With two sides tested apart, those of the
         more significant side. Something is flagged exactly when ``pvalue <= alpha``.
@@ -47,6 +55,9 @@ class OutlierTestResult:
         The recording step that was allowed for; 0 if none.
     name : object
         The name of the input series, if it had one.
+    untested : str
+        Why no test could be run, such as "constant"; empty if one was. The p-value
+        of 1 is then no evidence.
 
     Examples
     --------
@@ -76,8 +87,16 @@ class OutlierTestResult:
     resolution: float
     name: Any
     _family_spec: Any
-    _worst: tuple[tuple[Any, float, float, bool], ...]  # row, value, z-score, alone
+    _worst: tuple[tuple[Any, ...], ...]  # the row, what a verdict prints, and `alone`
     untested: str = ""
+
+    # What is counted, and the statistic to which the bounds refer, if not the values.
+    _noun = "values"
+    _statistic = ""
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        upgrade_result(vars(self))
 
     def __repr__(self) -> str:
         lines, rows = self._verdict(), self._rows()
@@ -99,34 +118,49 @@ class OutlierTestResult:
         return f'<div class="tex2jax_ignore mathjax_ignore">{html}</div>'
 
     def _verdict(self) -> list[str]:
-        count = f"{self.n_outliers or 'no'} outlier{'s' * (self.n_outliers != 1)}"
-        size = np.count_nonzero(~np.isnan(self.zscores))
-        subject = "" if self.name is None else f" of {quote(self.name)}"
+        title = self.method
+        if self.name is not None:
+            title += f" of {quote(self.name)}"
+        size = f"{np.count_nonzero(~np.isnan(self.zscores))} {self._noun}"
+        if self.untested:
+            lines = [f"{title}: not tested ({self.untested})"]
+            if self.n_outliers:
+                lines.append(
+                    f"{self.n_outliers} of {size} are flagged as zero or negative"
+                )
+            return lines
+        law = "no law assumed" if self.family == "any" else f"{self.family} family"
+        pvalue = "approximate p-value" if self.family == "any" else "p-value"
+        bounds = f"bounds {self._format(self.lower)} and {self._format(self.upper)}"
+        if self._statistic == "distance":
+            bounds = f"bound {self._format(self.upper)}"
+        else:
+            law += f", {self.alternative}"
         return [
-            f"{self.method}{subject}: {count} among {size} values",
-            f"p-value {self.pvalue:.2g} at alpha {self.alpha:g} "
-            f"({self.family} family, {self.alternative})",
-            f"bounds {self._format(self.lower)} and {self._format(self.upper)}",
+            f"{title}: {count_outliers(self.n_outliers)} among {size}",
+            f"{pvalue} {self.pvalue:.2g} at alpha {self.alpha:g} ({law})",
+            f"{bounds} on the {self._statistic}" if self._statistic else bounds,
         ]
 
     def _rows(self) -> list[tuple[str, ...]]:
-        rows: list[tuple[str, ...]] = [
-            (
-                str(row),
-                self._format(value),
-                f"{z:.3g}",
-                "alone" if alone else "in a group",
-            )
-            for row, value, z, alone in self._worst
-        ]
-        return rows and [("row", "value", "z-score", "flagged"), *rows]
+        rows = []
+        for row, *cells, statistic, alone in self._worst:
+            if self._statistic:
+                texts = [f"{each:.5g}" for each in cells[-2:]]
+                texts = [*map(str, cells[:-2]), *texts]
+            else:
+                texts = [self._format(cells[0])]
+            company = "alone" if alone else "in a group"
+            rows.append((str(row), *texts, f"{statistic:.3g}", company))
+        return [("row", *_HEADERS[self._statistic], "flagged"), *rows] if rows else []
 
     def _footnotes(self) -> list[str]:
-        hidden, grouped = self.n_outliers - _SHOWN, self.n_outliers - self.alone.sum()
-        lines = [f"and {hidden} more"] * (hidden > 0)
-        return lines + ["Values flagged in a group may be innocent neighbours."] * bool(
-            grouped
-        )
+        lines = []
+        if self.n_outliers > _SHOWN:
+            lines.append(f"and {self.n_outliers - _SHOWN} more")
+        if self.n_outliers > self.alone.sum():
+            lines.append("Values flagged in a group may be innocent neighbours.")
+        return lines
 
     def _format(self, value: float) -> str:
         """Use more digits where the data lie far from zero."""
@@ -139,7 +173,18 @@ class OutlierTestResult:
         return f"{value:.{5 + extra}g}"
 
 
+def count_outliers(count: int) -> str:
+    return "1 outlier" if count == 1 else f"{count or 'no'} outliers"
+
+
 def worst_rows(is_outlier: Bools, zscores: Floats) -> np.ndarray:
     """The positions of the flagged values that a result prints."""
     flagged = np.flatnonzero(is_outlier)
     return flagged[np.argsort(-np.abs(zscores[flagged]), kind="stable")[:_SHOWN]]
+
+
+def fitted_law(result: OutlierTestResult) -> tuple[Family, float, float]:
+    """The family of a result's z-scores, with the location and scale of its fit."""
+    shift, stretch = vars(result).get("_standard_form", (0, 1))
+    family = get_family_or_any(result._family_spec)
+    return family, result.location + shift * result.scale, stretch * result.scale

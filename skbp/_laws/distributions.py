@@ -129,7 +129,7 @@ def _read_variable(variable: Any) -> Distribution:
 
 
 def _is_scipys_own(generator: Any) -> bool:
-    own = getattr(stats, generator.name, None)
+    own: Any = getattr(stats, generator.name, None)
     return type(own) is type(generator) and (own.a, own.b) == (generator.a, generator.b)
 
 

@@ -17,6 +17,7 @@ from .baselines import NORMAL, Baseline
 
 # Log odds of the tabulated quantiles: to 1e-12 on each side, densest in the middle.
 _LOG_ODDS = np.sinh(np.linspace(-4, 4, 1201))
+NORMAL_IQR = 1.349
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,7 +80,7 @@ def tabulate(law: Any, name: str) -> tuple[Baseline, float, float]:
             f"The distribution {name} given as family has no finite "
             "quartiles. Check its parameters."
         )
-    unit = spread / 1.349  # a normal law comes out as about the standard one
+    unit = spread / NORMAL_IQR  # a normal law comes out as about the standard one
     bounded = tuple(np.isfinite(law.support()).tolist())
     return _baseline(((quantiles - origin) / unit).tobytes(), bounded), origin, unit
 

@@ -1,19 +1,23 @@
 """Plot a result, or a detector's columns."""
 
 from collections.abc import Sequence
-from numbers import Integral
 from typing import Any
 
 import numpy as np
 
+from .._inference.relations import MahalanobisResult, RegressionResult
 from .._inference.result import OutlierTestResult
-from .._laws.families import get_family
 from .._optional import require
 from .._options import check_choice
 from .._reading.arrays import read_column
-from .._sklearn.base import BaseDetector
-from .._warnings import quote
-from .panels import KINDS, Panel
+from .._reading.frames import count_rows, row_labels
+from .._reading.tables import find_positions
+from .._sklearn.base import BaseDetector, judge
+from .._sklearn.groups import PerGroup
+from .._sklearn.judgements import Cells, Rows
+from .axis import View, common_view, view_of
+from .drawing import KINDS
+from .panels import Panel, column_panel, result_panel, rows_panel
 
 _MOST_PANELS = 12
 
@@ -24,6 +28,13 @@ class OutlierDisplay:
     Make one with :meth:`from_result` or :meth:`from_estimator`. Outliers that are
     extreme by themselves are filled; those flagged in a group are hollow. A value
     far off the scale is an arrowhead at the edge.
+
+    Parameters
+    ----------
+    panels : sequence
+        What to draw in each Axes. The two class methods make them.
+    note : str, default=""
+        A title for the whole figure.
 
     Attributes
     ----------
@@ -47,37 +58,51 @@ class OutlierDisplay:
 
     @classmethod
     def from_result(
-        cls, result: OutlierTestResult, x: Any, *, kind: str = "index", ax: Any = None
+        cls,
+        result: OutlierTestResult,
+        x: Any = None,
+        *,
+        kind: str = "index",
+        ax: Any = None,
     ) -> "OutlierDisplay":
-        """Plot a test's result with the values `x` that it was given.
+        """Plot a test's result.
 
-        `kind` is "index" (values and bounds), "qq" (does the family fit?) or "hist"
-        (with the fitted density). `ax` is the Axes to draw in; by default a new one.
+        Parameters
+        ----------
+        result : OutlierTestResult
+        x : array-like, default=None
+            The values that were tested. A result about related columns holds its own
+            residuals or distances, and takes from `x` only the index of the rows.
+        kind : {"index", "qq", "hist", "leverage"}, default="index"
+            The values by row; against the family's quantiles; as a histogram; or, for
+            a regression, the residuals against leverage.
+        ax : matplotlib Axes, default=None
+            Where to draw; by default in a new figure.
         """
         if not isinstance(result, OutlierTestResult):
             raise TypeError(
                 "result must come from a test function such as skbp.bp_test. For a "
                 "detector, use OutlierDisplay.from_estimator."
             )
-        values = read_column(x)
-        outside = (values < result.lower) | (values > result.upper)
-        if not np.array_equal(outside, result.is_outlier):
+        if isinstance(result, RegressionResult | MahalanobisResult):
+            values = (
+                result.residuals
+                if isinstance(result, RegressionResult)
+                else result.distances
+            )
+            matches = x is None or count_rows(x) == len(values)
+        elif x is None:
+            raise TypeError("x is missing. Pass the values that were tested.")
+        else:
+            values = read_column(x)
+            outside = (values < result.lower) | (values > result.upper)
+            matches = np.array_equal(outside, result.is_outlier)
+        if not matches:
             raise ValueError(
                 "x does not match the result. Pass the values that were tested, in "
                 "the same order."
             )
-        rows = np.flatnonzero(~np.isnan(values))
-        panel = Panel(
-            "" if result.name is None else str(result.name),
-            rows,
-            values[rows],
-            result.alone[rows],
-            get_family(result._family_spec),
-            result.location,
-            result.scale,
-            (result.lower, result.upper),
-        )
-        return cls([panel]).plot(kind=kind, ax=ax)
+        return cls([result_panel(result, values, row_labels(x))]).plot(kind=kind, ax=ax)
 
     @classmethod
     def from_estimator(
@@ -89,46 +114,47 @@ class OutlierDisplay:
         kind: str = "index",
         ax: Any = None,
     ) -> "OutlierDisplay":
-        """Plot columns of `X` against a fitted detector's bounds.
+        """Plot a table against a fitted detector's bounds.
 
-        `features` lists names or positions; by default all columns, or the twelve
-        with the most outliers. `kind` is as for :meth:`from_result`. `ax` is an Axes
-        for each column shown.
+        Parameters
+        ----------
+        detector : fitted skbp detector
+            One of related columns gets a single plot, of its residuals or distances.
+        X : array-like or data frame
+        features : list or boolean mask, default=None
+            The columns to draw, by name or position in `X`. By default all the tested
+            ones, or the twelve with the most outliers.
+        kind : {"index", "qq", "hist", "leverage"}, default="index"
+            As for :meth:`from_result`.
+        ax : matplotlib Axes or array of them, default=None
+            One for each column shown; by default those of a new figure.
         """
         if not isinstance(detector, BaseDetector):
             raise TypeError(
                 f"detector must be an skbp detector; got {type(detector).__name__}. "
                 "For a pipeline, pass pipeline[-1] and pipeline[:-1].transform(X)."
             )
-        values, labels, note = detector._read(X), detector._labels, ""
-        if features is not None:
-            chosen = _positions(features, labels)
-        elif len(labels) <= _MOST_PANELS:
-            chosen = list(range(len(labels)))
+        judged, index = judge(detector, X), row_labels(X)
+        if isinstance(judged, Rows):
+            if features is not None:
+                raise ValueError(
+                    "This detector judges whole rows. Leave `features` out."
+                )
+            panel = rows_panel(judged, index, isinstance(detector, PerGroup))
+            return cls([panel]).plot(kind=kind, ax=ax)
+        assert isinstance(judged, Cells)
+        if features is None:
+            chosen, note = _most_telling(judged)
         else:
-            counts = detector._outside(values).sum(axis=0)
-            chosen = np.argsort(-counts, kind="stable")[:_MOST_PANELS].tolist()
-            note = f"The {_MOST_PANELS} of {len(labels)} columns with the most outliers"
-        panels = []
-        for j in chosen:
-            rows = np.flatnonzero(~np.isnan(values[:, j]))
-            x, (lower, upper) = values[rows, j], detector._alone
-            panel = Panel(
-                labels[j] if isinstance(labels[j], str) else f"column {labels[j]}",
-                rows,
-                x,
-                (x < lower[j]) | (x > upper[j]),
-                get_family(detector._family_specs[j]),
-                detector.location_[j],
-                detector.scale_[j],
-                (detector.lower_[j], detector.upper_[j]),
-            )
-            panels.append(panel)
+            chosen, note = _chosen(features, judged, detector.n_features_in_), ""
+        panels = [column_panel(judged, j, index) for j in chosen]
         return cls(panels, note=note).plot(kind=kind, ax=ax)
 
     def plot(self, *, kind: str = "index", ax: Any = None) -> "OutlierDisplay":
-        """Draw again, perhaps another `kind`, and return this display."""
+        """Draw again, perhaps another `kind` or in other Axes `ax`, and return this."""
         check_choice("kind", kind, tuple(KINDS))
+        if kind == "leverage" and self._panels[0].leverage is None:
+            raise ValueError("kind='leverage' is for a regression. Use 'index' here.")
         count = len(self._panels)
         axes = self._new_axes() if ax is None else np.ravel(ax)
         if len(axes) != count:
@@ -138,45 +164,99 @@ class OutlierDisplay:
             )
         self.axes_, self.ax_, self.figure_ = axes, axes[0], axes[0].figure
         legend: dict[str, Any] = {}
-        for panel, each in zip(self._panels, axes, strict=True):
-            KINDS[kind](panel, each)
+        for panel, each, view in zip(
+            self._panels, axes, self._views(kind), strict=True
+        ):
+            KINDS[kind](panel, each, view)
             for handle, label in zip(*each.get_legend_handles_labels(), strict=True):
                 legend.setdefault(label, handle)
+        # Either way the legend stands outside, where it covers no data.
+        style = {"fontsize": "small", "frameon": False}
         if legend and ax is None:
-            place = {"loc": "outside lower center", "ncols": 5, "frameon": False}
-            self.figure_.legend(legend.values(), legend, fontsize="small", **place)
+            self.figure_.legend(
+                legend.values(), legend, loc="outside lower center", ncols=6, **style
+            )
         elif legend:
-            self.ax_.legend(legend.values(), legend, fontsize="small")
+            axes[-1].legend(
+                legend.values(),
+                legend,
+                loc="upper left",
+                bbox_to_anchor=(1, 1),
+                **style,
+            )
         return self
 
+    def _views(self, kind: str) -> list[View]:
+        """Each panel's view, widened for all else that is drawn on the same axis."""
+        axis = "x" if kind == "hist" else "y"
+        own = [view_of(panel, kind == "hist") for panel in self._panels]
+        views = []
+        for ax in self.axes_:
+            siblings = getattr(ax, f"get_shared_{axis}_axes")().get_siblings(ax)
+            wanted = [
+                view
+                for view, each in zip(own, self.axes_, strict=True)
+                if each in siblings
+            ]
+            if any(each.has_data() for each in siblings):
+                low, high = sorted(getattr(ax, f"get_{axis}lim")())
+                wanted.append(
+                    View(low, high, getattr(ax, f"get_{axis}scale")() == "log")
+                )
+            views.append(common_view(wanted))
+        return views
+
     def _new_axes(self) -> np.ndarray:
-        pyplot, count = (
-            require("matplotlib.pyplot", "OutlierDisplay"),
-            len(self._panels),
-        )
+        pyplot = require("matplotlib.pyplot", "OutlierDisplay")
+        count = len(self._panels)
         across = 2 if count == 4 else min(count, 3)
         down = -(-count // across)
-        size = (7, 4.2) if count == 1 else (3.8 * across, 2.7 * down + 0.5)
+        size = (7, 4.2) if count == 1 else (3.8 * across, 2.9 * down + 0.5)
         figure = pyplot.figure(figsize=size, layout="constrained")
         if self._note:
             figure.suptitle(self._note)
         return np.array([figure.add_subplot(down, across, i + 1) for i in range(count)])
 
 
-def _positions(features: Any, labels: list[Any]) -> list[int]:
-    positions = []
-    for feature in [features] if isinstance(features, str | Integral) else features:
-        if feature in labels:
-            positions.append(labels.index(feature))
-        elif isinstance(feature, Integral) and -len(labels) <= int(feature) < len(
-            labels
-        ):
-            positions.append(int(feature))
-        else:
-            raise ValueError(
-                f"features names {quote(feature)}, which is not a column. Use a name "
-                f"from the detector's summary(), or a position under {len(labels)}."
-            )
-    if not positions:
-        raise ValueError("features is empty. Name a column, or leave it as None.")
-    return positions
+def _most_telling(cells: Cells) -> tuple[list[int], str]:
+    """Choose the columns to draw, and a title that says which they are."""
+    total, counts = len(cells.labels), cells.outside.sum(axis=0)
+    if total <= _MOST_PANELS:
+        return list(range(total)), ""
+    is_untested = np.isin(np.arange(total), list(cells.untested)) & (counts == 0)
+    order = np.lexsort([is_untested, -counts])[:_MOST_PANELS]
+    chosen = order[~is_untested[order]].tolist() or order.tolist()
+    flagged, others = np.count_nonzero(counts), np.count_nonzero(counts[chosen] == 0)
+    if not flagged:
+        return chosen, f"No outliers in {total} columns; {len(chosen)} are shown"
+    if others:
+        return (
+            chosen,
+            f"The {flagged} of {total} columns with outliers, and {others} others",
+        )
+    return chosen, f"The {len(chosen)} of {total} columns with the most outliers"
+
+
+def _chosen(features: Any, cells: Cells, width: int) -> list[int]:
+    labels: list[Any] = [
+        object() for _ in range(width)
+    ]  # nothing names an untested one
+    for position, label in zip(cells.positions, cells.labels, strict=True):
+        labels[position] = label
+    wanted = features
+    if hasattr(features, "iloc") and features.dtype == bool:  # as from summary()
+        wanted = features.index[features]
+    elif (
+        np.asarray(features, dtype=object).shape == (len(cells.labels),)
+        and np.asarray(features).dtype == bool
+    ):
+        wanted = [
+            label for label, is_in in zip(cells.labels, features, strict=True) if is_in
+        ]
+    positions = find_positions("features", wanted, labels)
+    if not positions or not set(positions) <= set(cells.positions):
+        raise ValueError(
+            "features must choose one or more of the tested columns. The detector's "
+            "summary() lists them."
+        )
+    return [cells.positions.index(position) for position in positions]

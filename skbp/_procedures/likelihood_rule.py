@@ -33,6 +33,7 @@ _ODDS_OF_MORE = -2.8  # the log prior odds of a further group, once one is peele
 _QN_BIAS = 2.0  # plain Qn is too large by about this over n
 _STEEPER = 1.25  # BP's tail models fall more slowly than the true tails, far out
 _REFIT_SIZE = 2000  # a larger sample is thinned to about this many values for a refit
+_SUSPECT = -1.0  # the rarity from which a value is left out of the first refit
 _REFITS = 2
 _MOST_GROUPS = 8
 _RAREST = 1e6  # beyond this a value is as glaring as can be, and sums keep their digits
@@ -56,10 +57,10 @@ class LikelihoodBP(BP):
         rows = np.arange(len(count))
         for _ in range(_MOST_GROUPS):
             peeled = count[rows]
-            group = self._group(sample, side, peeled)
+            # Start without all that might be in the group: it inflates the scale.
+            group = (self._rarities(sample, side, peeled) >= _SUSPECT).sum(axis=1)
+            group = np.minimum(group, self.limit - peeled)
             for _ in range(_REFITS):
-                if not group.any():
-                    break
                 sample = self._refit(sample, side, peeled + group)
                 before, group = group, self._group(sample, side, peeled)
                 if (group == before).all():

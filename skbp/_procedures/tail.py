@@ -92,7 +92,7 @@ class _Gaps(NamedTuple):
     deeper: Floats  # the score of the other
     depth: Ints  # how many values lie beyond the other
 
-    def count(self, threshold: float) -> Ints:
+    def beyond(self, threshold: float) -> Ints:
         return np.where(self.deeper > threshold, self.depth, self.first > threshold)
 
 
@@ -161,8 +161,8 @@ class TailTest(Procedure):
         """Return the counts, the last kept values and the bounds; outward, by end."""
         rows, n = sample.tested.shape
         counts = np.zeros((2, rows), dtype=np.intp)
-        for end, gaps in _gaps(sample, side).items():
-            counts[end] = gaps.count(threshold)
+        for i, gaps in _gaps(sample, side).items():
+            counts[i] = gaps.beyond(threshold)
         ends = _ends(sample)
         last_kept, bounds = np.empty((2, 2, rows))
         for i, (end, other) in enumerate([ends, ends[::-1]]):

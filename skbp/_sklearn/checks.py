@@ -3,6 +3,7 @@
 import warnings
 from typing import Any
 
+import numpy as np
 from sklearn.base import clone
 
 from .._warnings import OutlierWarning
@@ -45,7 +46,7 @@ def expected_failed_checks(estimator: Any) -> dict[str, str]:
     blobs, _ = make_blobs(n_samples=300, random_state=0)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", OutlierWarning)
-        if clone(estimator).fit(blobs).n_outliers_.any():
+        if np.any(clone(estimator).fit(blobs).n_outliers_):
             return {}
     return dict.fromkeys(
         ["check_outliers_train", "check_outliers_fit_predict"], _REASON

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from .._docstrings import document
 from .._laws.baselines import Baseline
 from .._procedures.bolshev import Bolshev
 from .._procedures.bp import BP
@@ -9,10 +10,11 @@ from .._procedures.davies_gather import DaviesGather
 from .._procedures.hawkins import Hawkins
 from .._procedures.likelihood_rule import bp_with_rule
 from .._procedures.rosner import Rosner
-from .base import BaseDetector
+from .columnwise import ColumnDetector
 
 
-class BPOutlierDetector(BaseDetector):
+@document
+class BPOutlierDetector(ColumnDetector):
     """Find outliers in each column with the BP test; see :func:`bp_test`.
 
     A row is an outlier if any of its cells is. `fit` freezes the bounds and keeps no
@@ -20,40 +22,20 @@ class BPOutlierDetector(BaseDetector):
 
     Parameters
     ----------
-    family : str, frozen SciPy distribution, list or dict, default="normal"
-        As for :func:`bp_test`. Also a list with a family for each column, or a dict
-        by column name (by position for an array), where the rest are normal.
-    alpha : float, default=0.05
-        The chance of flagging anything in clean training data.
-    alternative : {"two-sided", "greater", "less"}, default="two-sided"
-        Where to look for outliers.
-    resolution : "auto", float, None, list or dict, default="auto"
-        As for :func:`bp_test`. Also a list or a dict, as for `family`.
-    calibration : {"exact", "asymptotic"}, default="exact"
-        "asymptotic" is the paper's critical value.
-    correction : {"bonferroni", None}, default="bonferroni"
-        Whether alpha holds for the whole table, or (None) for each column.
-    n_jobs : int, default=None
-        How many joblib workers share the columns. It changes no result.
+    {family_or_any}
+    {by_column}
+    {alpha}
+    {alternative}
+    {resolution}
+    {by_column}
+    {bp_options}
+    {columns}
+    {table_options}
 
     Attributes
     ----------
-    families_ : list of str
-        The family of each column.
-    location_, scale_ : ndarray of shape (n_features,)
-        The fit; on the log scale for the log families.
-    lower_, upper_ : ndarray of shape (n_features,)
-        The bounds, in the data's units.
-    pvalues_ : ndarray of shape (n_features,)
-        Of "no outliers", not corrected for the number of columns.
-    n_outliers_, n_samples_ : ndarray of shape (n_features,)
-        How many training values were flagged, and how many were used.
-    resolution_ : ndarray of shape (n_features,)
-        The recording step that was allowed for; 0 if none.
-    offset_ : float
-        -1: `decision_function` is `score_samples` minus this.
-    n_features_in_, feature_names_in_
-        As everywhere in scikit-learn.
+    {column_attributes}
+    {detector_attributes}
 
     Examples
     --------
@@ -72,10 +54,13 @@ class BPOutlierDetector(BaseDetector):
         resolution: Any = "auto",
         calibration: str = "exact",
         rule: str = "stepwise",
+        columns: Any = None,
         correction: str | None = "bonferroni",
         n_jobs: int | None = None,
     ) -> None:
-        super().__init__(family, alpha, alternative, resolution, correction, n_jobs)
+        super().__init__(
+            family, alpha, alternative, resolution, columns, correction, n_jobs
+        )
         self.calibration = calibration
         self.rule = rule
 
@@ -83,11 +68,29 @@ class BPOutlierDetector(BaseDetector):
         return bp_with_rule(baseline, n, self.calibration, self.rule)
 
 
-class DaviesGatherDetector(BaseDetector):
+@document
+class DaviesGatherDetector(ColumnDetector):
     """The Davies-Gather test on each column; see :func:`davies_gather_test`.
 
-    Parameters and attributes are those of :class:`BPOutlierDetector`, with
-    the function's `method` in place of `calibration`.
+    A row is an outlier if any of its cells is. `fit` freezes the bounds and keeps no
+    data, so a row's label never depends on the rows it is predicted with.
+
+    Parameters
+    ----------
+    {family}
+    {by_column}
+    {alpha}
+    {alternative}
+    {resolution}
+    {by_column}
+    {method}
+    {columns}
+    {table_options}
+
+    Attributes
+    ----------
+    {column_attributes}
+    {detector_attributes}
 
     Examples
     --------
@@ -105,21 +108,42 @@ class DaviesGatherDetector(BaseDetector):
         alternative: str = "two-sided",
         resolution: Any = "auto",
         method: str = "robust",
+        columns: Any = None,
         correction: str | None = "bonferroni",
         n_jobs: int | None = None,
     ) -> None:
-        super().__init__(family, alpha, alternative, resolution, correction, n_jobs)
+        super().__init__(
+            family, alpha, alternative, resolution, columns, correction, n_jobs
+        )
         self.method = method
 
     def _procedure(self, baseline: Baseline, n: int) -> DaviesGather:
         return DaviesGather(baseline, n, self.method)
 
 
-class RosnerDetector(BaseDetector):
+@document
+class RosnerDetector(ColumnDetector):
     """Rosner's test on each column; see :func:`rosner_test`.
 
-    Parameters and attributes are those of :class:`BPOutlierDetector`, with
-    the function's `max_outliers` and `calibration`.
+    A row is an outlier if any of its cells is. `fit` freezes the bounds and keeps no
+    data, so a row's label never depends on the rows it is predicted with.
+
+    Parameters
+    ----------
+    {normal_family}
+    {by_column}
+    {alpha}
+    {alternative}
+    {resolution}
+    {by_column}
+    {rosner_options}
+    {columns}
+    {table_options}
+
+    Attributes
+    ----------
+    {column_attributes}
+    {detector_attributes}
 
     Examples
     --------
@@ -138,10 +162,13 @@ class RosnerDetector(BaseDetector):
         resolution: Any = "auto",
         max_outliers: int | float = 0.4,
         calibration: str = "asymptotic",
+        columns: Any = None,
         correction: str | None = "bonferroni",
         n_jobs: int | None = None,
     ) -> None:
-        super().__init__(family, alpha, alternative, resolution, correction, n_jobs)
+        super().__init__(
+            family, alpha, alternative, resolution, columns, correction, n_jobs
+        )
         self.max_outliers = max_outliers
         self.calibration = calibration
 
@@ -149,11 +176,29 @@ class RosnerDetector(BaseDetector):
         return Rosner(baseline, n, self.max_outliers, self.calibration)
 
 
-class BolshevDetector(BaseDetector):
+@document
+class BolshevDetector(ColumnDetector):
     """Bolshev's test on each column; see :func:`bolshev_test`.
 
-    Parameters and attributes are those of :class:`BPOutlierDetector`, with
-    the function's `max_outliers` in place of `calibration`.
+    A row is an outlier if any of its cells is. `fit` freezes the bounds and keeps no
+    data, so a row's label never depends on the rows it is predicted with.
+
+    Parameters
+    ----------
+    {normal_family}
+    {by_column}
+    {alpha}
+    {alternative}
+    {resolution}
+    {by_column}
+    {max_outliers}
+    {columns}
+    {table_options}
+
+    Attributes
+    ----------
+    {column_attributes}
+    {detector_attributes}
 
     Examples
     --------
@@ -171,21 +216,42 @@ class BolshevDetector(BaseDetector):
         alternative: str = "two-sided",
         resolution: Any = "auto",
         max_outliers: int | float = 5,
+        columns: Any = None,
         correction: str | None = "bonferroni",
         n_jobs: int | None = None,
     ) -> None:
-        super().__init__(family, alpha, alternative, resolution, correction, n_jobs)
+        super().__init__(
+            family, alpha, alternative, resolution, columns, correction, n_jobs
+        )
         self.max_outliers = max_outliers
 
     def _procedure(self, baseline: Baseline, n: int) -> Bolshev:
         return Bolshev(baseline, n, self.max_outliers)
 
 
-class HawkinsDetector(BaseDetector):
+@document
+class HawkinsDetector(ColumnDetector):
     """Hawkins's test on each column; see :func:`hawkins_test`.
 
-    Parameters and attributes are those of :class:`BPOutlierDetector`, with
-    the function's `max_outliers` in place of `calibration`.
+    A row is an outlier if any of its cells is. `fit` freezes the bounds and keeps no
+    data, so a row's label never depends on the rows it is predicted with.
+
+    Parameters
+    ----------
+    {normal_family}
+    {by_column}
+    {alpha}
+    {alternative}
+    {resolution}
+    {by_column}
+    {max_outliers}
+    {columns}
+    {table_options}
+
+    Attributes
+    ----------
+    {column_attributes}
+    {detector_attributes}
 
     Examples
     --------
@@ -203,10 +269,13 @@ class HawkinsDetector(BaseDetector):
         alternative: str = "two-sided",
         resolution: Any = "auto",
         max_outliers: int | float = 5,
+        columns: Any = None,
         correction: str | None = "bonferroni",
         n_jobs: int | None = None,
     ) -> None:
-        super().__init__(family, alpha, alternative, resolution, correction, n_jobs)
+        super().__init__(
+            family, alpha, alternative, resolution, columns, correction, n_jobs
+        )
         self.max_outliers = max_outliers
 
     def _procedure(self, baseline: Baseline, n: int) -> Hawkins:

@@ -2,10 +2,10 @@
 
 from collections.abc import Callable
 from copy import deepcopy
+from types import MethodType
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 from sklearn import get_config
 from sklearn.base import MetaEstimatorMixin, clone, is_classifier
 from sklearn.utils import Tags, get_tags
@@ -15,18 +15,48 @@ from sklearn.utils.metadata_routing import (
     process_routing,
 )
 from sklearn.utils.metaestimators import available_if
-from sklearn.utils.validation import check_is_fitted
+from sklearn.utils.validation import check_is_fitted, has_fit_parameter
 
 from .._options import check_choice
-from .._reading.columns import PER_COLUMN
-from .._reading.frames import as_table, count_rows, take_rows
+from .._reading.frames import count_rows, row_labels, stack_rows, take_rows
 from .._typing import Bools
-from .._warnings import quote, warn
-from .base import BaseDetector
+from .inlier_rows import find_inliers, with_every_class
 from .meta import HoldsDetector
+from .relations import RegressionDetector
+from .splits import renumber_splits
 
-_ROUTED = ["fit", "predict", "predict_proba", "predict_log_proba"]
-_ROUTED += ["decision_function", "score", "transform"]
+_ROUTED = ["fit", "fit_predict", "fit_transform", "transform", "inverse_transform"]
+_ROUTED += [
+    "predict",
+    "predict_proba",
+    "predict_log_proba",
+    "decision_function",
+    "score",
+]
+
+
+class _NamesWeights:
+    """A `fit` whose signature has `sample_weight` if the estimator's has.
+
+    Ensembles look there, and resample instead for an estimator that takes no weights.
+    """
+
+    def __init__(self, fit: Callable[..., Any]) -> None:
+        def weighted(
+            self: Any, X: Any, y: Any = None, sample_weight: Any = None, **params: Any
+        ) -> Any:
+            if sample_weight is not None:
+                params["sample_weight"] = sample_weight
+            return fit(self, X, y, **params)
+
+        weighted.__name__, weighted.__doc__ = fit.__name__, fit.__doc__
+        self.plain, self.weighted = fit, weighted
+
+    def __get__(self, holder: Any, owner: Any = None) -> Any:
+        if holder is None:
+            return self.plain
+        takes_weights = has_fit_parameter(holder.estimator, "sample_weight")
+        return MethodType(self.weighted if takes_weights else self.plain, holder)
 
 
 def _if_estimator_has(method: str) -> Callable[..., Any]:
@@ -46,11 +76,13 @@ class FitOnInliers(MetaEstimatorMixin, HoldsDetector):
     estimator : scikit-learn estimator
         It is cloned.
     detector : outlier detector, default=None
-        None stands for ``BPOutlierDetector()``. Anything whose `fit_predict` gives
-        -1 for outliers will do, such as a pipeline that first selects columns.
-    on : {"X", "y", "both"}, default="X"
+        None stands for ``BPOutlierDetector()``. Anything whose `fit_predict` gives -1
+        for outliers will do, and so will a PyOD detector or a ``FrozenEstimator``.
+    on : {"X", "y", "both", "residuals"}, default="X"
         Where to look for outliers. With "both", X and y are each tested at the
-        detector's alpha, and a list or dict of families describes X alone.
+        detector's alpha, and whatever chooses or describes columns is for X alone.
+        "residuals" looks in the regression of y on X: `detector` is then None or a
+        `RegressionDetector`, whose `target` is not used.
 
     Attributes
     ----------
@@ -75,26 +107,45 @@ class FitOnInliers(MetaEstimatorMixin, HoldsDetector):
         self.detector = detector
         self.on = on
 
+    @_NamesWeights
     def fit(self, X: Any, y: Any = None, **params: Any) -> "FitOnInliers":
         """Fit on the inlier rows of `X`, `y` and each per-row argument in `params`."""
-        self._check(X, y)
-        params, mask = self._route("fit", params), self._find_inliers(X, y)
-        if not mask.any():
-            raise ValueError(
-                "Every row is an outlier, so none is left to fit on. Check the "
-                "detector's family: its summary() shows which columns flag the most."
-            )
-        if is_classifier(self.estimator) and y is not None and not mask.all():
-            mask = _with_every_class(y, mask)
-        rows = np.flatnonzero(mask)
-
-        def keep(data: Any) -> Any:
-            return take_rows(data, rows) if count_rows(data) == len(mask) else data
-
-        params = {name: keep(value) for name, value in params.items()}
-        self.estimator_ = clone(self.estimator).fit(keep(X), keep(y), **params)
-        self.inlier_mask_ = mask
+        self._fit_by("fit", X, y, self._route("fit", params))
         return self
+
+    @_if_estimator_has("transform")
+    def fit_transform(self, X: Any, y: Any = None, **params: Any) -> Any:
+        """Fit on the inliers of `X` and `y`, with `params`, and transform every row.
+
+        The inliers go through the estimator's own `fit_transform`, which may cross-fit.
+        """
+        if not hasattr(self.estimator, "fit_transform"):
+            return self.fit(X, y, **params).transform(X)
+        inliers = self._fit_by(
+            "fit_transform", X, y, self._route("fit_transform", params)
+        )
+        later = self._route("fit_transform", params, callee="transform")
+        return self._with_outliers(inliers, X, self.estimator_.transform, later)
+
+    @_if_estimator_has("fit_predict")
+    def fit_predict(self, X: Any, y: Any = None, **params: Any) -> Any:
+        """Fit on the inliers of `X` and `y`, with `params`, and label every row.
+
+        If the estimator has no `predict`, outliers get -1: a clusterer's noise.
+        """
+        inliers = self._fit_by("fit_predict", X, y, self._route("fit_predict", params))
+        later = self._route("fit_predict", params, callee="predict")
+        if hasattr(self.estimator_, "predict"):
+            return self._with_outliers(inliers, X, self.estimator_.predict, later)
+        return self._with_outliers(
+            inliers, X, lambda rows: np.full(count_rows(rows) or 0, -1), {}
+        )
+
+    @_if_estimator_has("score_samples")
+    def score_samples(self, X: Any) -> Any:
+        """Return the estimator's score of every row of `X`."""
+        check_is_fitted(self)
+        return self.estimator_.score_samples(X)
 
     @_if_estimator_has("predict")
     def predict(self, X: Any, **params: Any) -> Any:
@@ -130,10 +181,10 @@ class FitOnInliers(MetaEstimatorMixin, HoldsDetector):
         """Transform every row."""
         return self._call("transform", X, **params)
 
-    @_if_estimator_has("transform")
-    def fit_transform(self, X: Any, y: Any = None, **params: Any) -> Any:
-        """Fit on the inliers, then transform every row."""
-        return self.fit(X, y, **params).transform(X)
+    @_if_estimator_has("inverse_transform")
+    def inverse_transform(self, X: Any, **params: Any) -> Any:
+        """Transform every row back."""
+        return self._call("inverse_transform", X, **params)
 
     @_if_estimator_has("get_feature_names_out")
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
@@ -165,11 +216,13 @@ class FitOnInliers(MetaEstimatorMixin, HoldsDetector):
         mapping = MethodMapping()
         for method in _ROUTED:
             mapping.add(caller=method, callee=method)
+        mapping.add(caller="fit_transform", callee="transform")
+        mapping.add(caller="fit_predict", callee="predict")
         router = MetadataRouter(owner=type(self).__name__)
         return router.add(estimator=self.estimator, method_mapping=mapping)
 
     def _check(self, X: Any, y: Any) -> None:
-        check_choice("on", self.on, ("X", "y", "both"))
+        check_choice("on", self.on, ("X", "y", "both", "residuals"))
         if self.on != "X" and is_classifier(self.estimator):
             raise ValueError("Class labels have no outliers: use on='X' here.")
         if self.on != "X" and y is None:
@@ -187,25 +240,57 @@ class FitOnInliers(MetaEstimatorMixin, HoldsDetector):
                 "Give the estimator the features instead."
             )
 
-    def _find_inliers(self, X: Any, y: Any) -> Bools:
-        labels = [] if self.on == "y" else [self._new_detector().fit_predict(X)]
-        if self.on != "X":
-            detector = self._new_detector()
-            if self.on == "both" and isinstance(detector, BaseDetector):
-                for name, default in (("family", "normal"), ("resolution", "auto")):
-                    if isinstance(getattr(detector, name), PER_COLUMN):
-                        setattr(detector, name, default)
-            labels.append(detector.fit_predict(as_table(y)))
-        return (np.array(labels) != -1).all(axis=0)
+    def _default_detector(self, params: dict[str, Any]) -> Any:
+        if params.get("on", self.on) == "residuals":
+            return RegressionDetector()
+        return super()._default_detector(params)
+
+    def _fit_by(self, method: str, X: Any, y: Any, params: dict[str, Any]) -> Any:
+        """Call a fitting method of a new estimator on the inliers."""
+        self._check(X, y)
+        mask = find_inliers(
+            self._new_detector(), self.on, X, y, params.get("sample_weight")
+        )
+        if not mask.any():
+            raise ValueError(
+                "Every row is an outlier, so none is left to fit on. Check the "
+                "detector's family: its summary() shows which columns flag the most."
+            )
+        estimator = clone(self.estimator)
+        if not mask.all():
+            if is_classifier(estimator) and y is not None:
+                mask = with_every_class(y, mask)
+            renumber_splits(estimator, mask)
+        params = {name: _keep(value, mask) for name, value in params.items()}
+        output = getattr(estimator, method)(_keep(X, mask), _keep(y, mask), **params)
+        self.estimator_, self.inlier_mask_ = estimator, mask
+        return output
+
+    def _with_outliers(
+        self, inliers: Any, X: Any, method: Callable[..., Any], params: dict[str, Any]
+    ) -> Any:
+        """Complete the output for the inliers with that of `method` for the others."""
+        left_out = ~self.inlier_mask_
+        if not left_out.any():
+            return inliers
+        params = {name: _keep(value, left_out) for name, value in params.items()}
+        stacked = stack_rows([inliers, method(_keep(X, left_out), **params)])
+        whole = take_rows(stacked, left_out.argsort(kind="stable").argsort())
+        if row_labels(whole) is not None and row_labels(X) is None:
+            return whole.reset_index(drop=True)  # each part had counted its own rows
+        return whole
 
     def _call(self, method: str, /, *data: Any, **params: Any) -> Any:
         check_is_fitted(self)
         return getattr(self.estimator_, method)(*data, **self._route(method, params))
 
-    def _route(self, method: str, params: dict[str, Any]) -> dict[str, Any]:
+    def _route(
+        self, method: str, params: dict[str, Any], callee: str | None = None
+    ) -> dict[str, Any]:
+        """The arguments for the estimator's `method`, or for a later `callee`."""
         if not get_config()["enable_metadata_routing"]:
-            return params
-        return process_routing(self, method, **params)["estimator"][method]
+            return {} if callee else params
+        return process_routing(self, method, **params)["estimator"][callee or method]
 
     def __sklearn_tags__(self) -> Tags:
         tags = deepcopy(get_tags(self.estimator))
@@ -215,14 +300,8 @@ class FitOnInliers(MetaEstimatorMixin, HoldsDetector):
         return tags
 
 
-def _with_every_class(y: Any, mask: Bools) -> Bools:
-    """Keep a class whose rows are all outliers: that is what sets it apart."""
-    if sparse.issparse(y) or len(labels := np.ravel(y)) != len(mask):
-        return mask  # several outputs
-    lost = np.setdiff1d(labels, labels[mask])
-    if len(lost):
-        warn(
-            f"Every row of class {', '.join(map(quote, lost.tolist()))} is an outlier. "
-            "Those rows are kept, or the classifier would never see the class."
-        )
-    return mask | np.isin(labels, lost)
+def _keep(data: Any, mask: Bools) -> Any:
+    """The marked rows of anything that has an entry a row."""
+    return (
+        take_rows(data, np.flatnonzero(mask)) if count_rows(data) == len(mask) else data
+    )

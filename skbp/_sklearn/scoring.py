@@ -1,15 +1,16 @@
 """A detector's `score`, with labels and without."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
 from .._goodness.choice import fit_score
+from .._laws.families import Family
 from .._reading.arrays import read_column
 from .._ties.runs import has_three_values
 from .._typing import Bools, Floats
 from .._warnings import warn
-from .fitted import FittedColumns
 
 
 def read_labels(y: Any, n_rows: int) -> Bools | None:
@@ -39,17 +40,22 @@ def read_labels(y: Any, n_rows: int) -> Bools | None:
     return truth
 
 
-def family_score(columns: FittedColumns, values: Floats) -> float:
-    """The mean over columns of the fit per value; 0 is about the best."""
-    location, scale, scores = columns.detector.location_, columns.detector.scale_, []
-    for family, members in columns.by_family:
-        for j in members:
-            x = np.sort(values[~np.isnan(values[:, j]), j])
-            if scale[j] > 0 and len(x) and has_three_values(x[None])[0]:
-                scores.append(fit_score(x, family, location[j], scale[j]))
-    if not scores:
-        warn(
-            "No column of X has three distinct values, so the score is 0 for every "
-            "family. Use larger folds."
-        )
-    return float(np.mean(scores)) if scores else 0.0
+def fit_scores(samples: Iterable[tuple[Floats, Family, float, float]]) -> list[float]:
+    """Score each sample that can tell, given its family, location and scale."""
+    scores = []
+    for values, family, location, scale in samples:
+        x = np.sort(values[~np.isnan(values)])
+        if scale > 0 and len(x) and has_three_values(x[None])[0]:
+            scores.append(fit_score(x, family, location, scale))
+    return scores
+
+
+def mean_score(scores: list[float]) -> float:
+    """The mean fit per value; 0 is about the best."""
+    if scores:
+        return float(np.mean(scores))
+    warn(
+        "Nothing in X has three distinct values, so the score is 0 for every family. "
+        "Use larger folds."
+    )
+    return 0.0

@@ -5,23 +5,35 @@ from typing import Any
 import numpy as np
 from sklearn.base import OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils import Tags
+from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
 from .._options import check_choice
-from .base import BaseDetector
-from .meta import HoldsDetector
+from .._reading.frames import replace_columns
+from .._reading.tables import as_2d
+from .base import judge, tested_positions
+from .columnwise import ColumnDetector
+from .groups import PerGroup
+from .judgements import Cells
+from .meta import HoldsDetector, is_frozen
+
+_SUFFIX = "_outlier"
 
 
 class OutlierTransformer(OneToOneFeatureMixin, TransformerMixin, HoldsDetector):
     """Clip, blank or mark the cells that a detector flags. Every row is kept.
 
+    The output is an array, unless the detector chooses `columns` or is a `PerGroup`.
+    Then a frame stays a frame, and the other columns pass through with their types.
+
     Parameters
     ----------
-    detector : skbp detector, default=None
-        None stands for ``BPOutlierDetector()``. It is cloned.
+    detector : skbp detector of single columns, default=None
+        None stands for ``BPOutlierDetector()``. It is cloned, unless it is a
+        ``FrozenEstimator``.
     strategy : {"clip", "nan", "indicator"}, default="clip"
         Move flagged cells to their bound; replace them with NaN, for an imputer; or
-        replace each column with a 0/1 column named ``<name>_outlier``.
+        replace each tested column with a 0/1 column named ``<name>_outlier``.
 
     Attributes
     ----------
@@ -42,34 +54,52 @@ class OutlierTransformer(OneToOneFeatureMixin, TransformerMixin, HoldsDetector):
         self.strategy = strategy
 
     def fit(self, X: Any, y: Any = None) -> "OutlierTransformer":
-        """Fit the detector. `y` is ignored."""
+        """Fit the detector on `X`. `y` is ignored."""
         self._check_strategy()
-        detector = self._new_detector()
-        if not isinstance(detector, BaseDetector):
+        given = self._new_detector()
+        detector = given.estimator if is_frozen(given) else given
+        inner = detector.detector if isinstance(detector, PerGroup) else detector
+        if not (inner is None or isinstance(inner, ColumnDetector)):
             raise TypeError(
-                f"{type(detector).__name__} has no bounds for single cells. Use an "
-                "skbp detector here, or FitOnInliers to leave out whole rows."
+                f"{type(inner).__name__} has no bounds for single cells. Use an skbp "
+                "detector of single columns here, or FitOnInliers to leave out rows."
             )
-        self.detector_ = detector.fit(X)
+        given.fit(X, None)
+        self.detector_ = detector
         return self
 
-    def transform(self, X: Any) -> np.ndarray:
-        """Treat the cells outside the fitted bounds. Missing values stay missing."""
+    def transform(self, X: Any) -> Any:
+        """Treat the cells of `X` outside the bounds. Missing values stay missing."""
         check_is_fitted(self)
         self._check_strategy()
-        values = self.detector_._read(X)
+        cells = judge(self.detector_, X)
+        assert isinstance(cells, Cells)
         if self.strategy == "clip":
-            return np.clip(values, self.detector_.lower_, self.detector_.upper_)
-        outside = self.detector_._outside(values)
-        if self.strategy == "nan":
-            return np.where(outside, np.nan, values)
-        return outside.astype(int)
+            treated = np.clip(cells.values, cells.lower, cells.upper)
+        elif self.strategy == "nan":
+            treated = np.where(cells.outside, np.nan, cells.values)
+        else:
+            treated = cells.outside.astype(int)
+        if not isinstance(self.detector_, PerGroup) and self.detector_.columns is None:
+            return treated
+        suffix = _SUFFIX if self.strategy == "indicator" else ""
+        return replace_columns(
+            as_2d(X, is_mixed=True), cells.positions, treated, suffix
+        )
+
+    @available_if(lambda self: self.strategy != "indicator")
+    def inverse_transform(self, X: Any) -> Any:
+        """Return `X` as it is: treated values are in the units of the data."""
+        check_is_fitted(self)
+        return X
 
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
-        """Return the input's names; for indicators, with ``_outlier`` appended."""
+        """Return the `input_features`; for indicators, with ``_outlier`` appended."""
         check_is_fitted(self)
-        names = super().get_feature_names_out(input_features)
-        return names + "_outlier" if self.strategy == "indicator" else names
+        names = super().get_feature_names_out(input_features).copy()
+        if self.strategy == "indicator":
+            names[tested_positions(self.detector_)] += _SUFFIX
+        return names
 
     @property
     def n_features_in_(self) -> int:

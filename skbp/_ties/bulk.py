@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._typing import Bools, Floats
+from .._typing import Bools, Floats, Ints
 from .runs import Runs, take
 
 # A far value is this many times as far from the median as all the nearer ones. A few
@@ -11,6 +11,9 @@ _FAR = 3
 _FAR_FROM_TWO_VALUES = 30
 # Far values are few in kind: at most this many, or as many as the bulk has.
 _FAR_KINDS = 5
+_ON_THE_GRID = 0.015  # in steps
+_STRAYS = 0.25  # at most this share of the value beside which they lie
+_MOST_FAR = 1 / 3  # of the rows, for a value far from nothing but one value and strays
 _WINDOWS = 32  # tried by `rough_spread`
 
 
@@ -34,7 +37,27 @@ def find_bulk(runs: Runs) -> Bools:
     is_break &= take(counts, order).cumsum(axis=1)[:, :-1] > n / 2
     is_break &= kinds - inside <= np.maximum(_FAR_KINDS, inside)
     nearest_far = np.where(is_break, outward[:, 1:], np.inf).min(axis=1, initial=np.inf)
-    return distances < nearest_far[:, None]
+    in_bulk = distances < nearest_far[:, None]
+    broken = np.flatnonzero(nearest_far < np.inf)
+    if len(broken):
+        is_grid = _is_coarse_grid(counts[broken], distances[broken], in_bulk[broken])
+        in_bulk[broken[is_grid]] = is_used[broken[is_grid]]
+    return in_bulk
+
+
+def _is_coarse_grid(counts: Ints, distances: Floats, in_bulk: Bools) -> Bools:
+    """Strays beside the commonest value of a coarse grid must not pass for a bulk.
+
+    They are rare, and the other values are many, or lie one and two steps away.
+    """
+    near, far = np.where(in_bulk, counts, 0), np.where(in_bulk, 0, counts)
+    steps = distances / take(distances, far.argmax(axis=1)[:, None])
+    on_grid = np.minimum(np.abs(steps - 1), np.abs(steps - 2)) < _ON_THE_GRID
+    is_regular = (on_grid.sum(axis=1) > 1) & (far.max(axis=1) > 1)
+    is_many = far.max(axis=1) > _MOST_FAR * counts.sum(axis=1)
+    rest = near.sum(axis=1) - near.max(axis=1)
+    has_only_strays = (rest > 0) & (rest < _STRAYS * near.max(axis=1))
+    return has_only_strays & ((near > 1).sum(axis=1) == 1) & (is_regular | is_many)
 
 
 def rough_spread(x: Floats) -> Floats:

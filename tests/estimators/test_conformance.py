@@ -1,7 +1,6 @@
 """scikit-learn's own checks."""
 
 import pytest
-from scipy import stats
 from sklearn.datasets import make_blobs
 from sklearn.linear_model import LogisticRegression, Ridge
 from sklearn.preprocessing import StandardScaler
@@ -45,7 +44,7 @@ def test_with_two_strict_expected_failures(estimator, check):
 
 
 @pytest.mark.parametrize(
-    "detector", [*DEFAULTS, skbp.BPOutlierDetector(stats.t(9))], ids=repr
+    "detector", [*DEFAULTS, skbp.BPOutlierDetector("t(9)")], ids=repr
 )
 def test_the_two_pass_with_an_outlier_planted(detector, monkeypatch):
     def blobs_with_an_outlier(**options):

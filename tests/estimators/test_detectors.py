@@ -126,7 +126,9 @@ def test_n_jobs_changes_nothing(detector, rng):
 
 
 @pytest.mark.parametrize(
-    "family", ["auto", stats.t(5), ["cauchy", stats.t(5)]], ids=str
+    "family",
+    ["auto", stats.t(5), ["cauchy", stats.t(5)]],
+    ids=["auto", "scipy", "list"],
 )
 @pytest.mark.filterwarnings("ignore:.*contradicts")
 def test_clone_and_pickle(family, frame):

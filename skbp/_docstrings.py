@@ -1,0 +1,150 @@
+"""One source for the text that several public docstrings share."""
+
+import re
+from textwrap import indent
+from typing import TypeVar
+
+Documented = TypeVar("Documented")
+
+_NAMES = """\
+The law of clean values, up to location and scale: "normal", "logistic",
+"laplace", "cauchy", "gumbel", "gumbel_min"; through logs "lognormal",
+"loglogistic", "weibull", "frechet"; or a SciPy distribution such as
+``scipy.stats.t(5)``, of which only the shape counts."""
+_AUTO = '"auto" chooses a named family from the data, which loosens alpha.'
+_STEP = """\
+The step in which the values were recorded. "auto" reads it from the ties;
+None gives the paper's plain estimates, which fail on rounded data."""
+
+
+def _entry(head: str, *paragraphs: str) -> str:
+    return "\n".join([head, *(indent(each, "    ") for each in paragraphs)])
+
+
+SHARED = {
+    "x": _entry(
+        "x : array-like of shape (n,)",
+        "Five or more numbers. Missing values are left out, and never flagged.",
+    ),
+    "law": _entry('family : str or SciPy distribution, default="normal"', _NAMES),
+    "family": _entry(
+        'family : str or SciPy distribution, default="normal"', _NAMES, _AUTO
+    ),
+    "family_or_any": _entry(
+        'family : str or SciPy distribution, default="normal"',
+        _NAMES,
+        '"any" assumes no law: it flags values that stand apart from their tail,',
+        'and alpha is an approximate ceiling. "auto" chooses a named family from',
+        'the data, or "any" where none fits.',
+    ),
+    "normal_family": _entry(
+        'family : {"normal", "lognormal", "auto"}, default="normal"',
+        "The law of clean values.",
+        _AUTO,
+    ),
+    "by_column": indent(
+        "Also a list with an entry for each tested column, or a dict by column name\n"
+        "(by position for an array), where the rest get the default.",
+        "    ",
+    ),
+    "alpha": _entry(
+        "alpha : float, default=0.05", "The chance of flagging anything in clean data."
+    ),
+    "alternative": _entry(
+        'alternative : {"two-sided", "greater", "less"}, default="two-sided"',
+        "Where to look for outliers.",
+    ),
+    "resolution": _entry('resolution : "auto", float or None, default="auto"', _STEP),
+    "bp_options": """\
+calibration : {"exact", "asymptotic"}, default="exact"
+    "asymptotic" is the paper's critical value, which is not exact in finite n.
+rule : {"stepwise", "likelihood"}, default="stepwise"
+    Which values to flag once the test rejects; the p-value is the same.
+    "stepwise" is the paper's rule. "likelihood" is skbp's own: it flags the
+    values more likely outliers than not, and far fewer innocent neighbours.
+    Neither this nor `calibration` has any effect under "any".""",
+    "method": """\
+method : {"robust", "mle"}, default="robust"
+    Estimate by the median and Qn, or by maximum likelihood. Outliers inflate
+    the latter, and so hide each other. "mle" takes named families only.""",
+    "rosner_options": """\
+max_outliers : int or float, default=0.4
+    The most values to remove: a count, or a share of the values. Among three
+    or four values there is one candidate.
+calibration : {"asymptotic", "exact"}, default="asymptotic"
+    Rosner's t formula, which raises too many alarms in small samples, or
+    simulated critical values.""",
+    "max_outliers": """\
+max_outliers : int or float, default=5
+    How many of the most extreme values to examine: a count, or a share.""",
+    "columns": """\
+columns : None, "numeric", list or callable, default=None
+    The columns to test: all, the numeric ones, a list of names or positions, or
+    a callable such as ``make_column_selector(...)``. The others may hold anything.""",
+    "table_options": """\
+correction : {"bonferroni", None}, default="bonferroni"
+    Whether alpha holds for all the tested columns together, or (None) for each.
+n_jobs : int, default=None
+    How many joblib workers share the columns. It changes no result.""",
+    "column_attributes": """\
+families_ : list of str
+    The family of each tested column.
+location_, scale_ : ndarray of shape (n_columns,)
+    The fit; on the log scale for the log families.
+lower_, upper_ : ndarray of shape (n_columns,)
+    The bounds, in the data's units.
+pvalues_ : ndarray of shape (n_columns,)
+    Of "no outliers", not corrected for the number of columns.
+n_outliers_, n_samples_ : ndarray of shape (n_columns,)
+    How many training values were flagged, and how many were used.
+resolution_ : ndarray of shape (n_columns,)
+    The recording step that was allowed for; 0 if none.""",
+    "detector_attributes": """\
+columns_ : list
+    The names of the tested columns; for an array, their positions.
+offset_ : float
+    -1: `decision_function` is `score_samples` minus this.
+n_features_in_, feature_names_in_
+    Of all the columns, as everywhere in scikit-learn.""",
+    "error_family": """\
+family : str, default="normal"
+    The law of the errors: a named family, or "any" to assume none. A log family
+    models the logarithm of the target.""",
+    "joint_family": """\
+family : {"normal", "lognormal", "any"}, list or dict, default="normal"
+    The columns, or their logarithms, are jointly normal. A list, or a dict by
+    column name, mixes those two. "any" assumes no law: it flags distances that
+    stand apart from the others, and alpha is an approximate ceiling.""",
+    "contaminants": """\
+n, n_outliers : int
+    The size of the sample, and the contaminants among it.
+family : str or SciPy distribution, default="normal"
+    The law of the clean values: a named family with location 0 and scale 1, or a
+    distribution as it is given.
+alpha : float, default=0.05
+    The chance that a clean sample enters the outlier region.
+alternative : {"two-sided", "greater", "less"}, default="two-sided"
+    Where the region lies. Contaminants alternate between two sides, starting high.
+contaminant : {"exponential", "truncated_normal"}, default="exponential"
+    The law of a contaminant's distance beyond the border. For the log families,
+    distances are on the log scale.
+distance : float, default=1.0
+    The exponential's mean (the paper's theta), or the normal's mean before it is
+    cut at the border (the paper's mu).
+spread : float, default=0.1
+    The normal's standard deviation.""",
+    "paper": """\
+V. Bagdonavičius and L. Petkevičius, "Multiple Outlier Detection Tests for
+Parametric Models", Mathematics 8 (2020) 2156.""",
+}
+
+
+def document(documented: Documented) -> Documented:
+    """Fill each line of the docstring that reads ``{name}`` with its shared text."""
+    documented.__doc__ = re.sub(
+        r"^( *)\{(\w+)\}$",
+        lambda line: indent(SHARED[line[2]], line[1]),
+        documented.__doc__ or "",
+        flags=re.MULTILINE,
+    )
+    return documented

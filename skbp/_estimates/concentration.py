@@ -1,0 +1,117 @@
+"""Find a clean half of the rows, then let the other clean rows back in.
+
+Least trimmed squares and the minimum covariance determinant differ only in how they
+measure a row against a subset. The search is Rousseeuw and Van Driessen's: fit a
+subset, take the half of the rows that fit best, and repeat, from many starts.
+
+Rows come standardized, and in an order that depends only on their values. So the
+fixed seed gives the same answer in any order and any units.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import special
+
+from .._typing import Bools, Floats
+
+# From the rows, led by a column of ones, and each subset's sums of products: each row's discrepancy from
+# each subset, and each subset's objective.
+Measure = Callable[[Floats, Floats], tuple[Floats, Floats]]
+
+_SEED = 2156
+_SEARCHED_ROWS = 800  # of a larger table, a sample is searched
+_STARTS = 200
+_FIRST_STEPS, _FINALISTS, _LAST_STEPS = 2, 10, 20
+_FAR = 1e4  # in spreads; clipped here, a far row does not swamp the sums
+_RIDGE = 1e-11  # makes the sums of a flat subset invertible
+# Readmission turns a clean row away with this chance: about one row in four tables,
+# but at least one in a thousand, or a near cluster would seep into a large table.
+_TURNED_AWAY, _LEAST_LEVEL = 0.25, 1e-3
+
+
+def best_half(z: Floats, measure: Measure) -> Bools:
+    """Mark the best half of the rows; in a large table, of a sample of them."""
+    rng, (n, p) = np.random.default_rng(_SEED), z.shape
+    searched = np.arange(n)
+    if n > (most := max(_SEARCHED_ROWS, 10 * p)):
+        searched = rng.choice(n, most, replace=False)
+    rows = np.column_stack([np.ones(len(searched)), z[searched].clip(-_FAR, _FAR)])
+    half = (len(rows) + p + 1) // 2
+
+    def step(subsets: Bools) -> tuple[Bools, Floats]:
+        sums = (rows.T * subsets[:, None, :]) @ rows
+        diagonal = np.arange(p + 1)
+        sums[:, diagonal, diagonal] += _RIDGE * (sums[:, diagonal, diagonal] + half)
+        discrepancies, objectives = measure(rows, sums)
+        return _smallest(discrepancies, half), objectives
+
+    subsets = step(_starts(rows[:, 1:], half, rng))[0]
+    for _ in range(_FIRST_STEPS):
+        subsets, objectives = step(subsets)
+    subsets = subsets[objectives.argsort(kind="stable")[:_FINALISTS]]
+    for _ in range(_LAST_STEPS):
+        before, (subsets, objectives) = subsets, step(subsets)
+        if (subsets == before).all():
+            break
+    chosen = np.zeros(n, dtype=bool)
+    chosen[searched] = subsets[objectives.argmin()]
+    return chosen
+
+
+def readmission_level(n: int) -> float:
+    """The chance with which a clean row fails the cut of readmission."""
+    return max(_TURNED_AWAY / n, _LEAST_LEVEL)
+
+
+def readmit(subset: Bools, passes: Callable[[Bools, float], Bools], p: int) -> Bools:
+    """Add the rows that pass a loose cut, and refit, until none is left to add.
+
+    This keeps the level: on clean data the fit ends as the classical one. `passes` is
+    told what share of the clean rows the subset may lack. A small subset is tighter
+    than its law, and without that allowance it would stall.
+    """
+    n = len(subset)
+    while not subset.all():
+        kept = int(subset.sum())
+        lacking = min(n - kept, ALLOW[0] + ALLOW[1] * p)
+        share = max(lacking / (kept + lacking), _LEAST_LEVEL)
+        grown = subset | passes(subset, share)
+        if grown.sum() == kept:
+            break
+        subset = grown
+    return subset
+
+
+ALLOW = [4, 0.5]
+
+
+def lacking_share(n: int) -> float:
+    """The share of a large clean table that readmission leaves out for good."""
+    return readmission_level(n) - _TURNED_AWAY / n
+
+
+def variance_kept(lacking: float, p: int) -> float:
+    """The variance left in p normal columns without their outermost share of rows."""
+    if lacking <= 0:
+        return 1.0
+    return special.chdtr(p + 2, special.chdtri(p, lacking)) / (1 - lacking)
+
+
+def _starts(z: Floats, half: int, rng: np.random.Generator) -> Bools:
+    """Random sets of the fewest rows, and halves that serve where none is clean."""
+    n, p = z.shape
+    fewest = _smallest(rng.random((_STARTS, n)), p + 1)
+    sizes = np.abs(z)
+    central = _smallest(
+        np.vstack([(z * z).sum(axis=1), sizes.max(axis=1), sizes.T]), half
+    )
+    # The half on either side of each median.
+    sides = _smallest(np.vstack([z.T, -z.T]), half)
+    return np.vstack([np.ones(n, dtype=bool), central, sides, fewest])
+
+
+def _smallest(values: Floats, count: int) -> Bools:
+    chosen = np.zeros(values.shape, dtype=bool)
+    np.put_along_axis(chosen, values.argpartition(count - 1)[:, :count], True, axis=1)
+    return chosen

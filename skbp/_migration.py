@@ -1,0 +1,80 @@
+"""Bring the state in a pickle of an earlier format up to the present one.
+
+Each function changes a state in place, and leaves a present one as it is. The formats
+are described in ``docs/layout.md``.
+"""
+
+from typing import Any
+
+import numpy as np
+from scipy import stats
+
+from ._laws.distributions import split_parameters
+from ._laws.families import get_family
+from ._laws.tabulated import NORMAL_IQR
+
+
+def upgrade_detector(state: dict[str, Any], is_bp: bool = False) -> None:
+    """Format 1 tested every column, and had neither `columns` nor `rule`."""
+    state.setdefault("columns", None)
+    if is_bp:
+        state.setdefault("rule", "stepwise")
+    if "_family_specs" not in state or "_positions" in state:
+        return
+    labels = state["_labels"]
+    state["columns_"], state["_positions"] = list(labels), list(range(len(labels)))
+    is_log, medians, shifts, stretches = zip(
+        *map(_standard_form, state["_family_specs"]), strict=True
+    )
+    state["_is_log"], state["_medians"] = np.array(is_log), np.array(medians)
+    state["_untested"] = _find_untested(state)
+    state["location_"] = state["location_"] + state["scale_"] * np.array(shifts)
+    state["scale_"] = state["scale_"] * np.array(stretches)
+
+
+def upgrade_result(state: dict[str, Any]) -> None:
+    """Format 1 did not say that a column was not tested."""
+    if "untested" in state:
+        return
+    state["untested"] = ""
+    if not len(state["steps"]):
+        state["untested"] = "only two distinct values" if state["scale"] else "constant"
+    # The fields stay as they were shown. A plot needs the fit of the standard form.
+    _, _, shift, stretch = _standard_form(state["_family_spec"])
+    state["_standard_form"] = shift, stretch
+
+
+def _standard_form(spec: Any) -> tuple[bool, float, float, float]:
+    """Format 1 measured z-scores in the law as given: ``shift + stretch * standard``.
+
+    Return whether the family takes logs, its standard median, `shift` and `stretch`.
+    """
+    if isinstance(spec, str):
+        family = get_family(spec)
+        return family.log, family.median, 0.0, 1.0
+    _, shift, stretch = split_parameters(spec)
+    if isinstance(spec.dist, stats.rv_histogram):
+        shift, stretch = spec.median(), (spec.ppf(0.75) - spec.ppf(0.25)) / NORMAL_IQR
+    return False, float(spec.median() - shift) / stretch, shift, stretch
+
+
+def _find_untested(state: dict[str, Any]) -> dict[int, str]:
+    """Format 1 kept no reasons, but each left its mark on the fit."""
+    half_range, is_log = state["scale_"], state["_is_log"]
+    with np.errstate(all="ignore"):
+        lower, upper = (
+            np.where(is_log, np.log(state[end]), state[end])
+            for end in ("lower_", "upper_")
+        )
+        # The bounds of two values lay half their gap outside them.
+        is_pair = np.isclose(upper - lower, 4 * half_range, rtol=1e-9, atol=0)
+    marks = {
+        "only two distinct values": is_pair & (state["pvalues_"] == 1),
+        "constant": half_range == 0,
+        "too few values": np.isnan(state["pvalues_"]),
+    }
+    return {
+        j: reason
+        for reason, mark in marks.items()
+        for j in np.flatnonzero(mark).tolist()
+    }

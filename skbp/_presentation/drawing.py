@@ -1,0 +1,257 @@
+"""Draw one panel: by row, against quantiles or leverage, or as a histogram."""
+
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from .._typing import Bools, Floats, Ints
+from .axis import View, set_scale
+from .panels import Panel
+
+_MOST_POINTS = 4000  # drawn one by one
+_CELLS = 150  # a side; of more points, one is drawn in each cell
+_CROWDED = 2000  # from here, kept points are small
+_QUANTILES = 1000  # read from the law; more are interpolated
+_MOST_MARKS = 30  # more outliers than this show well enough as bars
+_KEPT, _ALONE, _GROUPED = "#4477aa", "#cc3311", "#ee7733"
+_STYLES: dict[str, dict[str, Any]] = {
+    "kept": {"color": _KEPT},
+    "outlier by itself": {"color": _ALONE},
+    "outlier in a group": {"facecolor": "none", "edgecolor": _GROUPED},
+}
+
+
+def draw_index(panel: Panel, ax: Any, view: View) -> None:
+    index, positions = panel.index, np.arange(len(panel.values))
+    if hasattr(index, "to_timestamp"):  # periods
+        index = index.to_timestamp()
+    kind = getattr(getattr(index, "dtype", None), "kind", None)
+    if kind == "M" and not index.hasnans:
+        _points(panel, ax, view, index, order=index.asi8.astype(float))
+        _shorten_dates(ax)
+    elif kind in ("i", "u", "f") and not index.hasnans:
+        _points(panel, ax, view, index.to_numpy(dtype=float))
+        ax.locator_params(axis="x", nbins=5)
+    else:
+        _points(panel, ax, view, positions)
+        ax.locator_params(axis="x", nbins=5, integer=True)
+        if index is not None:
+            _name_rows(ax, index)
+    name = getattr(index, "name", None)
+    ax.set_xlabel("row" if name is None else str(name), parse_math=False, usetex=False)
+
+
+def draw_leverage(panel: Panel, ax: Any, view: View) -> None:
+    _points(panel, ax, view, panel.leverage)
+    ax.set(xlabel="leverage")
+
+
+def draw_qq(panel: Panel, ax: Any, view: View) -> None:
+    n = int(np.count_nonzero(~np.isnan(panel.values)))
+    order, expected = panel.values.argsort()[:n], np.full(len(panel.values), np.nan)
+    if n:
+        odds = special.logit(np.arange(0.5, n) / n)
+        knots = odds if n <= _QUANTILES else np.linspace(odds[0], odds[-1], _QUANTILES)
+        quantile = special.ndtri if panel.law is None else panel.law.quantile
+        expected[order] = np.interp(odds, knots, quantile(special.expit(knots)))
+    _points(panel, ax, view, expected)
+    if panel.law is None or not n:
+        ax.set(xlabel="normal quantile, for reference")
+        return
+    line = np.quantile(expected[order], np.linspace(0, 1, 50))
+    ax.plot(
+        line, line, label="fitted family", color=_ink(ax), linewidth=1, scaley=False
+    )
+    set_scale(ax, "x", panel.is_log)
+    ax.set(xlabel="quantile of the fitted family")
+
+
+def draw_hist(panel: Panel, ax: Any, view: View) -> None:
+    y, (low, high) = view.flatten(panel.values), view.flatten([view.low, view.high])
+    edges = _bin_edges(y[(y >= low) & (y <= high)], low, high)
+    kept, flagged = (
+        np.histogram(y[mask & np.isfinite(y)], edges)[0]
+        for mask in (~panel.flagged, panel.flagged)
+    )
+    edges, top = view.unflatten(edges), max(1, (kept + flagged).max())
+    ax.stairs(kept, edges, fill=True, alpha=0.6, label="kept", color=_KEPT)
+    if flagged.any():
+        ax.stairs(
+            kept + flagged,
+            edges,
+            baseline=kept,
+            fill=True,
+            label="outliers",
+            color=_ALONE,
+            alpha=0.6,
+        )
+    if panel.law is not None:
+        expected = np.diff(panel.law.cdf(edges)) * np.isfinite(y).sum()
+        middles = view.unflatten(
+            (view.flatten(edges[1:]) + view.flatten(edges[:-1])) / 2
+        )
+        ax.plot(middles, expected, label="fitted family", color=_ink(ax), linewidth=1)
+        top = max(top, expected.max())
+    # The bar of a few outliers may be too low to see, so they get marks too.
+    heights, is_few = np.full(len(y), top / 20), panel.flagged.sum() <= _MOST_MARKS
+    is_off = (panel.values < view.edges[0]) | (panel.values > view.edges[1])
+    for label, mask in _groups(panel).items():
+        marked = mask & (is_off | (is_few and label != "kept"))
+        _mark(panel, ax, view, heights, heights, marked, label, "x")
+    _label_off_scale(panel, ax, view, heights, heights, "x")
+    _frame(panel, ax, view, "x")
+    # On a shared axis, another panel may need more room.
+    ax.set(ylabel="count", ylim=(0, max(1.15 * top, ax.get_ylim()[1])))
+
+
+def _groups(panel: Panel) -> dict[str, Bools]:
+    kept = ~panel.flagged & ~np.isnan(panel.values)
+    masks = kept, panel.flagged & panel.alone, panel.flagged & ~panel.alone
+    return dict(zip(_STYLES, masks, strict=True))
+
+
+def _ink(ax: Any) -> Any:
+    """The style's colour for text, which shows on its background."""
+    return ax.title.get_color()
+
+
+def _bin_edges(y: Floats, low: float, high: float) -> Floats:
+    """Equal bins; on a grid, a whole number of steps wide, or they would stripe."""
+    width = (high - low) / np.clip(4 * len(y) ** (1 / 3), 12, 80)
+    distinct = np.unique(y)
+    if 1 < len(distinct) < len(y) / 2:
+        step = np.median(np.diff(distinct))
+        width = min(step * max(1, round(width / step)), (high - low) / 3)
+        low = distinct[0] - step / 2 - width * np.ceil((distinct[0] - low) / width)
+    return low + width * np.arange(np.ceil((high - low) / width) + 1)
+
+
+def _points(panel: Panel, ax: Any, view: View, places: Any, order: Any = None) -> None:
+    """Draw the values against `places`. For dates, `order` has them as numbers."""
+    order = places if order is None else order
+    for label, mask in _groups(panel).items():
+        _mark(panel, ax, view, places, order, mask, label, "y")
+    _label_off_scale(panel, ax, view, places, order, "y")
+    _frame(panel, ax, view, "y")
+
+
+def _mark(
+    panel: Panel,
+    ax: Any,
+    view: View,
+    places: Any,
+    order: Floats,
+    mask: Bools,
+    label: str,
+    axis: str,
+) -> None:
+    """Draw values along `axis`. Those off the scale are arrowheads at its edge."""
+    under, over = panel.values < view.edges[0], panel.values > view.edges[1]
+    shown, size = np.clip(panel.values, *view.edges), 30
+    if label == "kept" and axis == "y":
+        size = 12 if len(shown) < _CROWDED else 3
+    elif mask.sum() > _CROWDED:
+        size = 8
+    markers = "ov^" if axis == "y" else "o<>"
+    for part, marker in zip([~under & ~over, under, over], markers, strict=True):
+        rows = np.flatnonzero(mask & part)
+        if len(rows):
+            rows = rows[_thin(order[rows], view.flatten(shown[rows]))]
+            xy = (
+                (places[rows], shown[rows])
+                if axis == "y"
+                else (shown[rows], places[rows])
+            )
+            ax.scatter(
+                *xy, s=size, marker=marker, label=label, zorder=3, **_STYLES[label]
+            )
+
+
+def _thin(places: Floats, heights: Floats) -> Ints:
+    """Of points that would overprint, pick one."""
+    if len(places) <= _MOST_POINTS:
+        return np.arange(len(places))
+    across, up = (
+        np.rint((v - v.min()) / (np.ptp(v) or 1) * _CELLS) for v in (places, heights)
+    )
+    return np.unique(across * (_CELLS + 1) + up, return_index=True)[1]
+
+
+def _label_off_scale(
+    panel: Panel, ax: Any, view: View, places: Any, order: Floats, axis: str
+) -> None:
+    """Say how far the values go, on the inner side of the row of arrowheads."""
+    for outward, edge in zip((-1, 1), view.edges, strict=True):
+        rows = np.flatnonzero(outward * panel.values > outward * edge)
+        if not len(rows):
+            continue
+        furthest = rows[(outward * panel.values[rows]).argmax()]
+        text = f"{panel.values[furthest]:.4g}"
+        if len(rows) > 1:
+            text = f"{len(rows):,} values, to {text}"
+        if axis == "y":
+            is_right = order[furthest] > np.nanmin(order) / 2 + np.nanmax(order) / 2
+            xy, offset = (places[furthest], edge), (0, -12 * outward)
+        else:
+            is_right, xy, offset = outward > 0, (edge, places[furthest]), (0, 13)
+        ax.annotate(
+            text,
+            xy,
+            offset,
+            textcoords="offset points",
+            ha="right" if is_right else "left",
+            va="center",
+            size="small",
+            zorder=4,
+            bbox={
+                "facecolor": ax.get_facecolor(),
+                "edgecolor": "none",
+                "alpha": 0.8,
+                "pad": 1,
+            },
+        )
+
+
+def _frame(panel: Panel, ax: Any, view: View, axis: str) -> None:
+    line, hidden = ax.axhline if axis == "y" else ax.axvline, []
+    for side, bound in zip(("lower", "upper"), panel.bounds, strict=True):
+        if panel.untested or not np.isfinite(bound):
+            continue
+        if view.low < bound < view.high:
+            line(bound, label="bound", color="0.5", linestyle="--", linewidth=1)
+        else:
+            hidden.append(f"{side} bound {bound:.3g}")
+    note = f"\n({' and '.join(hidden)}: off the scale)" if hidden else ""
+    if len(hidden) > 1:
+        note = f"\n(bounds {panel.bounds[0]:.3g}, {panel.bounds[1]:.3g}: off the scale)"
+    getattr(ax, f"set_{axis}label")(
+        panel.quantity + note, size="small" if note else None
+    )
+    ax.set(**{f"{axis}lim": (view.low, view.high)})
+    set_scale(ax, axis, view.is_log)
+    ax.set_title(panel.title, size="medium", parse_math=False, usetex=False)
+
+
+def _shorten_dates(ax: Any) -> None:
+    from matplotlib import dates
+
+    if isinstance(ax.xaxis.get_major_formatter(), dates.AutoDateFormatter):
+        locator = dates.AutoDateLocator(minticks=3, maxticks=7)
+        ax.xaxis.set_major_locator(locator)
+        ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
+
+
+def _name_rows(ax: Any, index: Any) -> None:
+    """Rows with names stand at their positions, as in a plot by pandas."""
+    places = np.unique(np.linspace(0, len(index) - 1, 4).round().astype(int))
+    names = [str(index[place])[:12] for place in places]
+    ax.set_xticks(places, names, parse_math=False, usetex=False, size="small")
+
+
+KINDS = {
+    "index": draw_index,
+    "qq": draw_qq,
+    "hist": draw_hist,
+    "leverage": draw_leverage,
+}

@@ -1,0 +1,1 @@
+"""Rows that break the relation among columns: regression, and joint outliers."""
