@@ -1,4 +1,4 @@
-"""Count the mistakes of BP's two rules, and of Rosner's test: missed + wrongly flagged."""
+"""Count the values that BP's two rules, and other tests, miss or wrongly flag."""
 
 from collections.abc import Callable
 from functools import partial
@@ -45,13 +45,15 @@ TUNED: dict[str, Callable] = {
     "five from N(5, 1)": partial(at, [5] * 5, 1),
     "twenty from N(6, 1)": partial(at, [6] * 20, 1),
     "four near 4.5, a 300 and a -2000": partial(at, [4.5] * 4 + [300, -2000], 0.1),
+    "one, theta = 1": partial(beyond, 1, 1),
     "two glaring ones": partial(at, [1000, -1000], 1),
 }
+# The priors were also tuned on four such kinds at n = 20 to 50, but on none of these.
 UNTUNED: dict[str, Callable] = {
-    "one, theta = 1": partial(beyond, 1, 1),
-    "four, theta = 0.4": partial(beyond, 4, 0.4),
-    "three near -5": partial(at, [-5] * 3, 0.3),
-    "two near 5, two near 7.5": partial(at, [5, 5, 7.5, 7.5], 0.2),
+    "one, theta = 2": partial(beyond, 1, 2),
+    "three, theta = 0.7": partial(beyond, 3, 0.7),
+    "four from N(-6, 1)": partial(at, [-6] * 4, 1),
+    "a 4.5, a -6, a 7 and a 40": partial(at, [4.5, -6, 7, 40], 0.2),
     "5% scattered": partial(scattered, 0.05),
 }
 
@@ -82,7 +84,7 @@ def main() -> None:
     options = parse_options(__doc__, ["tuned", "untuned"])
     size, rules = 200 if options.quick else 5000, ["stepwise", "likelihood"]
     if "tuned" in options.only:
-        tests, cases = [*rules, "Rosner", "Davies-Gather"], [*TUNED, "one, theta = 1"]
+        tests, cases = [*rules, "Rosner", "Davies-Gather"], list(TUNED)
         cells = product(cases, tests, ["normal"], [100], [4 * size])
         found = np.reshape(
             list(run_cells(mistakes, cells, options.n_jobs).values()), (-1, 4, 2)

@@ -6,6 +6,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import polars as pl
+import pyarrow as pa
 import pytest
 from hypothesis import HealthCheck, settings
 from scipy.special import ndtri
@@ -51,13 +52,14 @@ def method(request):
         yield METHODS[request.param]
 
 
-@pytest.fixture(params=["pandas", "nullable", "polars"])
+@pytest.fixture(params=["pandas", "nullable", "polars", "arrow"])
 def make_frame(request):
     """Build each kind of data frame from a dict of columns."""
     return {
         "pandas": pd.DataFrame,
         "nullable": lambda columns: pd.DataFrame(columns).convert_dtypes(),
         "polars": lambda columns: pl.DataFrame(columns, nan_to_null=True),
+        "arrow": pa.table,
     }[request.param]
 
 

@@ -1,7 +1,11 @@
 import ast
+import inspect
+import re
 import subprocess
 import sys
 from pathlib import Path
+
+import pytest
 
 import skbp
 
@@ -56,3 +60,13 @@ for use in (detector.report, lambda X: skbp.OutlierDisplay.from_estimator(detect
     assert lines[0] == "-1 1"
     assert "pip install pandas" in lines[1]
     assert "pip install matplotlib" in lines[2]
+
+
+@pytest.mark.parametrize("name", sorted(set(skbp.__all__) - {"OutlierTestResult"}))
+def test_help_lists_every_parameter(name):
+    public = getattr(skbp, name)
+    if callable(public) and public is not skbp.OutlierWarning:
+        heads = re.findall(r"^([\w, ]+) : ", inspect.getdoc(public), re.MULTILINE)
+        assert set(inspect.signature(public).parameters) <= set(
+            ", ".join(heads).split(", ")
+        )

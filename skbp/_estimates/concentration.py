@@ -25,9 +25,10 @@ _STARTS = 200
 _FIRST_STEPS, _FINALISTS, _LAST_STEPS = 2, 10, 20
 _FAR = 1e4  # in spreads; clipped here, a far row does not swamp the sums
 _RIDGE = 1e-11  # makes the sums of a flat subset invertible
-# Readmission turns a clean row away with this chance: about one row in four tables,
+# Readmission turns a clean row away with this chance: about one row in twelve tables,
 # but at least one in a thousand, or a near cluster would seep into a large table.
-_TURNED_AWAY, _LEAST_LEVEL = 0.25, 1e-3
+_TURNED_AWAY, _LEAST_LEVEL = 0.08, 1e-3
+_STALLED = 4  # and half a row a column: how many clean rows a growing subset may lack
 
 
 def best_half(z: Floats, measure: Measure) -> Bools:
@@ -74,16 +75,13 @@ def readmit(subset: Bools, passes: Callable[[Bools, float], Bools], p: int) -> B
     n = len(subset)
     while not subset.all():
         kept = int(subset.sum())
-        lacking = min(n - kept, ALLOW[0] + ALLOW[1] * p)
+        lacking = min(n - kept, _STALLED + p / 2)
         share = max(lacking / (kept + lacking), _LEAST_LEVEL)
         grown = subset | passes(subset, share)
         if grown.sum() == kept:
             break
         subset = grown
     return subset
-
-
-ALLOW = [4, 0.5]
 
 
 def lacking_share(n: int) -> float:

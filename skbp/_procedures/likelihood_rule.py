@@ -25,16 +25,18 @@ from .bp import BP
 
 # Where a group may begin, in rarity. The outlier region at 0.05 begins at 3.
 _BORDERS = np.arange(-2, 5.1, 0.5)
-_BORDER_CENTRE, _BORDER_WIDTH = 3.66, 1.8
+_BORDER_CENTRE, _BORDER_WIDTH = 1.8, 1.66
 # The group's scale has an inverse gamma prior: nearly log-uniform above this least one.
-_SCALE_SHAPE, _LEAST_SCALE = 0.28, 0.86
-_COUNT_POWER = 0.83  # the prior of r falls as this power of r
-_ODDS_OF_MORE = -2.8  # the log prior odds of a further group, once one is peeled off
-_QN_BIAS = 2.0  # plain Qn is too large by about this over n
-_STEEPER = 1.25  # BP's tail models fall more slowly than the true tails, far out
+_SCALE_SHAPE, _LEAST_SCALE = 0.07, 1.06
+# All sizes of a group are equally likely. Once one is peeled off, each size of a
+# further one has these log odds against none.
+_ODDS_OF_MORE = -3.6
+_SUSPECT = -0.45  # the rarity from which a value is left out of the first refit
+_TRIMMED = 4.3  # a scale fitted without suspects is too small, by about this over n
 _REFIT_SIZE = 2000  # a larger sample is thinned to about this many values for a refit
-_SUSPECT = -1.0  # the rarity from which a value is left out of the first refit
 _REFITS = 2
+_SETTLED = 0.0005  # a group whose size moves by less than this share is not refitted
+_COLLAPSED = 1e-6  # a refit that shrinks the scale so far has met only ties
 _MOST_GROUPS = 8
 _RAREST = 1e6  # beyond this a value is as glaring as can be, and sums keep their digits
 _IMPOSSIBLE = -1e300  # a log density that is finite
@@ -58,12 +60,15 @@ class LikelihoodBP(BP):
         for _ in range(_MOST_GROUPS):
             peeled = count[rows]
             # Start without all that might be in the group: it inflates the scale.
-            group = (self._rarities(sample, side, peeled) >= _SUSPECT).sum(axis=1)
-            group = np.minimum(group, self.limit - peeled)
+            rarity = self._rarities(sample, side, peeled)
+            group = (rarity >= _SUSPECT).sum(axis=1)
             for _ in range(_REFITS):
-                sample = self._refit(sample, side, peeled + group)
-                before, group = group, self._group(sample, side, peeled)
-                if (group == before).all():
+                # A glaring value stays out of the fit, though its group may come later.
+                out = np.maximum(group, (rarity > _BORDERS[-1]).sum(axis=1))
+                sample = self._refit(sample, side, np.minimum(peeled + out, self.limit))
+                rarity = self._rarities(sample, side, peeled)
+                before, group = group, self._group(rarity, peeled)
+                if np.abs(group - before).max() <= _SETTLED * self.n:
                     break
             count[rows] += group
             goes_on = (group > 0) & (count[rows] < self.limit)
@@ -79,21 +84,28 @@ class LikelihoodBP(BP):
         stride = max(1, self.n // _REFIT_SIZE)
         for start, stop, alike in alike_ends(low, high, self.n):
             rest = sample.values[alike, start + stride // 2 : stop : stride]
-            if rest.shape[1] >= self.fewest:
-                fit = self.sample(rest)
-                location[alike] = fit.location
-                scale[alike] = fit.scale * (1 - _QN_BIAS / rest.shape[1])
+            if rest.shape[1] < self.fewest:
+                continue
+            # With both ends cleared, the more exact estimates are safe.
+            fit = self.baseline.fit_robust
+            if side == "both" and self.baseline.fit_ml is not None:
+                fit = self.baseline.fit_ml
+            with np.errstate(all="ignore"):
+                new_location, new_scale = fit(rest)
+            is_fitted = new_scale > _COLLAPSED * scale[alike]
+            location[alike[is_fitted]] = new_location[is_fitted]
+            scale[alike[is_fitted]] = new_scale[is_fitted] * (
+                1 + _TRIMMED / rest.shape[1]
+            )
         return replace(sample, location=location, scale=scale)
 
-    def _group(self, sample: Sample, side: Side, peeled: Ints) -> Ints:
+    def _group(self, rarity: Floats, peeled: Ints) -> Ints:
         """The posterior median of the size of the next group; the first has one."""
-        rarity = self._rarities(sample, side, peeled)
         r, left = np.arange(1, rarity.shape[1] + 1), self.n - peeled[:, None]
         # Which r of the values they are, against the clean density exp(-rarity) / n.
         choices = np.log(r / np.maximum(1 - (r - 1) / left, 1e-9)).cumsum(axis=1)
         total = rarity.cumsum(axis=1)
         log_odds = _log_evidence(rarity, total) + total + choices
-        log_odds -= _COUNT_POWER * np.log(r)
         log_odds[r > self.limit - peeled[:, None]] = -np.inf
         none = np.where(peeled > 0, -_ODDS_OF_MORE, -np.inf)[:, None]
         posterior = special.softmax(np.hstack([none, log_odds]), axis=1)
@@ -108,11 +120,10 @@ class LikelihoodBP(BP):
             ranks = np.minimum(peeled[:, None] + np.arange(depth), reach - 1)
             z = take(sample.ranked(side, reach), ranks)
             rarity = np.clip(-tail.log_count(z, size), -_RAREST, _RAREST)
-            rarity = np.where(rarity > 0, _STEEPER * rarity, rarity)
             within = int((rarity >= _BORDERS[0]).sum(axis=1).max())
             if within < depth or depth >= self.limit:
                 return rarity[:, : max(1, within)]
-            depth = min(8 * depth, self.limit)
+            depth = min(4 * depth, self.limit)
 
 
 def _log_evidence(rarity: Floats, total: Floats) -> Floats:

@@ -217,7 +217,10 @@ def _score_gaps(end: _End, other: _End) -> _Gaps:
     under = z[:, 1:]
     crowd = np.clip((np.arange(1, deepest + 1) - few) / (many - few), 0, 1)
     allowance = _RANGES * crowd * np.maximum(2 * under, _LEAST_RANGE)
-    gaps = np.maximum(z[:, :-1] - under - end.step[:, None] - allowance, 0)
+    # It is the crowd that must be so far: a few values may lie on the way to it.
+    crowd_edge = z[:, np.maximum(np.arange(deepest) - _FEW, 0)]
+    gaps = np.minimum(z[:, :-1], crowd_edge - allowance) - under - end.step[:, None]
+    np.maximum(gaps, 0, out=gaps)
     depth = 2 + (gaps / (under + 1))[:, 1:].argmax(axis=1)
     first = _fit_tail(end, other, np.ones(rows, dtype=np.intp)).evidence(gaps[:, 0])
     deeper = _fit_tail(end, other, depth).evidence(gaps[np.arange(rows), depth - 1])

@@ -26,6 +26,8 @@ def read_keys(table: Any, positions: Sequence[int]) -> tuple[list[Any], Ints]:
             "argument must be a string, a number or a date."
         ) from error
     keys = [key for key in numbers if not _is_missing(key)]
+    if keys and isinstance(keys[0], complex):
+        raise ValueError("Complex data not supported as keys. Use text or integers.")
     try:
         keys.sort()
     except TypeError:  # keys of several types

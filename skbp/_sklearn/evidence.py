@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from .._procedures.base import Procedure
 from .._reading.frames import count_rows
 from .._typing import Bools, Ints
 
@@ -41,6 +42,6 @@ def _copies(X: np.ndarray, y: np.ndarray, among: Ints) -> Ints:
     if y.dtype.kind in "biuf":
         rows = np.hstack([rows, y.reshape(len(X), -1)[among]])
     first = np.unique(rows, axis=0, return_index=True)[1]
-    if len(first) > most or kinds < _TELLS_APART * len(first):
+    if not Procedure.fewest <= len(first) <= most or kinds < _TELLS_APART * len(first):
         return none
     return np.delete(among, first)

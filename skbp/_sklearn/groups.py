@@ -74,6 +74,7 @@ class PerGroup(BaseDetector, HoldsDetector):
         key_positions = find_positions("by", self.by, names)
         if not key_positions:
             raise ValueError("by is empty. Name the column that holds the groups.")
+        keys, numbers = read_keys(table, key_positions)
         fit: Any
         if isinstance(detector, ColumnDetector):
             positions = select_columns(table, detector.columns, key_positions)
@@ -87,7 +88,6 @@ class PerGroup(BaseDetector, HoldsDetector):
                 "detectors; for groups within groups, name several keys in `by`."
             )
         values = read_columns(table, positions, NUMERIC_REMEDY)
-        keys, numbers = read_keys(table, key_positions)
         if not keys:
             raise ValueError(
                 f"No row of X has a key (n_samples={len(values)}). Check `by`."

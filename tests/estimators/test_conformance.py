@@ -36,7 +36,14 @@ def test_with_no_exemption(estimator, check):
 
 
 @estimator_checks.parametrize_with_checks(
-    [*DEFAULTS, skbp.BPOutlierDetector("auto")],
+    [
+        *DEFAULTS,
+        skbp.BPOutlierDetector("auto"),
+        skbp.BPOutlierDetector("any", columns=[0]),
+        skbp.PerGroup(by=0),
+        skbp.RegressionDetector(),
+        skbp.MahalanobisDetector(),
+    ],
     expected_failed_checks=skbp.expected_failed_checks,
 )
 def test_with_two_strict_expected_failures(estimator, check):

@@ -78,15 +78,15 @@ def test_rows_targets_and_weights_are_left_out_together(
     on, dropped, routing, data, make_frame, rng
 ):
     (X, y), weights = data, rng.uniform(1, 9, 100)
-    frame = make_frame({"a": X[:, 0], "b": X[:, 1], "y": y})
+    frame = make_frame({"a": X[:, 0], "b": X[:, 1]})
     kept = np.delete(np.arange(100), dropped)
     expected = Ridge().fit(X[kept], y[kept], sample_weight=weights[kept]).predict(X)
     with sklearn.config_context(enable_metadata_routing=routing):
         ridge = Ridge().set_fit_request(sample_weight=True) if routing else Ridge()
         pipeline = make_pipeline(FitOnInliers(ridge, on=on))
         name = "sample_weight" if routing else "fitoninliers__sample_weight"
-        pipeline.fit(frame[["a", "b"]], frame["y"], **{name: weights.tolist()})
-        np.testing.assert_allclose(pipeline.predict(frame[["a", "b"]]), expected)
+        pipeline.fit(frame, make_frame({"y": y})["y"], **{name: weights.tolist()})
+        np.testing.assert_allclose(pipeline.predict(frame), expected)
     assert np.flatnonzero(~pipeline[0].inlier_mask_).tolist() == dropped
 
 

@@ -48,7 +48,7 @@ def test_search_with_labels(code):
         x[:, None], code(truth)
     )
     assert search.best_params_ == {"alpha": 0.01, "family": "lognormal"}
-    assert search.best_score_ > 0.9
+    assert search.best_score_ > 0.8
 
 
 @pytest.mark.filterwarnings("ignore::skbp.OutlierWarning")

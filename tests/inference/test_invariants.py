@@ -15,6 +15,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::skbp.OutlierWarning")
 
 ANY_FAMILY = [skbp.bp_test, partial(skbp.bp_test, calibration="asymptotic")]
 ANY_FAMILY += [skbp.davies_gather_test, partial(skbp.davies_gather_test, method="mle")]
+ANY_FAMILY += [partial(skbp.bp_test, rule="likelihood")]
 NORMAL_ONLY = [skbp.rosner_test, skbp.bolshev_test, skbp.hawkins_test]
 NORMAL_ONLY += [partial(skbp.rosner_test, calibration="exact", max_outliers=3)]
 TESTS = st.one_of(
@@ -73,7 +74,8 @@ def test_order_and_units_change_no_label(case, factor, shift):
 
 @settings(max_examples=400)
 @given(
-    TESTS | st.tuples(st.just(skbp.bp_test), st.sampled_from(["auto", stats.expon()])),
+    TESTS
+    | st.tuples(st.just(skbp.bp_test), st.sampled_from(["auto", "any", stats.expon()])),
     st.lists(
         st.floats(allow_infinity=False) | st.integers(-1, 4), min_size=8, max_size=8
     ),
@@ -90,7 +92,7 @@ def test_any_floats_give_a_coherent_result_or_a_clear_error(
         assert "usable values" in str(error) or "zero or negative" in str(error)
     else:
         assert_coherent(result, x)
-        assert "outlier" in repr(result)
+        assert ("not tested" if result.untested else "outlier") in repr(result)
 
 
 @pytest.mark.parametrize("dtype", [np.float16, np.float32])

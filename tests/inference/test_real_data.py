@@ -192,7 +192,7 @@ def test_one_cell_in_a_wide_table(rng):
 
 
 def test_too_few_values(flagged, calm):
-    for x in ([1, 2, 3, 4], [1, 2, 3, 4, np.nan], []):
+    for x in ([1, 2], [1, 2, np.nan, np.nan, np.nan], []):
         with pytest.raises(ValueError, match="usable values"):
             flagged(x)
 

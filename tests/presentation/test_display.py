@@ -89,3 +89,85 @@ def test_many_columns_and_chosen_ones(rng):
             OutlierDisplay.from_estimator(detector, X, **options)
     with pytest.raises(ValueError, match="does not match"):
         OutlierDisplay.from_result(skbp.bp_test(X[:, 250]), X[::-1, 250])
+
+
+def test_the_index_plot_uses_the_datas_own_index(calm):
+    x = pd.Series(np.append(calm(59), 7), pd.date_range("2020-01-01", periods=60))
+    for series in (x, x.set_axis(np.arange(60) * 10 + 500), x.tz_localize("UTC")):
+        (line,) = plt.subplots()[1].plot(series)
+        ax = OutlierDisplay.from_result(skbp.bp_test(series), series, ax=line.axes).ax_
+        assert (
+            points(ax, "outlier by itself").tolist() == line.get_xydata()[-1:].tolist()
+        )
+    names = x.set_axis([f"${i}" for i in range(60)])
+    ax = OutlierDisplay.from_result(skbp.bp_test(names), names).ax_
+    assert ax.get_xticklabels()[-1].get_text() == "$59"
+
+
+def test_log_axes_have_plain_numbers_and_the_legend_is_outside(calm):
+    x, (figure, ax) = 5 * np.exp(calm(99) / 4), plt.subplots(layout="constrained")
+    OutlierDisplay.from_result(skbp.bp_test(x, family="lognormal"), x, kind="qq", ax=ax)
+    figure.canvas.draw()
+    labels = [*ax.get_xticklabels(which="both"), *ax.get_yticklabels(which="both")]
+    assert {"5", "10"} <= {label.get_text() for label in labels}
+    assert not any("^" in label.get_text() for label in labels)
+    assert not ax.get_legend().get_window_extent().overlaps(ax.get_window_extent())
+
+
+@pytest.mark.filterwarnings("ignore::skbp.OutlierWarning")
+def test_a_histogram_counts_its_outliers_and_holds_its_density(calm):
+    x = np.exp(1.5 * calm(20_000))
+    result = skbp.bp_test(x)
+    ax = OutlierDisplay.from_result(result, x, kind="hist").ax_
+    bars = ax.patches[1].get_data()
+    assert (bars.values - bars.baseline).sum() == np.sum(
+        result.is_outlier & (x < bars.edges[-1])
+    )
+    assert "values, to" in ax.texts[0].get_text()
+    assert ax.lines[0].get_ydata().max() < ax.get_ylim()[1]
+
+
+@pytest.mark.filterwarnings("ignore::skbp.OutlierWarning")
+def test_masks_shared_axes_constant_columns_and_a_dark_style(calm):
+    X = np.column_stack([np.ones((40, 20)), calm(40), 100 + np.append(calm(39), 30)])
+    detector = skbp.BPOutlierDetector().fit(X)
+    display = OutlierDisplay.from_estimator(detector, X)
+    assert [ax.get_title()[:9] for ax in display.axes_] == ["column 21", "column 20"]
+    assert (
+        "not tested: constant"
+        in OutlierDisplay.from_estimator(detector, X, features=0).ax_.get_title()
+    )
+    with plt.style.context("dark_background"):
+        axes, mask = plt.subplots(1, 2, sharey=True)[1], np.arange(22) >= 20
+        OutlierDisplay.from_estimator(detector, X, features=mask, kind="qq", ax=axes)
+    assert [ax.get_title()[:9] for ax in axes] == ["column 20", "column 21"]
+    assert axes[0].get_ylim()[0] < -2 < 102 < axes[0].get_ylim()[1]
+    assert axes[0].lines[-1].get_color() == "white"
+
+
+@pytest.mark.parametrize("kind", [*KINDS, "leverage"])
+@pytest.mark.parametrize("family", ["normal", "any"])
+def test_related_columns_and_groups_are_drawn(kind, family, calm):
+    X = pd.DataFrame(
+        {"x": calm(80), "y": calm(80) + np.roll(calm(80), 1) / 9, "key": 1}
+    )
+    X.loc[0, "y"] += 3
+    pair, regression = X[["x", "y"]], skbp.RegressionDetector(family=family)
+    displays = [
+        OutlierDisplay.from_result(
+            skbp.regression_test(X["x"], X["y"], family=family), kind=kind
+        ),
+        OutlierDisplay.from_estimator(regression.fit(pair), pair, kind=kind),
+        OutlierDisplay.from_estimator(
+            skbp.PerGroup(regression, by="key").fit(X), X, kind=kind
+        ),
+    ]
+    joint = skbp.mahalanobis_test(pair, family=family)
+    if kind == "leverage":
+        with pytest.raises(ValueError, match="for a regression"):
+            OutlierDisplay.from_result(joint, kind=kind)
+    else:
+        displays.append(OutlierDisplay.from_result(joint, pair, kind=kind))
+    for display in displays:
+        assert "1 outlier" in display.ax_.get_title()
+        assert len(points(display.ax_, "outlier by itself")) == 1

@@ -76,7 +76,7 @@ def test_axes_and_missing_values(rng):
         ("logistic", 1.3079),
         ("laplace", 1.9305030),
         ("cauchy", 1.2071),
-        (stats.norm(3, 10), 0.22191445),
+        (stats.norm(3, 10), 2.2191445),
         (stats.expon(), -1 / math.log(0.75)),
     ],
 )

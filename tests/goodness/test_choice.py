@@ -30,10 +30,48 @@ def test_auto_on_rounded_data_and_a_stray_zero(calm):
 
 
 def test_auto_keeps_to_the_families_of_the_method(rng):
-    assert (
-        skbp.bolshev_test(rng.weibull(1, 300), family="Auto", alpha=1e-9).family
-        == "lognormal"
+    with pytest.warns(
+        skbp.OutlierWarning, match="no family.*BP test with family='any'"
+    ):
+        result = skbp.bolshev_test(rng.weibull(1, 300), family="Auto", alpha=1e-9)
+    assert result.family == "lognormal"
+
+
+def test_auto_forces_no_family(calm, rng):
+    columns = {
+        "numbers": np.arange(1, 1001),
+        "IDs": np.r_[1000 + np.arange(520), 900_000 + np.arange(480)],
+        "zeros": rng.exponential(size=1000) * (rng.random(1000) < 0.4),
+    }
+    for x in columns.values():
+        result = skbp.bp_test(x, family="auto")
+        assert (result.family, result.n_outliers) == ("any", 0)
+    celsius = (16 * rng.weibull(2.5, 1000) - 1.5).round(1)
+    assert 0 < np.mean(celsius <= 0) < 0.02
+    assert not skbp.bp_test(celsius, family="auto").is_outlier[celsius <= 0].any()
+
+
+def test_auto_does_not_let_a_heavier_family_swallow_outliers(fit_columns):
+    X, truth = contaminated_sample(
+        1000, 30, family="gumbel", alternative="greater", n_samples=100, random_state=9
     )
+    detector = skbp.BPOutlierDetector("auto", alternative="greater")
+    assert fit_columns(detector, 7 + 3 * X).outlier_mask(7 + 3 * X)[truth].mean() > 0.9
+
+
+def test_the_warning_is_short_and_names_a_rival_only_if_it_fits(rng):
+    X = rng.lognormal(size=(1000, 300)) + 6 * (rng.random((1000, 300)) < 0.2)
+    with pytest.warns(skbp.OutlierWarning, match="^Pass a family") as caught:
+        skbp.BPOutlierDetector().fit(X)
+    message = str(caught[0].message)
+    assert len(message) < 350
+    assert "0 (try 'any')" in message
+    assert "fits better" not in message
+
+
+def test_many_flags_are_not_silent_under_a_fitting_family(calm):
+    with pytest.warns(skbp.OutlierWarning, match="many values are flagged"):
+        skbp.bp_test(np.r_[calm(900), 7 + calm(100) / 2])
 
 
 def test_wrong_family_warns_and_names_a_better_one(make_frame, calm):
@@ -69,10 +107,13 @@ def test_right_family_seldom_warns(family):
     assert sum("contradicts" in str(each.message) for each in caught) < 0.01 * 300
 
 
+@pytest.mark.filterwarnings(
+    "ignore:.*many values"
+)  # the asymptotic test does flag many
 @pytest.mark.parametrize(
     "law", [stats.expon(), stats.chi2(1), stats.gamma(0.1), stats.loguniform(1e-3, 10)]
 )
-def test_right_distribution_with_an_edge_does_not_warn(law, rng):
+def test_right_distribution_with_an_edge_is_not_contradicted(law, rng):
     X = law.rvs((1000, 40), random_state=rng)
     X[:30] = 200 + rng.exponential(size=(30, 40))
     detector = skbp.BPOutlierDetector(law, calibration="asymptotic")  # no simulation

@@ -20,7 +20,8 @@ def test_frames_and_series_equal_arrays(make_frame, calm):
     assert detector.feature_names_in_.tolist() == ["a", "b"]
     result = skbp.bp_test(frame["b"])
     np.testing.assert_array_equal(result.zscores, skbp.bp_test(X[:, 1]).zscores)
-    assert (result.name, result.n) == ("b", 40)
+    # An Arrow column has no name.
+    assert (result.name, result.n) == (getattr(frame["b"], "name", None), 40)
 
 
 @pytest.mark.parametrize(
@@ -36,7 +37,8 @@ def test_errors_name_the_column(column, error, message, make_frame):
         frame = make_frame({"fine": [1, 2], "bad": column})
     with pytest.raises(error, match=f"Column 'bad' {message}"):
         skbp.BPOutlierDetector().fit(frame)
-    with pytest.raises(error, match=f"Column 'bad' {message}"):
+    subject = "Column 'bad'" if hasattr(frame["bad"], "name") else "x"
+    with pytest.raises(error, match=f"{subject} {message}"):
         skbp.bp_test(frame["bad"])
 
 

@@ -1,0 +1,126 @@
+"""Tables as they come: `columns`, and every kind of frame."""
+
+import datetime
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+from scipy import stats
+from sklearn.compose import make_column_selector
+
+import skbp
+
+
+@pytest.fixture
+def mixed(make_frame, calm):
+    return make_frame(
+        {
+            "town": ["Vilnius", "Kaunas"] * 20,
+            "size": np.append(calm(39), 30),
+            "day": [datetime.datetime(2020, 1, 1 + i % 28) for i in range(40)],
+            "count": np.append(-900, 9 * calm(39)).round().astype(int),
+            "paid": [True, False] * 20,
+        }
+    )
+
+
+@pytest.mark.parametrize(
+    "columns",
+    ["numeric", ["size", "count"], [1, -2], lambda X: ["size", 3]],
+    ids=range(4),
+)
+def test_only_the_chosen_columns_are_tested(columns, mixed):
+    detector = skbp.BPOutlierDetector(columns=columns).fit(mixed)
+    assert detector.columns_ == detector.summary().index.tolist() == ["size", "count"]
+    assert detector.feature_names_in_.tolist() == [
+        "town",
+        "size",
+        "day",
+        "count",
+        "paid",
+    ]
+    assert np.argwhere(detector.outlier_mask(mixed)).tolist() == [[0, 3], [39, 1]]
+    assert detector.upper_[0] == skbp.bp_test(mixed["size"], alpha=0.025).upper
+    assert set(detector.report(mixed)["column"]) == {"size", "count"}
+
+
+def test_a_selector_and_a_list_of_rows(calm):
+    X = pd.DataFrame({"town": "Vilnius", "size": np.append(calm(39), 30)})
+    by_type = skbp.RosnerDetector(columns=make_column_selector(dtype_include="number"))
+    assert by_type.fit_predict(X).tolist() == [1] * 39 + [-1]
+    rows, detector = X.to_numpy().tolist(), skbp.BPOutlierDetector(columns="numeric")
+    assert detector.fit_predict(rows).tolist() == [1] * 39 + [-1]
+    assert skbp.OutlierTransformer(detector).fit_transform(rows)[-1].tolist() == [
+        "Vilnius",
+        detector.upper_[0],
+    ]
+
+
+def test_the_error_lists_the_other_columns(mixed):
+    with pytest.raises(
+        TypeError, match="'town' holds text.*'day' holds.*columns=\"numeric\""
+    ):
+        skbp.BPOutlierDetector().fit(mixed)
+    for columns in (["sise"], [], [1, "size"], [True], [9]):
+        with pytest.raises(ValueError, match="columns"):
+            skbp.BPOutlierDetector(columns=columns).fit(mixed)
+
+
+@pytest.mark.parametrize("strategy", ["clip", "nan", "indicator"])
+def test_the_transformer_passes_the_others_through(strategy, mixed):
+    step = skbp.OutlierTransformer(
+        skbp.BPOutlierDetector(columns=["size"]), strategy=strategy
+    )
+    out, name = (
+        step.fit_transform(mixed),
+        "size" + "_outlier" * (strategy == "indicator"),
+    )
+    assert type(out) is type(mixed)
+    assert step.get_feature_names_out().tolist() == [
+        "town",
+        name,
+        "day",
+        "count",
+        "paid",
+    ]
+    assert all(
+        out[other].equals(mixed[other]) for other in ("town", "day", "count", "paid")
+    )
+    expected = {"clip": step.detector_.upper_[0], "nan": np.nan, "indicator": 1}[
+        strategy
+    ]
+    np.testing.assert_equal(np.asarray(out[name])[-1], expected)
+    assert np.asarray(mixed["size"])[-1] == 30
+
+
+def test_swapped_or_renamed_columns_are_refused(make_frame, calm):
+    a, b = calm(30), 100 + calm(30)
+    detector = skbp.BPOutlierDetector().fit(make_frame({"a": a, "b": b}))
+    for columns in ({"b": b, "a": a}, {"a": a, "c": b}, {"a": a}):
+        with pytest.raises(ValueError, match="feature names"):
+            detector.predict(make_frame(columns))
+    assert (detector.predict(pd.DataFrame({"a": a, "b": b})) == 1).all()
+
+
+def test_a_lazy_frame_must_be_collected(calm):
+    with pytest.raises(TypeError, match=r"collect\(\)"):
+        skbp.BPOutlierDetector().fit(pl.LazyFrame({"a": calm(30)}))
+
+
+def test_fitted_values_can_be_passed_back(calm):
+    X = pd.DataFrame(
+        {
+            "a": calm(300).round(1),
+            "b": np.exp(calm(300)),
+            "c": range(300),
+            "d": calm(300),
+        }
+    )
+    first = skbp.BPOutlierDetector(["auto", "auto", "auto", stats.t(9)]).fit(X)
+    for family, step in (
+        (first.summary()["family"][::-1], first.resolution_),
+        (first.families_, first.summary()["resolution"]),
+    ):
+        again = skbp.BPOutlierDetector(family, resolution=step).fit(X)
+        pd.testing.assert_frame_equal(again.summary(), first.summary())

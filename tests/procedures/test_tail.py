@@ -1,0 +1,101 @@
+"""family="any". benchmarks/any_family.py measures it closely."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from sklearn.model_selection import GridSearchCV
+
+import skbp
+
+LAWS = {
+    "bounded": lambda rng, size: rng.random(size),
+    "two humps": lambda rng, size: rng.normal(6.0 * (rng.random(size) < 0.3)),
+    "counts": lambda rng, size: rng.poisson(2, size),
+    "zeros": lambda rng, size: rng.lognormal(size=size) * (rng.random(size) < 0.4),
+    "lognormal": lambda rng, size: rng.lognormal(size=size),
+    "pareto": lambda rng, size: rng.pareto(2, size),
+    "t": lambda rng, size: rng.standard_t(3, size),
+}
+
+
+@pytest.mark.parametrize("law", LAWS)
+@pytest.mark.parametrize("n", [30, 100, 1000])
+def test_false_alarms_stay_under_their_ceiling(law, n, fit_columns, rng):
+    fit = fit_columns(skbp.BPOutlierDetector("any"), LAWS[law](rng, (n, 3000)))
+    assert np.mean(fit.n_outliers_ > 0) <= (0.1 if law == "t" else 0.07)
+
+
+def test_control_a_cauchy_tail_is_too_heavy(fit_columns, rng):
+    fit = fit_columns(skbp.BPOutlierDetector("any"), rng.standard_cauchy((100, 500)))
+    assert np.mean(fit.n_outliers_ > 0) > 0.2
+
+
+@pytest.mark.parametrize(("n", "far"), [(30, 11), (100, 7), (1000, 6)])
+@pytest.mark.parametrize("count", [1, 3])
+@pytest.mark.parametrize("sign", [1, -1])
+def test_finds_far_values(n, far, count, sign, calm):
+    x = sign * np.r_[far + np.arange(count) / 3, calm(n - count)]
+    result = skbp.bp_test(x, family="any")
+    assert result.is_outlier.nonzero()[0].tolist() == list(range(count))
+    assert (result.alone == result.is_outlier).all()
+    assert (result.method, result.family) == ("Tail test", "any")
+
+
+@pytest.mark.parametrize("share", [0.1, 0.3])
+def test_a_second_population_is_no_outlier(share, calm):
+    x = np.r_[calm(500), 25 + calm(int(500 * share / (1 - share))), 400]
+    assert skbp.bp_test(x, family="any").is_outlier.nonzero()[0].tolist() == [
+        len(x) - 1
+    ]
+
+
+def test_newcomb(published):
+    x = published("newcomb")
+    assert x[skbp.bp_test(x, family="any").is_outlier].tolist() == [-44]
+    assert -44 in x[skbp.bp_test(x, family="auto").is_outlier]
+    assert "no law assumed" in repr(skbp.bp_test(x, family="any"))
+
+
+def test_a_column_does_not_depend_on_its_neighbours(fit_columns, rng):
+    X = rng.lognormal(size=(80, 40)).round(1)
+    X[:3, ::3], X[3:20, ::4] = rng.uniform(50, 900, (3, 14)), -999
+    together = fit_columns(skbp.BPOutlierDetector("any"), X)
+    for j in range(40):
+        alone = fit_columns(skbp.BPOutlierDetector("any"), X[:, [j]])
+        assert alone.summary().iloc[0].equals(together.summary().iloc[j])
+
+
+def test_goes_wherever_bp_takes_a_family_and_nowhere_else(method, calm):
+    X = pd.DataFrame({"a": np.append(calm(99), 30), "b": np.exp(calm(100))})
+    if method[1] is skbp.BPOutlierDetector:
+        detector = skbp.BPOutlierDetector({"b": "any"}, rule="likelihood").fit(X)
+        assert detector.families_ == ["normal", "any"]
+        assert (detector.decision_function(X) < 0).nonzero()[0].tolist() == [99]
+    else:
+        with pytest.raises(ValueError, match="use the BP test"):
+            method[0](X["a"], family="any")
+
+
+@pytest.mark.filterwarnings("ignore::skbp.OutlierWarning")
+def test_a_search_chooses_it_only_where_no_family_fits(rng):
+    grid = {"family": ["normal", "gumbel", "lognormal", "weibull", "any"]}
+    search = GridSearchCV(skbp.BPOutlierDetector(), grid)
+    samples = {
+        "any": rng.normal(10 + 6.0 * (rng.random(1000) < 0.4)),
+        "lognormal": rng.lognormal(size=1000),
+        "normal": rng.normal(5, size=1000),
+    }
+    for family, x in samples.items():
+        assert search.fit(x[:, None]).best_params_ == {"family": family}
+
+
+def test_a_spike_in_a_seasonal_series(rng):
+    weeks = np.arange(2000)
+    series = pd.Series(
+        315 + weeks / 40 + 3 * np.sin(weeks / 8.3) + rng.normal(0, 0.3, 2000)
+    ).round(1)
+    series[700] += 25
+    residuals = series - series.rolling(9, center=True).median()
+    assert skbp.bp_test(residuals, family="any").is_outlier.nonzero()[0].tolist() == [
+        700
+    ]

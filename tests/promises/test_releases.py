@@ -1,0 +1,130 @@
+"""Programs and pickles of a release keep working. See `record_release.py`."""
+
+import copyreg
+import json
+import pickle
+import runpy
+from importlib import import_module
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import sklearn
+from scipy import stats
+from sklearn.base import clone
+
+import skbp
+
+HERE = Path(__file__).parent
+RELEASE = json.loads((HERE / "format_1.json").read_text(encoding="utf-8"))
+ESTIMATORS = [name for name in RELEASE if name.startswith("estimator")]
+X = pd.DataFrame(RELEASE["X"])
+
+
+class Stored:
+    """Pickles as the release did: the path of a class, and a state."""
+
+    def __init__(self, path, state):
+        self.kind, self.state = getattr(import_module(path[0]), path[1]), state
+
+    def __reduce__(self):
+        return copyreg._reconstructor, (self.kind, object, None), self.state
+
+
+def decode(value):
+    if isinstance(value, list):
+        return [decode(each) for each in value]
+    if not isinstance(value, dict):
+        return value
+    if "object" in value:
+        state = decode(value["state"])
+        if value["object"][0].startswith("sklearn"):  # the promise is for one version
+            state["_sklearn_version"] = sklearn.__version__
+        return Stored(value["object"], state)
+    if "scipy" in value:
+        name, args, keywords = value["scipy"]
+        return getattr(stats, name)(*args, **keywords)
+    if "records" in value:
+        fields = {name: decode(each) for name, each in value["records"].items()}
+        layout = [(name, each.dtype, each.shape[1:]) for name, each in fields.items()]
+        return np.array(list(zip(*fields.values(), strict=True)), layout)
+    if "array" in value:
+        return np.array(value["array"], value["dtype"])
+    if "tuple" in value:
+        return tuple(decode(value["tuple"]))
+    return {key: decode(each) for key, each in value["dict"].items()}
+
+
+def load(name):
+    return pickle.loads(pickle.dumps(decode(RELEASE[name]["stored"])))
+
+
+@pytest.mark.parametrize("name", ESTIMATORS)
+def test_a_stored_estimator_answers_as_before(name):
+    estimator, answers = load(name), RELEASE[name]["answers"]
+    for method in {"predict", "score_samples", "outlier_mask", "transform"} & set(
+        answers
+    ):
+        np.testing.assert_allclose(getattr(estimator, method)(X), answers[method], 1e-6)
+    if "report" not in answers:
+        return
+    # The release let a distribution's own loc and scale leak into these.
+    leaked = ["zscore", "location", "scale"] if "moved" in name else []
+    report, before = (
+        each.sort_values(["row", "column"], ignore_index=True).drop(columns=leaked[:1])
+        for each in (estimator.report(X), pd.DataFrame(answers["report"]))
+    )
+    pd.testing.assert_frame_equal(report, before)
+    summary = pd.DataFrame(answers["summary"]).drop(columns=leaked[1:])
+    pd.testing.assert_frame_equal(
+        estimator.summary()[list(summary)].reset_index(drop=True), summary
+    )
+    # The normal family's preference has changed, which adds a constant.
+    assert estimator.score(X) == pytest.approx(answers["score"], abs=1e-3)
+
+
+@pytest.mark.filterwarnings("ignore::skbp.OutlierWarning")
+@pytest.mark.parametrize("name", ESTIMATORS)
+def test_a_stored_estimator_prints_clones_and_fits_again(name):
+    estimator = load(name)
+    if "scipy" not in name:  # whose text holds an address
+        assert repr(estimator) == RELEASE[name]["repr"]
+    fresh = clone(estimator)
+    assert fresh.get_params().keys() == estimator.get_params().keys()
+    assert fresh.fit(X, X["a"]).n_features_in_ == estimator.n_features_in_ == 3
+    again = pickle.loads(pickle.dumps(estimator))
+    method = "transform" if hasattr(again, "transform") else "predict"
+    np.testing.assert_array_equal(
+        getattr(again, method)(X), getattr(estimator, method)(X)
+    )
+
+
+def test_a_stored_fit_of_a_moved_distribution_is_put_right():
+    detector = load("estimator: scipy, moved")
+    assert (detector.location_[0], detector.scale_[0]) == pytest.approx(
+        (50, 5), rel=0.15
+    )
+
+
+@pytest.mark.parametrize("name", ["result: named", "result: scipy"])
+def test_a_stored_result_prints_and_draws(name):
+    result = load(name)
+    assert repr(result) == RELEASE[name]["repr"]
+    ax = skbp.OutlierDisplay.from_result(result, RELEASE["a"], kind="qq").ax_
+    assert ax.lines[-1].get_xdata().mean() == pytest.approx(50, abs=1)
+
+
+def test_every_released_call_still_binds():
+    now = runpy.run_path(str(HERE / "record_release.py"))["signatures"]()
+    for name, before in RELEASE["signatures"].items():
+        by_place = [each for each in before if each.startswith("POSITIONAL")]
+        for old, new in zip(by_place, now[name], strict=False):
+            assert new == old or new.startswith(f"{old}="), (
+                name
+            )  # it may gain a default
+        assert set(before) - set(by_place) <= set(now[name]), name
+        assert len(now[name]) >= len(before), name
+        assert all(
+            "=" in each or "*" in each for each in set(now[name]) - set(before)
+        ), name
