@@ -9,9 +9,9 @@ from common import parse_options, print_table, run_cells, seeded, standard_error
 import skbp
 
 # Rows, columns and samples.
-SIZES = [(20, 1, 4000), (20, 2, 4000), (40, 5, 4000), (80, 10, 2000), (160, 20, 2000)]
-SIZES += [(200, 5, 2000), (1000, 20, 1000), (10_000, 5, 1000), (100_000, 2, 600)]
-LARGEST = [(100_000, 20, 200), (1_000_000, 2, 200)]
+SIZES = [(20, 1, 3000), (20, 2, 3000), (40, 5, 2000), (80, 10, 1500), (160, 20, 1000)]
+SIZES += [(1000, 10, 600), (10_000, 2, 600)]
+LARGEST = [(100_000, 2, 600), (100_000, 20, 150)]
 CASES = ["joint", "normal", "skewed X", "0/1 X", "weibull", "logistic"]
 
 

@@ -1,7 +1,8 @@
 """Settle each column's family: its own, or the one that "auto" chooses."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,51 +18,74 @@ from .findings import Findings, blank_verdicts
 from .notes import Note
 from .settings import Column, Settings
 
-_GLARING = 0.05  # the tail test's level here; fixed, so that alpha changes no family
+_GLARING = 0.05  # the tail test's level here; fixed, so that alpha changes no choice
+# Under these, clean samples are too often glaring to the tail test.
+_HEAVY = ("cauchy", "loglogistic", "frechet")
+
+
+class Chosen(NamedTuple):
+    family: Family  # the best of the candidates
+    fits: bool
+    has_glaring: bool  # values that the tail test flags
 
 
 def settle_families(
     x: Floats, sizes: Ints, columns: Sequence[Column], settings: Settings
-) -> Findings:
-    """Return findings that hold only the families, and notes where none fits."""
+) -> tuple[Findings, dict[int, Chosen]]:
+    """Return findings that hold only the families, and the choices that were made."""
     families = [column.family or FAMILIES["normal"] for column in columns]
-    findings = Findings(blank_verdicts(len(x)), families)
-    by_size = defaultdict(list)
+    findings, by_size = Findings(blank_verdicts(len(x)), families), defaultdict(list)
     for j, (column, n) in enumerate(zip(columns, sizes.tolist(), strict=True)):
         if column.family is None and n >= TailTest.fewest:
             by_size[n].append(j)
-    if not by_size:
-        return findings
-    candidates = [family for family in FAMILIES.values() if settings.takes(family)]
+    choices: dict[int, Chosen] = {}
     for n, alike in by_size.items():
-        members = np.array(alike)[has_three_values(x[alike, :n])]
-        for row, family, fits in choose(x[members, :n], candidates):
-            j = int(members[row])
-            families[j] = ANY if settings.takes_any and not fits else family
-            if not settings.takes_any and not fits:
-                findings.notes.append(Note(j, notes.NO_FAMILY))
-    return findings
+        members = np.array(alike)[has_three_values(x[alike, :n])].tolist()
+        choices |= dict(zip(members, choose(x[members, :n], settings), strict=True))
+    for j, chosen in choices.items():
+        families[j] = ANY if settings.takes_any and not chosen.fits else chosen.family
+        if not settings.takes_any and not chosen.fits:
+            findings.notes.append(Note(j, notes.NO_FAMILY))
+    return findings, choices
 
 
-def choose(x: Floats, candidates: list[Family]) -> Iterator[tuple[int, Family, bool]]:
-    """Give for each sorted row its number, its best family, and whether that fits.
+def regretted(findings: Findings, choices: dict[int, Chosen]) -> list[int]:
+    """The columns whose verdict speaks against the family that was chosen.
+
+    It would be warned of as a misfit, or it has swallowed a glaring value.
+    """
+    misfits = {note.column for note in findings.notes if note.message == notes.MISFIT}
+    counts = findings.verdicts["n_outliers"].tolist()
+    return [
+        j
+        for j, (family, fits, has_glaring) in choices.items()
+        if j in misfits
+        or (fits and has_glaring and not counts[j] and family.name not in _HEAVY)
+    ]
+
+
+def choose(x: Floats, settings: Settings) -> list[Chosen]:
+    """Choose for each sorted row among the families that the method takes.
 
     The choice does not see what the tail test flags: a heavy family would win by
     swallowing it.
     """
     rows, n = x.shape
     if not rows:
-        return
+        return []
+    candidates = [family for family in FAMILIES.values() if settings.takes(family)]
     untied, test = untie(x, ANY, "auto"), TailTest(ANY.baseline, n)
     threshold = test.limit_threshold(_GLARING, "both")
     glaring = test.classify(test.sample_of(untied), "both", threshold)
+    choices = [Chosen(FAMILIES["normal"], fits=False, has_glaring=True)] * rows
     for start, stop, alike in alike_ends(glaring.low, glaring.high, n):
-        rest = x[alike, start:stop]
-        varies = has_three_values(rest)
-        for row in alike[~varies].tolist():
-            yield row, FAMILIES["normal"], False
-        if varies.any():
-            chosen = choose_families(rest[varies], candidates)
-            fits = chosen.fits & (untied.inflated[alike[varies]] == 0)
-            found = alike[varies].tolist(), chosen.families, fits.tolist()
-            yield from zip(*found, strict=True)
+        alike = alike[has_three_values(x[alike, start:stop])]
+        if not len(alike):
+            continue
+        families, fits = choose_families(x[alike, start:stop], candidates)
+        fits &= untied.inflated[alike] == 0
+        for row, family, fit in zip(
+            alike.tolist(), families, fits.tolist(), strict=True
+        ):
+            choices[row] = Chosen(family, fits=fit, has_glaring=stop - start < n)
+    return choices

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._goodness.misfit import doubt_flags
-from .._laws.families import ANY, FAMILIES
+from .._laws.families import ANY
 from .._ties.runs import Runs
 from .._ties.untie import Untied
 from .._typing import Floats
@@ -90,10 +90,12 @@ def _notes_on_misfit(
     ]
     # Only the columns that the warning names need a rival.
     misfits, details = rows[doubts.misfit].tolist(), {}
-    rivals = [family for family in FAMILIES.values() if settings.takes(family)]
-    for i, rival, fits in choose(block.x[misfits[:MOST_NAMED]], rivals):
+    named = misfits[:MOST_NAMED]
+    for row, (rival, fits, _) in zip(
+        named, choose(block.x[named], settings), strict=True
+    ):
         advice = f"{rival.name!r} fits better"
         if not fits or rival == block.family:
             advice = "try 'any'"
-        details[misfits[i]] = advice
+        details[row] = advice
     return found + [Note(row, notes.MISFIT, details.get(row, "")) for row in misfits]

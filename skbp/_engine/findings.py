@@ -64,6 +64,17 @@ class Findings:
         fields["median"] = np.array([family.median for family in self.families])
         return fields
 
+    def overwrite(self, places: Ints, part: "Findings") -> None:
+        """Take the findings on some of the columns in place of what was known."""
+        columns = places.tolist()
+        replaced = set(columns)
+        self.notes = [note for note in self.notes if note.column not in replaced]
+        self.record(places, part.verdicts, part.notes)
+        for j, family in zip(columns, part.families, strict=True):
+            self.families[j] = family
+        self.untested |= {columns[j]: why for j, why in part.untested.items()}
+        self.working = part.working
+
     def record(self, members: Ints, verdicts: np.ndarray, notes: list[Note]) -> None:
         """Take in a block's findings, whose notes count columns within the block."""
         self.verdicts[members] = verdicts
@@ -78,8 +89,5 @@ def join_findings(parts: Sequence[tuple[Ints, Findings]]) -> Findings:
     count = sum(len(places) for places, _ in parts)
     joined = Findings(blank_verdicts(count), families=[ANY] * count)
     for places, part in parts:
-        joined.record(places, part.verdicts, part.notes)
-        for j, family in zip(places.tolist(), part.families, strict=True):
-            joined.families[j] = family
-        joined.untested |= {int(places[j]): why for j, why in part.untested.items()}
+        joined.overwrite(places, part)
     return joined

@@ -1,12 +1,16 @@
 """The way of the data: sort, choose a family, untie, test, bound, report."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
+import numpy as np
+
+from .._laws.families import ANY
 from .._reading.arrays import sort_rows
 from .._ties.twins import join_twins
 from .._ties.untie import untie
 from .._typing import Floats
-from .auto import settle_families
+from .auto import regretted, settle_families
 from .blocks import split_into_blocks
 from .bounds import set_bounds
 from .diagnosis import diagnose
@@ -23,7 +27,7 @@ def find_outliers(
     """Test each column of `table` by itself. Nothing is warned of yet."""
     recorded, sizes = sort_rows(table.T)
     x = join_twins(recorded, sizes)
-    findings = settle_families(x, sizes, columns, settings)
+    findings, choices = settle_families(x, sizes, columns, settings)
     for whole in split_into_blocks(x, recorded, sizes, findings.families, columns):
         block = set_aside_untestable(whole, findings, settings)
         if len(block.members):
@@ -37,4 +41,9 @@ def find_outliers(
             flag_not_positive(
                 findings, whole.members, whole.x, whole.not_positive, settings
             )
+    if settings.takes_any and (again := regretted(findings, choices)):
+        lawless = [replace(columns[j], family=ANY) for j in again]
+        findings.overwrite(
+            np.array(again), find_outliers(table[:, again], lawless, settings)
+        )
     return findings

@@ -92,5 +92,7 @@ def set_scale(ax: Any, axis: str, is_log: bool) -> None:
     ticks.set_minor_formatter(ticker.NullFormatter())
 
 
-def plain(value: float) -> str:
-    return f"{value:,.10g}" if 1e-4 <= abs(value) < 1e7 else f"{value:.3g}"
+def plain(value: float, digits: int = 10) -> str:
+    """Without an exponent, unless the number would be long."""
+    rounded = float(f"{value:.{digits}g}")
+    return f"{rounded:,.10g}" if 1e-4 <= abs(value) < 1e7 else f"{value:.3g}"

@@ -6,14 +6,13 @@ import numpy as np
 from scipy import special
 
 from .._typing import Bools, Floats, Ints
-from .axis import View, set_scale
+from .axis import View, plain, set_scale
 from .panels import Panel
 
 _MOST_POINTS = 4000  # drawn one by one
 _CELLS = 150  # a side; of more points, one is drawn in each cell
 _CROWDED = 2000  # from here, kept points are small
 _QUANTILES = 1000  # read from the law; more are interpolated
-_MOST_MARKS = 30  # more outliers than this show well enough as bars
 _KEPT, _ALONE, _GROUPED = "#4477aa", "#cc3311", "#ee7733"
 _STYLES: dict[str, dict[str, Any]] = {
     "kept": {"color": _KEPT},
@@ -82,7 +81,7 @@ def draw_hist(panel: Panel, ax: Any, view: View) -> None:
             edges,
             baseline=kept,
             fill=True,
-            label="outliers",
+            label="outliers, counted",
             color=_ALONE,
             alpha=0.6,
         )
@@ -93,11 +92,11 @@ def draw_hist(panel: Panel, ax: Any, view: View) -> None:
         )
         ax.plot(middles, expected, label="fitted family", color=_ink(ax), linewidth=1)
         top = max(top, expected.max())
-    # The bar of a few outliers may be too low to see, so they get marks too.
-    heights, is_few = np.full(len(y), top / 20), panel.flagged.sum() <= _MOST_MARKS
+    # A bar of outliers may be too low to see, so they get marks too.
+    heights = np.full(len(y), top / 20)
     is_off = (panel.values < view.edges[0]) | (panel.values > view.edges[1])
     for label, mask in _groups(panel).items():
-        marked = mask & (is_off | (is_few and label != "kept"))
+        marked = mask & is_off if label == "kept" else mask
         _mark(panel, ax, view, heights, heights, marked, label, "x")
     _label_off_scale(panel, ax, view, heights, heights, "x")
     _frame(panel, ax, view, "x")
@@ -221,10 +220,10 @@ def _frame(panel: Panel, ax: Any, view: View, axis: str) -> None:
         if view.low < bound < view.high:
             line(bound, label="bound", color="0.5", linestyle="--", linewidth=1)
         else:
-            hidden.append(f"{side} bound {bound:.3g}")
+            hidden.append(f"{side} bound {plain(bound, 3)}")
     note = f"\n({' and '.join(hidden)}: off the scale)" if hidden else ""
     if len(hidden) > 1:
-        note = f"\n(bounds {panel.bounds[0]:.3g}, {panel.bounds[1]:.3g}: off the scale)"
+        note = f"\n(bounds {plain(panel.bounds[0], 3)} and {plain(panel.bounds[1], 3)}: off the scale)"
     getattr(ax, f"set_{axis}label")(
         panel.quantity + note, size="small" if note else None
     )

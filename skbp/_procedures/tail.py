@@ -19,7 +19,7 @@ from scipy import special
 from .._estimates.likelihood import sorted_median
 from .._ties.runs import take
 from .._ties.untie import Untied
-from .._typing import Floats, Ints, Side
+from .._typing import Bools, Floats, Ints, Side
 from .base import Procedure, Sample, Selection, alike_ends
 
 # The tail is the next 5 sqrt(n) values, and its tip is their outer quarter.
@@ -36,9 +36,11 @@ _SHAPE_FOR_STRETCH = 0.1  # of this tip
 _SHAPE_FOR_SKEW = 0.34  # how much more this tip is stretched than the other
 _SHAPE_FOR_OTHER_END = 0.87  # the stretch of the second value at the other end
 _LEAST_OTHER_TIP, _MOST_OTHER_END = -1.0, 0.7  # an edge or an outlier says no more
-_LIGHTEST, _HEAVIEST = 0.1, 1.05
-# The scale mixes the mean excesses of tip and tail. The floor, in robust deviations,
-# keeps a tiny gap beside a sharp edge or a heap from counting.
+_SHAPE_FOR_EDGE, _SHARP_EDGE = 0.25, -0.4  # takes away, for a tip stretched under this
+_LIGHTEST, _HEAVIEST = 0.03, 1.05
+_LIGHTEST_ON_HEAP = 0.65  # a heap widens the deviation, so the stretches mislead
+# The scale mixes the mean excesses of tip and tail. A floor in robust deviations, and
+# one of a recording step, keep a tiny gap beside a sharp edge or a heap from counting.
 _SCALE_FROM_TIP, _SCALE_FROM_TAIL, _LEAST_SCALE = 0.26, 0.1, 0.39
 
 # A gap's chance is multiplied by its price: alpha is shared among the four gaps.
@@ -53,6 +55,7 @@ _LEAST_RANGE = 6  # in robust deviations
 _LARGEST_SHARE = 0.45
 
 _SHORTEST_HALF = 1.349  # of the standard normal law
+_HEAP = 0.75  # a tail with a smaller share beyond the median ends in a heap
 _LEAST_DISTANCE = 0.05  # keeps the logs finite where the values equal the median
 
 
@@ -237,23 +240,28 @@ def _fit_tail(end: _End, other: _End, beyond: Ints) -> _Tail:
     own, opposite = _describe(end, beyond), _describe(other, np.ones_like(beyond))
     other_end = _stretch(opposite.edge, -special.ndtri(1.5 / n))
     skew = own.stretch - np.maximum(opposite.stretch, _LEAST_OTHER_TIP)
+    sharpness = np.maximum(_SHARP_EDGE - own.stretch, 0)
     shape = (
         _SHAPE
         + _SHAPE_FOR_DOUBT / np.sqrt(own.size)
         + _SHAPE_FOR_STRETCH * own.stretch
+        - _SHAPE_FOR_EDGE * np.where(own.is_heap, 0, sharpness)
         + _SHAPE_FOR_SKEW * np.maximum(skew, 0)
         + _SHAPE_FOR_OTHER_END * np.clip(other_end, 0, _MOST_OTHER_END)
     )
-    shape = np.clip(shape, _LIGHTEST, _HEAVIEST)
+    shape = np.clip(
+        shape, np.where(own.is_heap, _LIGHTEST_ON_HEAP, _LIGHTEST), _HEAVIEST
+    )
     scale = _SCALE_FROM_TIP * own.tip_excess
     scale += _SCALE_FROM_TAIL * (1 + shape) * own.tail_excess
-    return _Tail(own.edge, shape, np.maximum(scale, _LEAST_SCALE))
+    return _Tail(own.edge, shape, np.maximum(scale, np.maximum(_LEAST_SCALE, end.step)))
 
 
 class _Description(NamedTuple):
     edge: Floats  # the outermost value
     size: Ints  # of the tail
     stretch: Floats  # of the tip
+    is_heap: Bools  # whether the tail ends in a heap of equal values
     tip_excess: Floats  # the mean distance of the tip from the value under it
     tail_excess: Floats
 
@@ -261,14 +269,19 @@ class _Description(NamedTuple):
 def _describe(end: _End, beyond: Ints) -> _Description:
     n, rows = end.outward.shape[1], np.arange(len(beyond))
     size = np.minimum((n - beyond) // 2, min(int(_DEPTH * np.sqrt(n)), _DEEPEST))
-    tip = np.minimum(np.maximum(size // _TIP, _LEAST_TIP), size)
     z = end.at(np.minimum(beyond[:, None] + np.arange(size.max() + 1), n - 1))
+    # A heap at the median, such as inflated zeros, is no part of the tail above it.
+    above = np.count_nonzero(z > 0, axis=1)
+    is_heap = above < _HEAP * size
+    size = np.where(is_heap & (above > 0), above, size)
+    tip = np.minimum(np.maximum(size // _TIP, _LEAST_TIP), size)
     sums = z.cumsum(axis=1)
     tip_mean, tail_mean = sums[rows, tip - 1] / tip, sums[rows, size - 1] / size
     return _Description(
         edge=z[:, 0],
         size=size,
         stretch=_stretch(tip_mean, -special.ndtri((tip / 2 + 1) / n)),
+        is_heap=is_heap,
         tip_excess=tip_mean - z[rows, tip] + end.step / 2,
         tail_excess=tail_mean - z[rows, size] + end.step / 2,
     )

@@ -15,7 +15,7 @@ _DEPENDENT = 1e-5  # what is left of a column that the earlier ones explain
 _COARSE = 0.2  # a step over this share of the spread could lay half the rows flat
 _SEED = 2156
 # The error rates were measured from this many rows, and up to this many columns.
-_LEAST_ROWS, _ROWS_A_COLUMN, _MOST_COLUMNS, _MOST_ROWS = 20, 8, 20, 10**6
+_LEAST_ROWS, _ROWS_A_COLUMN, _MOST_COLUMNS, _MOST_ROWS = 20, 8, 20, 100_000
 
 
 class TooFewRowsError(ValueError):
