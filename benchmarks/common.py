@@ -1,8 +1,11 @@
 """What the benchmarks share: options, clean samples, and Markdown tables."""
 
 import argparse
+import timeit
+import tracemalloc
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
 from typing import Any
 from zlib import crc32
 
@@ -74,3 +77,20 @@ def print_table(title: str, header: Sequence, rows: Iterable[Sequence]) -> None:
     print(f"\n{title}\n")
     for row in [header, ["---"] * len(header), *rows]:
         print("| " + " | ".join(map(str, row)) + " |", flush=True)
+
+
+def seconds(function: Callable, data: Any) -> float:
+    run = partial(function, data)
+    first = timeit.timeit(run, number=1)
+    return min(
+        first, *timeit.repeat(run, number=1, repeat=int(np.clip(2 / first, 1, 300)))
+    )
+
+
+def peak(function: Callable, data: Any) -> float:
+    """Peak memory that Python and NumPy allocate, over the size of the data."""
+    tracemalloc.start()
+    function(data)
+    highest = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return highest / data.nbytes

@@ -6,8 +6,6 @@ Run it on an idle machine: times are the best of a few, on one core.
 import shutil
 import subprocess
 import tempfile
-import timeit
-import tracemalloc
 import warnings
 from collections.abc import Callable
 from functools import partial
@@ -15,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from common import parse_options, print_table, run_cells, seeded
+from common import parse_options, peak, print_table, run_cells, seconds, seeded
 from pyod.models.ecod import ECOD
 from pyod.models.mad import MAD
 from scikit_posthocs import outliers_gesd
@@ -32,6 +30,8 @@ CANDIDATES = 100  # max_outliers of the two ESD tests
 DETECTORS: dict[str, Callable] = {
     "skbp BP": lambda X: skbp.BPOutlierDetector().fit_predict(X) < 0,
     "skbp BP, auto": lambda X: skbp.BPOutlierDetector("auto").fit_predict(X) < 0,
+    "skbp BP, any": lambda X: skbp.BPOutlierDetector("any").fit_predict(X) < 0,
+    "skbp Mahalanobis": lambda X: skbp.MahalanobisDetector().fit_predict(X) < 0,
     "skbp Davies-Gather": lambda X: skbp.DaviesGatherDetector().fit_predict(X) < 0,
     "skbp Rosner": lambda X: (
         skbp.RosnerDetector(max_outliers=CANDIDATES).fit_predict(X) < 0
@@ -49,23 +49,6 @@ R_PROGRAM = (
     'times <- replicate(3, system.time(robustbase::Qn(x, 1))[["elapsed"]]); '
     'cat(min(times), sprintf("%.17g", q))'
 )
-
-
-def seconds(function: Callable, data: Any) -> float:
-    run = partial(function, data)
-    first = timeit.timeit(run, number=1)
-    return min(
-        first, *timeit.repeat(run, number=1, repeat=int(np.clip(2 / first, 1, 300)))
-    )
-
-
-def peak(function: Callable, data: Any) -> float:
-    """Peak memory that Python and NumPy allocate, over the size of the data."""
-    tracemalloc.start()
-    function(data)
-    highest = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return highest / data.nbytes
 
 
 def robustbase_seconds(x: Any) -> float:
@@ -96,14 +79,14 @@ def cost(large: int) -> dict[tuple[str, int], float]:
     return times
 
 
-def targets(large: int, times: dict[tuple[str, int], float]) -> None:
-    rng, bp = seeded("targets"), DETECTORS["skbp BP"]
+def ratios(large: int, times: dict[tuple[str, int], float]) -> None:
+    rng, bp = seeded("ratios"), DETECTORS["skbp BP"]
     x, wide = rng.normal(size=large), rng.normal(size=(100, 3000))
     huge = rng.normal(size=(10 * large, 1))
     qn, clean = seconds(skbp.qn_scale, x), times["skbp BP", large]
     dirty = np.where(rng.random(large) < 0.1, 20 + x, x)
     cauchy = skbp.BPOutlierDetector("cauchy").fit_predict
-    ratios = {
+    found = {
         "qn_scale, in sorts": qn / times["np.sort", large],
         "robustbase's Qn over ours": robustbase_seconds(x) / qn,
         "statsmodels' Qn over ours, 10,000 values": seconds(statsmodels_qn, x[:10_000])
@@ -122,8 +105,9 @@ def targets(large: int, times: dict[tuple[str, int], float]) -> None:
         / times["skbp Rosner", large],
         "BP on ten times the values over clean": seconds(bp, huge) / clean,
         "its peak memory over the column": peak(bp, huge),
+        "BP over PyOD's MAD": clean / times["PyOD MAD", large],
     }
-    rows = [[name, f"{ratio:.1f}"] for name, ratio in ratios.items()]
+    rows = [[name, f"{ratio:.1f}"] for name, ratio in found.items()]
     print_table(f"Ratios, on {large:,} values unless said", ["", "ratio"], rows)
 
 
@@ -167,7 +151,7 @@ def main() -> None:
     if "speed" in options.only:
         large = 50_000 if options.quick else 1_000_000
         with threadpool_limits(1):
-            targets(large, cost(large))
+            ratios(large, cost(large))
     if "quality" in options.only:
         size = 10 if options.quick else 300
         cells = [(name, scene, size) for name in DETECTORS for scene in SCENES]

@@ -11,7 +11,7 @@ data = Path(__file__).parent / "data"
 newcomb = pd.read_csv(data / "newcomb.csv")["passage_time"].rename("Newcomb's times")
 rosner = pd.read_csv(data / "rosner1983.csv")["x"].rename("Rosner's data")
 
-figure, (left, right) = plt.subplots(1, 2, figsize=(9, 3.6), layout="constrained")
+figure, (left, right) = plt.subplots(1, 2, figsize=(10, 3.6), layout="constrained")
 skbp.OutlierDisplay.from_result(skbp.bp_test(newcomb), newcomb, ax=left)
 skbp.OutlierDisplay.from_result(skbp.bp_test(rosner), rosner, kind="qq", ax=right)
 left.get_legend().remove()

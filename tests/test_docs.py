@@ -80,3 +80,7 @@ def test_notebook(monkeypatch):
     assert names["result"].n_outliers == 2
     assert names["runs"].query("outlier")["speed"].tolist() == [620]
     assert len(names["display"].axes_) == 5
+
+
+def test_related_columns_example(run_example):
+    assert "Off the regression: [11, 20, 30, 34]" in run_example("related_columns")

@@ -7,6 +7,7 @@ from .._procedures.base import Procedure
 from .._typing import Side
 from . import simulate, tables
 from .laws import Law, LimitLaw, QuantileLaw, SharedLaw
+from .progress import simulating
 
 __all__ = ["Law", "null_laws"]
 
@@ -18,7 +19,10 @@ def null_laws(procedure: Procedure, sides: tuple[Side, ...]) -> Mapping[Side, La
     if procedure.asymptotic:
         own, either = [LimitLaw(procedure, side) for side in sides], None
     else:
-        found = tables.look_up(procedure, sides) or simulate.on_demand(procedure, sides)
+        found = tables.look_up(procedure, sides)
+        if not found:
+            with simulating(procedure.title, procedure.n):
+                found = simulate.on_demand(procedure, sides)
         own = [
             QuantileLaw(quantiles, procedure.ceiling(side))
             for side, quantiles in zip(sides, found, strict=False)

@@ -41,7 +41,7 @@ def settle_families(
     choices: dict[int, Chosen] = {}
     for n, alike in by_size.items():
         members = np.array(alike)[has_three_values(x[alike, :n])].tolist()
-        choices |= dict(zip(members, choose(x[members, :n], settings), strict=True))
+        choices |= dict(zip(members, _choose(x[members, :n], settings), strict=True))
     for j, chosen in choices.items():
         families[j] = ANY if settings.takes_any and not chosen.fits else chosen.family
         if not settings.takes_any and not chosen.fits:
@@ -64,7 +64,7 @@ def regretted(findings: Findings, choices: dict[int, Chosen]) -> list[int]:
     ]
 
 
-def choose(x: Floats, settings: Settings) -> list[Chosen]:
+def _choose(x: Floats, settings: Settings) -> list[Chosen]:
     """Choose for each sorted row among the families that the method takes.
 
     The choice does not see what the tail test flags: a heavy family would win by
@@ -73,7 +73,6 @@ def choose(x: Floats, settings: Settings) -> list[Chosen]:
     rows, n = x.shape
     if not rows:
         return []
-    candidates = [family for family in FAMILIES.values() if settings.takes(family)]
     untied, test = untie(x, ANY, "auto"), TailTest(ANY.baseline, n)
     threshold = test.limit_threshold(_GLARING, "both")
     glaring = test.classify(test.sample_of(untied), "both", threshold)
@@ -82,7 +81,7 @@ def choose(x: Floats, settings: Settings) -> list[Chosen]:
         alike = alike[has_three_values(x[alike, start:stop])]
         if not len(alike):
             continue
-        families, fits = choose_families(x[alike, start:stop], candidates)
+        families, fits = choose_families(x[alike, start:stop], settings.candidates)
         fits &= untied.inflated[alike] == 0
         for row, family, fit in zip(
             alike.tolist(), families, fits.tolist(), strict=True

@@ -2,13 +2,13 @@
 
 import numpy as np
 
+from .._goodness.choice import choose_families
 from .._goodness.misfit import doubt_flags
 from .._laws.families import ANY
 from .._ties.runs import Runs
 from .._ties.untie import Untied
 from .._typing import Floats
 from . import notes
-from .auto import choose
 from .blocks import Block
 from .notes import MOST_NAMED, Note
 from .selection import Outliers
@@ -88,14 +88,18 @@ def _notes_on_misfit(
         Note(row, notes.CROWD, f"{shares[row]:.1%}")
         for row in rows[doubts.crowd].tolist()
     ]
+    misfits = rows[doubts.misfit].tolist()
     # Only the columns that the warning names need a rival.
-    misfits, details = rows[doubts.misfit].tolist(), {}
-    named = misfits[:MOST_NAMED]
-    for row, (rival, fits, _) in zip(
-        named, choose(block.x[named], settings), strict=True
-    ):
-        advice = f"{rival.name!r} fits better"
-        if not fits or rival == block.family:
-            advice = "try 'any'"
-        details[row] = advice
-    return found + [Note(row, notes.MISFIT, details.get(row, "")) for row in misfits]
+    advice = _advise(block, misfits[:MOST_NAMED], settings)
+    return found + [Note(row, notes.MISFIT, advice.get(row, "")) for row in misfits]
+
+
+def _advise(block: Block, rows: list[int], settings: Settings) -> dict[int, str]:
+    """Name a rival family for each of these rows, if one fits."""
+    advice = dict.fromkeys(rows, "try 'any'")
+    if rows:
+        chosen = choose_families(block.x[rows], settings.candidates)
+        for row, rival, fits in zip(rows, chosen.families, chosen.fits, strict=True):
+            if fits and rival != block.family:
+                advice[row] = f"{rival.name!r} fits better"
+    return advice

@@ -1,12 +1,13 @@
 """What the engine is asked to do."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 from .._laws.baselines import NORMAL, Baseline
-from .._laws.families import ANY, Family, get_family_or_any
+from .._laws.families import ANY, FAMILIES, Family, get_family_or_any
 from .._options import check_alternative, check_between
 from .._procedures.base import Procedure
 from .._procedures.bp import BP
@@ -79,9 +80,12 @@ class Settings:
         self.procedure(family, _ANY_SIZE)
         return family
 
-    def takes(self, family: Family) -> bool:
-        try:
-            self.procedure(family, _ANY_SIZE)
-        except ValueError:
-            return False
-        return True
+    @cached_property
+    def candidates(self) -> list[Family]:
+        """The named families that the method takes."""
+        taken = []
+        for family in FAMILIES.values():
+            with suppress(ValueError):
+                self.procedure(family, _ANY_SIZE)
+                taken.append(family)
+        return taken

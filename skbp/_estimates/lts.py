@@ -12,6 +12,7 @@ EXACT = 1e-8  # in spreads of y; a smaller deviation is an exact fit
 _FLAT = 1e-7  # a subset does not span a direction with a singular value under this
 _FULL_LEVERAGE = 1 - 1e-9
 _REWEIGHTINGS = 50
+_BLOCK = 2048
 
 
 class LinearFit(NamedTuple):
@@ -27,8 +28,7 @@ def with_intercept(X: Floats) -> Floats:
 
 def least_squares(design: Floats, y: Floats, subset: Bools) -> LinearFit:
     """Fit the subset. What it leaves open, such as a rare level, the others settle."""
-    rows = np.column_stack([design[subset], y[subset]])
-    triangle = np.asarray(np.linalg.qr(rows, mode="r"))
+    triangle = _triangle(np.column_stack([design[subset], y[subset]]))
     r, target = triangle[:, :-1], triangle[:, -1]
     lengths = np.linalg.norm(r, axis=0)
     lengths[lengths == 0] = 1
@@ -43,6 +43,14 @@ def least_squares(design: Floats, y: Floats, subset: Bools) -> LinearFit:
         others = design[~subset]
         coef += open_ @ _least_deviations(others @ open_, y[~subset] - others @ coef)
     return LinearFit(coef, whitener, deviation, freedom)
+
+
+def _triangle(rows: Floats) -> Floats:
+    """The R of a QR decomposition. A tall table goes in blocks that fit the cache."""
+    if len(rows) > 2 * (block := max(_BLOCK, 4 * rows.shape[1])):
+        parts = [_triangle(rows[i : i + block]) for i in range(0, len(rows), block)]
+        return _triangle(np.vstack(parts))
+    return np.asarray(np.linalg.qr(rows, mode="r"))
 
 
 def leverages(design: Floats, whitener: Floats) -> Floats:

@@ -51,7 +51,8 @@ def race(bins: Bins, candidates: Sequence[Candidate]) -> Floats:
     costs = np.full(handicaps.shape, np.inf)
     # One fit for each pair of a candidate and a row, ordered by candidate.
     who, row = np.nonzero(handicaps < np.inf)
-    starts = {each.family: _start(bins, each.family) for each in candidates}
+    families = dict.fromkeys(each.family for each in candidates)
+    starts = {family: _start(bins, family) for family in families}
     z = np.array([starts[each.family] for each in candidates])[who, row]
     forgives = np.array([each.forgives for each in candidates])
     log_clean = np.zeros((len(z), 1))  # of the share of the values that are clean

@@ -37,6 +37,7 @@ _SHAPE_FOR_SKEW = 0.34  # how much more this tip is stretched than the other
 _SHAPE_FOR_OTHER_END = 0.87  # the stretch of the second value at the other end
 _LEAST_OTHER_TIP, _MOST_OTHER_END = -1.0, 0.7  # an edge or an outlier says no more
 _SHAPE_FOR_EDGE, _SHARP_EDGE = 0.25, -0.4  # takes away, for a tip stretched under this
+_CLEARLY_SKEWED = 0.5, 0.8  # over this range, the other end ceases to count
 _LIGHTEST, _HEAVIEST = 0.03, 1.05
 _LIGHTEST_ON_HEAP = 0.65  # a heap widens the deviation, so the stretches mislead
 # The scale mixes the mean excesses of tip and tail. A floor in robust deviations, and
@@ -240,14 +241,17 @@ def _fit_tail(end: _End, other: _End, beyond: Ints) -> _Tail:
     own, opposite = _describe(end, beyond), _describe(other, np.ones_like(beyond))
     other_end = _stretch(opposite.edge, -special.ndtri(1.5 / n))
     skew = own.stretch - np.maximum(opposite.stretch, _LEAST_OTHER_TIP)
-    sharpness = np.maximum(_SHARP_EDGE - own.stretch, 0)
+    sharpness = np.where(own.is_heap, 0, np.maximum(_SHARP_EDGE - own.stretch, 0))
+    # A heavy tail at the other end suggests one here, unless the law is skewed.
+    other_end = np.clip(other_end, 0, _MOST_OTHER_END)
+    other_end *= np.where(own.stretch < 0, np.interp(-skew, _CLEARLY_SKEWED, (1, 0)), 1)
     shape = (
         _SHAPE
         + _SHAPE_FOR_DOUBT / np.sqrt(own.size)
         + _SHAPE_FOR_STRETCH * own.stretch
-        - _SHAPE_FOR_EDGE * np.where(own.is_heap, 0, sharpness)
+        - _SHAPE_FOR_EDGE * sharpness
         + _SHAPE_FOR_SKEW * np.maximum(skew, 0)
-        + _SHAPE_FOR_OTHER_END * np.clip(other_end, 0, _MOST_OTHER_END)
+        + _SHAPE_FOR_OTHER_END * other_end
     )
     shape = np.clip(
         shape, np.where(own.is_heap, _LIGHTEST_ON_HEAP, _LIGHTEST), _HEAVIEST

@@ -99,3 +99,10 @@ def test_a_spike_in_a_seasonal_series(rng):
     assert skbp.bp_test(residuals, family="any").is_outlier.nonzero()[0].tolist() == [
         700
     ]
+
+
+def test_a_heavy_upper_tail_does_not_hide_a_code_under_a_sharp_edge(calm):
+    x = np.append(550 * np.exp(calm(500) / 2), -999)
+    assert skbp.bp_test(x, family="any", alpha=0.01).is_outlier.nonzero()[
+        0
+    ].tolist() == [500]
