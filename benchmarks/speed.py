@@ -25,7 +25,8 @@ import skbp
 
 RELEASE = "6637c9d"
 R_PROGRAM = (
-    'X <- matrix(readBin(commandArgs(TRUE)[1], "double", 2e6), ncol = 11, byrow = TRUE); '
+    'X <- matrix(readBin(commandArgs(TRUE)[1], "double", 2e6), '
+    "ncol = 11, byrow = TRUE); "
     "lts <- function() robustbase::ltsReg(X[, -11], X[, 11]); "
     "mcd <- function() robustbase::covMcd(X[, -11]); "
     'for (f in c(lts, mcd)) cat(min(replicate(3, system.time(f())[["elapsed"]])), "")'
@@ -128,12 +129,12 @@ def relations(large: int) -> list[list[str]]:
         rows.append(
             line(f"{name}, {len(tenth):,} by 10", own, f"robustbase's {peer}", other)
         )
-        memory = f"peak memory {peak(test, X):.1f} and {peak(test, tenth):.1f} times the data"
+        memory = f"memory {peak(test, X):.1f} times the data"
         rows.append(
             line(
-                f"{name}, {large:,} by 10",
+                f"{name}, {large:,} by 10 ({memory})",
                 seconds(test, X),
-                f"a tenth of the rows ({memory})",
+                "a tenth of the rows",
                 own,
             )
         )

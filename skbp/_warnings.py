@@ -2,6 +2,7 @@
 
 import inspect
 import warnings
+from collections.abc import Sequence
 from typing import Any
 
 # A warning that points into these would be shown once, whatever the user's line.
@@ -31,3 +32,9 @@ def warn(message: str) -> None:
 
 def quote(label: Any) -> str:
     return repr(str(label)) if isinstance(label, str) else str(label)
+
+
+def list_some(names: Sequence[str], most: int = 20, between: str = ", ") -> str:
+    """List the first names, and count the others."""
+    listed = between.join(names[:most])
+    return f"{listed} and {len(names) - most} more" if len(names) > most else listed

@@ -15,12 +15,15 @@ _SEED = 2156
 _BATCH = 2**18  # values simulated at once
 _DEEPEST = 100  # ranks kept at each end of a large sample
 _PILOT = 500
+# A few seconds of values, but enough samples for a level within about 0.003.
+_VALUES, _FEWEST_SAMPLES, _MOST_SAMPLES = 4e6, 20_000, 200_000
+_BEYOND = 30  # samples beyond a quantile, for it to be kept
 
 
 def on_demand(procedure: Procedure, sides: tuple[Side, ...]) -> list[Floats]:
     """Simulate the quantiles that `tables.look_up` would give."""
     rng = np.random.default_rng(_SEED)
-    size = int(np.clip(4e6 / procedure.n, 20_000, 200_000))
+    size = int(np.clip(_VALUES / procedure.n, _FEWEST_SAMPLES, _MOST_SAMPLES))
     if procedure.n <= procedure.largest_simulated:
         parts = [
             [procedure.score(sample, side) for side in sides]
@@ -31,8 +34,7 @@ def on_demand(procedure: Procedure, sides: tuple[Side, ...]) -> list[Floats]:
         small = replace(procedure, n=_PILOT + procedure.n % 2)
         sample = _pilot(small, min(procedure.depth, _DEEPEST), size).enlarged(procedure)
         scores = [procedure.score(sample, side) for side in sides]
-    # A level needs some thirty samples beyond it.
-    levels = LOG_ODDS[special.expit(-LOG_ODDS) * size >= 30]
+    levels = LOG_ODDS[special.expit(-LOG_ODDS) * size >= _BEYOND]
     return quantiles(scores, levels)
 
 

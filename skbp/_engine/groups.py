@@ -19,7 +19,7 @@ def find_in_groups(
     settings: Settings,
     n_jobs: int | None,
 ) -> Findings:
-    """Test the rows in each of `members`. Findings go group by group, then by column."""
+    """Test the rows in each of `members`. Findings go by group, then by column."""
     by_size, width = defaultdict(list), len(columns)
     for group, rows in enumerate(members):
         by_size[len(rows)].append(group)

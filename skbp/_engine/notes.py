@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple
 
 from .._procedures.rosner import Rosner
-from .._warnings import quote, warn
+from .._warnings import list_some, quote, warn
 
 MOST_NAMED = 5  # a warning stays a few lines long, however wide the table
 
@@ -100,11 +100,9 @@ def list_notes(notes: list[Note], name: Callable[[int], str]) -> str:
     """Name the first few, each with its detail, and count the others."""
     names = [
         f"{name(note.column)} ({note.detail})" if note.detail else name(note.column)
-        for note in notes[:MOST_NAMED]
+        for note in notes
     ]
-    if len(notes) > MOST_NAMED:
-        return f"{', '.join(names)} and {len(notes) - MOST_NAMED} more"
-    return ", ".join(names)
+    return list_some(names, MOST_NAMED)
 
 
 def name_columns(labels: Sequence[Any], notes: list[Note]) -> str:

@@ -15,8 +15,8 @@ from scipy import special
 
 from .._typing import Bools, Floats
 
-# From the rows, led by a column of ones, and each subset's sums of products: each row's discrepancy from
-# each subset, and each subset's objective.
+# From the rows, led by a column of ones, and each subset's sums of products: each row's
+# discrepancy from each subset, and each subset's objective.
 Measure = Callable[[Floats, Floats], tuple[Floats, Floats]]
 
 _SEED = 2156

@@ -11,6 +11,8 @@ from .._typing import Floats
 
 _TOLERANCE = 1e-10
 _MAX_STEPS = 500
+# Starting scales, over the mean distance from the median and from the minimum.
+_LOGISTIC_START, _GUMBEL_START = 0.72, 0.45
 
 
 def sorted_median(samples: Floats) -> Floats:
@@ -31,7 +33,11 @@ def fit_logistic(samples: Floats) -> tuple[Floats, Floats]:
     location, scale = fit_laplace(samples)
     information = (1 / 3, (3 + np.pi**2) / 9)
     return _fisher_scoring(
-        samples, location, 0.72 * scale, lambda z: np.tanh(z / 2), information
+        samples,
+        location,
+        _LOGISTIC_START * scale,
+        lambda z: np.tanh(z / 2),
+        information,
     )
 
 
@@ -53,7 +59,7 @@ def fit_gumbel(samples: Floats) -> tuple[Floats, Floats]:
     x = samples - samples[:, :1]
     unit = x.mean(axis=1)
     x /= unit[:, None]
-    scale = np.full(len(x), 0.45)
+    scale = np.full(len(x), _GUMBEL_START)
     for _ in range(_MAX_STEPS):
         weights = np.exp(x / -scale[:, None])
         total = weights.sum(axis=1)

@@ -17,6 +17,18 @@ _SHORT = 140  # up to this length, listing differences beats searching
 _CACHE = 2**16  # values handled at once, so that temporaries stay in cache
 _BLOCK = 2**14  # the same, for the search
 
+# The constants below set only the speed: every answer is verified.
+# For Qn's rank, a bell-shaped sample seldom needs a lag over 0.2 n + 0.6 sqrt(n).
+_LAG_SHARE, _LAG_ROOTS = 0.2, 0.6
+_FIRST_GUESS = 13 / 32, 18 / 32  # quantiles about as far apart as Qn's difference
+_ROOTS_A_STRIDE = 16  # the guess counts pairs from every sqrt(n) / 16-th value
+_LONG_STRIDE, _COARSER = 8, 10  # from such a stride, a coarser pass comes first
+_SECANT_STEPS = 12
+_NOISY = 3  # in slacks; a smaller excess is as much noise as signal
+_REACH_FOR_SLACK, _REACH_FOR_EXCESS = 1.2, 0.3
+_PIVOT_SAMPLE, _PIVOT_MARGIN = 4096, 64  # the margin is two standard errors
+_GOLDEN = 0.6180339887498949
+
 
 def qn_rank(n: int) -> int:
     """Which pairwise difference Qn takes (Rousseeuw and Croux)."""
@@ -28,8 +40,8 @@ def kth_difference(samples: Floats, k: int) -> Floats:
     n = samples.shape[1]
     with np.errstate(over="ignore", invalid="ignore"):
         if n <= _SHORT:
-            # For Qn's rank, a bell-shaped sample seldom needs a longer lag.
-            return _by_lags(samples, k, min(n - 1, int(0.2 * n + 0.6 * n**0.5) + 2))
+            lags = int(_LAG_SHARE * n + _LAG_ROOTS * n**0.5) + 2
+            return _by_lags(samples, k, min(n - 1, lags))
         return np.array([_by_search(np.ascontiguousarray(x), k) for x in samples])
 
 
@@ -59,9 +71,10 @@ def _by_lags(samples: Floats, k: int, lags: int) -> Floats:
 def _by_search(x: Floats, k: int) -> float:
     """List the pairs between two close guesses, and verify the pick."""
     n = len(x)
-    guess, stride = float(x[n * 9 // 16] - x[n * 13 // 32]), math.isqrt(n) // 16 | 1
-    if stride > 8:
-        guess, _ = _improve(x, k, guess, 10 * stride + 1)
+    guess = float(x[int(n * _FIRST_GUESS[1])] - x[int(n * _FIRST_GUESS[0])])
+    stride = math.isqrt(n) // _ROOTS_A_STRIDE | 1
+    if stride > _LONG_STRIDE:
+        guess, _ = _improve(x, k, guess, _COARSER * stride + 1)
     guess, reach = _improve(x, k, guess, stride)
     low, high = guess - reach, guess + reach
     if not 0 < low < high < np.inf:
@@ -96,11 +109,12 @@ def _improve(x: Floats, k: int, t: float, stride: int) -> tuple[float, float]:
     origins, skipped = x[ranks], int(ranks.sum()) + len(ranks)
     slack = 2 * stride * math.sqrt(len(x))
     last, last_excess = 0.0, -float(k)
-    for _ in range(12):
+    for _ in range(_SECANT_STEPS):
         excess = stride * (int(x.searchsorted(origins + t).sum()) - skipped) - k
-        if abs(excess) < 3 * slack:
+        if abs(excess) < _NOISY * slack:
             # The secant is noisy by now; the count grows about as t does.
-            return t * (1 - excess / k), t * (1.2 * slack + 0.3 * abs(excess)) / k
+            reach = _REACH_FOR_SLACK * slack + _REACH_FOR_EXCESS * abs(excess)
+            return t * (1 - excess / k), t * reach / k
         if excess == last_excess or t == last:
             break
         step = excess * (t - last) / (excess - last_excess)
@@ -148,10 +162,12 @@ def _by_selection(x: Floats, k: int) -> float:
             listed = _list(x, origins, starts, stops - starts)
             return abs(float(np.partition(listed, k - 1)[k - 1]))
         # Golden-ratio spacing cannot fall in step with a regular grid.
-        picks = (np.arange(1, 4097) * 0.6180339887498949 % 1 * total).astype(np.int64)
+        picks = np.arange(1, _PIVOT_SAMPLE + 1) * _GOLDEN % 1
+        picks = (picks * total).astype(np.int64)
         rows = cumulative.searchsorted(picks, "right")
         sample = np.sort(x[stops[rows] - (cumulative[rows] - picks)] - origins[rows])
-        around = np.clip(k * 4096 // total + np.array([-64, 64]), 0, 4095)
+        around = k * _PIVOT_SAMPLE // total + np.array([-_PIVOT_MARGIN, _PIVOT_MARGIN])
+        around = np.clip(around, 0, _PIVOT_SAMPLE - 1)
         for pivot in np.unique(sample[around]):
             ends = np.clip(_partners_end(x, origins, pivot), starts, stops)
             count = int((ends - starts).sum())

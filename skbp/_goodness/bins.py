@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from .._ties.runs import Runs, take
+from .._arrays import take
+from .._ties.runs import Runs
 from .._ties.step import find_steps
 from .._typing import Bools, Floats, Ints
 

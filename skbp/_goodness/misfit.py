@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._arrays import take
 from .._laws.families import FAMILIES, Family
-from .._ties.runs import take
 from .._typing import Bools, Floats, Ints
 from .bins import OUTER, Bins
 from .costs import PRICE, Candidate, cost_at, race
@@ -25,7 +25,7 @@ _PEAK = 5  # a density at an end this many times that of the middle half
 # neighbours come to.
 _MANY_SHARE = 0.05
 _USUAL_SHARE, _SWAMPED = 0.03, 4.5
-_GLARING = 1.5  # a gap this many times the last kept value's distance from the median
+_GLARING = 1.5  # a chasm, over the distance from its inner side to the far quartile
 _ENOUGH_TO_VOUCH = 500  # among fewer values, a fit of the bulk proves little
 
 
@@ -55,7 +55,8 @@ def _stand_far_apart(x: Floats, low: Ints, high: Ints) -> Bools:
     for outward, count in ((x, low), (x[:, ::-1], high)):
         ranks = np.maximum(count[:, None] - np.arange(int(_SWAMPED) + 1), 1)
         outer, inner = take(outward, ranks - 1) / 4, take(outward, ranks) / 4
-        is_wide = abs(outer - inner) > _GLARING * abs(inner - x[:, n // 2, None] / 4)
+        breadth = abs(inner - outward[:, 3 * n // 4, None] / 4)
+        is_wide = abs(outer - inner) > _GLARING * breadth
         apart &= is_wide.any(axis=1) | (count < _SWAMPED)
     return apart
 

@@ -26,8 +26,8 @@ def run_test(
     verdict, chosen = findings.verdicts[0], findings.families[0]
     if verdict["n"] < settings.fewest:
         raise ValueError(
-            f"{describe(name)} has {verdict['n']} usable values, and this test needs at "
-            f"least {settings.fewest}. {too_few_remedy(settings.fewest)}"
+            f"{describe(name)} has {verdict['n']} usable values, and this test needs "
+            f"at least {settings.fewest}. {too_few_remedy(settings.fewest)}"
         )
     warn_of(findings.notes, partial(name_columns, [name]), settings.takes_any)
 

@@ -95,7 +95,7 @@ def regression_test(
     table = as_2d(as_table(X) if _is_one_column(X) else X, is_mixed=False)
     if table.shape[0] != len(target):
         raise ValueError(
-            f"X has {table.shape[0]} rows, and y has {len(target)}. Give one target a row."
+            f"X has {table.shape[0]} rows, and y has {len(target)}. Give one y a row."
         )
     name, index = series_name(y), row_labels(table)
     if index is not None and row_labels(y) is not None and not index.equals(y.index):

@@ -17,6 +17,8 @@ from .baselines import NORMAL, Baseline
 
 # Log odds of the tabulated quantiles: to 1e-12 on each side, densest in the middle.
 _LOG_ODDS = np.sinh(np.linspace(-4, 4, 1201))
+_MEDIAN, _QUARTILE = 600, 142  # its place in the table, and how far off a quartile is
+_ROUGH = 200  # in so many at each end, SciPy's quantiles may be rough
 NORMAL_IQR = 1.349
 
 
@@ -71,10 +73,11 @@ class TabulatedTail:
 
 def tabulate(law: Any, name: str) -> tuple[Baseline, float, float]:
     """Return a baseline for ``(Z - origin) / unit``, the origin and the unit."""
-    half = special.expit(_LOG_ODDS[:601])
+    half = special.expit(_LOG_ODDS[: _MEDIAN + 1])
     with np.errstate(all="ignore"):
         quantiles = np.append(law.ppf(half), law.isf(half[-2::-1]))
-    origin, spread = quantiles[600], quantiles[742] - quantiles[458]  # the quartiles
+    origin = quantiles[_MEDIAN]
+    spread = quantiles[_MEDIAN + _QUARTILE] - quantiles[_MEDIAN - _QUARTILE]
     if not 0 < spread < np.inf:
         raise ValueError(
             f"The distribution {name} given as family has no finite "
@@ -89,7 +92,9 @@ def tabulate(law: Any, name: str) -> tuple[Baseline, float, float]:
 def _baseline(table: bytes, bounded: tuple[bool, bool]) -> Baseline:
     """Equal tables give the same object, and so share their simulated null laws."""
     quantiles = np.frombuffer(table)
-    usable = np.append(_rising(-quantiles[600::-1])[:0:-1], _rising(quantiles[600:]))
+    usable = np.append(
+        _rising(-quantiles[_MEDIAN::-1])[:0:-1], _rising(quantiles[_MEDIAN:])
+    )
     law = TabulatedLaw(quantiles[usable], _LOG_ODDS[usable])
 
     def tail(name: str, sign: int, is_bounded: bool) -> TabulatedTail:
@@ -97,7 +102,7 @@ def _baseline(table: bytes, bounded: tuple[bool, bool]) -> Baseline:
         return TabulatedTail(name, sign * law.quantiles[::sign], depths, is_bounded)
 
     upper = tail("upper", 1, bounded[1])
-    body = quantiles[200:-200]  # further out, SciPy's quantiles may be rough
+    body = quantiles[_ROUGH:-_ROUGH]
     symmetric = np.allclose(body, -body[::-1], rtol=1e-6, atol=1e-9)
     lower = upper if symmetric else tail("lower", -1, bounded[0])
     return Baseline(

@@ -221,9 +221,10 @@ def _frame(panel: Panel, ax: Any, view: View, axis: str) -> None:
             line(bound, label="bound", color="0.5", linestyle="--", linewidth=1)
         else:
             hidden.append(f"{side} bound {plain(bound, 3)}")
-    note = f"\n({' and '.join(hidden)}: off the scale)" if hidden else ""
+    note = f"\n({hidden[0]}: off the scale)" if hidden else ""
     if len(hidden) > 1:
-        note = f"\n(bounds {plain(panel.bounds[0], 3)} and {plain(panel.bounds[1], 3)}: off the scale)"
+        lower, upper = (plain(bound, 3) for bound in panel.bounds)
+        note = f"\n(bounds {lower} and {upper}: off the scale)"
     getattr(ax, f"set_{axis}label")(
         panel.quantity + note, size="small" if note else None
     )

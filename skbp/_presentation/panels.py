@@ -1,4 +1,4 @@
-"""What one plot shows: a column, or the statistic of related columns, and its verdict."""
+"""What one plot shows: a column, residuals or distances, with the verdict."""
 
 from dataclasses import dataclass, replace
 from typing import Any

@@ -13,6 +13,7 @@ from .._typing import Bools, Floats, Ints, Side
 
 # Distances this close are one distance, whatever a change of units did to them.
 TIE = 1e-9
+FIRST_DEPTH = 16  # a rule looks at so many extremes first, and further only if it must
 _SMALLEST_SCALE = 1e-50  # keeps the z-scores of prepared values finite
 
 

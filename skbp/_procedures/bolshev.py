@@ -24,7 +24,14 @@ class Bolshev(NormalTheory):
         count = last_true(-self._log_ratios(sample, side) > threshold)
         low, high = sample.split(side, count)
         boundary = thompson_isf(np.exp(-threshold) / self.n, self.n)
-        return Selection(low, high, sample.location, sample.scale, boundary, boundary)
+        return Selection(
+            low=low,
+            high=high,
+            location=sample.location,
+            scale=sample.scale,
+            boundary=boundary,
+            alone=boundary,
+        )
 
     def steps(self, sample: Sample, side: Side, threshold: float) -> dict[str, Floats]:
         return {

@@ -13,9 +13,10 @@ from scipy import optimize, special
 
 from .._options import check_choice
 from .._typing import Floats, Ints, Side
-from .base import Procedure, Sample, Selection, last_true, sinh
+from .base import FIRST_DEPTH, Procedure, Sample, Selection, last_true, sinh
 
 WINDOW = 5
+_TINY = -40  # under this log, a count and its chance are the same in floating point
 _RANKS = np.arange(1, WINDOW + 1)
 _LOG_FACTORIALS = special.gammaln(_RANKS + 1)
 
@@ -56,8 +57,14 @@ class BP(Procedure):
         tail = self.baseline.tail(side)
         boundaries = tail.zscore(critical, self._size(side, removed[:, None]))
         low, high = sample.split(side, removed + last_true(window > boundaries))
-        location, scale = sample.location, sample.scale
-        return Selection(low, high, location, scale, boundaries[:, 0], sinh(threshold))
+        return Selection(
+            low=low,
+            high=high,
+            location=sample.location,
+            scale=sample.scale,
+            boundary=boundaries[:, 0],
+            alone=sinh(threshold),
+        )
 
     def steps(self, sample: Sample, side: Side, threshold: float) -> dict[str, Floats]:
         log_p = float(self._from_score(threshold, side))
@@ -78,7 +85,7 @@ class BP(Procedure):
     def _walk(self, sample: Sample, side: Side, fifth: Floats) -> tuple[Ints, Floats]:
         """Remove one value a step while the fifth is significant; count them."""
         most = min(self.limit, self.n - WINDOW)
-        tail, reach = self.baseline.tail(side), 16
+        tail, reach = self.baseline.tail(side), FIRST_DEPTH
         while True:
             reach = min(reach, most)
             ranked = sample.ranked(side, reach + WINDOW)
@@ -101,8 +108,8 @@ class BP(Procedure):
         return _log_at_least(log_count, window.shape[-1])
 
     def _to_score(self, log_p: Any, side: Side) -> Floats:
-        p = np.exp(np.clip(log_p, -40, -1e-15))
-        log_count = np.where(log_p < -40, log_p, np.log(-np.log1p(-p)))
+        p = np.exp(np.clip(log_p, _TINY, -1e-15))
+        log_count = np.where(log_p < _TINY, log_p, np.log(-np.log1p(-p)))
         return np.arcsinh(
             self.baseline.tail(side).zscore(log_count, self._size(side, 0))
         )
@@ -113,10 +120,10 @@ class BP(Procedure):
 
 def _log_at_least(log_count: Floats, ranks: int) -> Floats:
     """Log chance of at least 1, 2, ... Poisson points, along the last axis."""
-    count = np.exp(np.clip(log_count, -40, 40))
+    count = np.exp(np.clip(log_count, _TINY, -_TINY))
     first_term = _RANKS[:ranks] * log_count - _LOG_FACTORIALS[:ranks]
     chance = special.gammainc(_RANKS[:ranks], count)
-    return np.where(log_count < -40, first_term, np.log(chance))
+    return np.where(log_count < _TINY, first_term, np.log(chance))
 
 
 @lru_cache(maxsize=256)

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._options import check_choice
 from .._typing import Floats, Side
-from .base import Procedure, Sample, Selection, sinh
+from .base import FIRST_DEPTH, Procedure, Sample, Selection, sinh
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ class DaviesGather(Procedure):
         return np.arcsinh(sample.ranked(side, 1)[:, 0])
 
     def classify(self, sample: Sample, side: Side, threshold: float) -> Selection:
-        boundary, depth = sinh(threshold), 16
+        boundary, depth = sinh(threshold), FIRST_DEPTH
         while True:
             lower, upper = sample.ends(depth)
             low, high = (lower > boundary).sum(axis=1), (upper > boundary).sum(axis=1)
@@ -49,8 +49,14 @@ class DaviesGather(Procedure):
             elif side == "lower":
                 high[:] = 0
             if max(low.max(), high.max()) < depth:
-                location, scale = sample.location, sample.scale
-                return Selection(low, high, location, scale, boundary, boundary)
+                return Selection(
+                    low=low,
+                    high=high,
+                    location=sample.location,
+                    scale=sample.scale,
+                    boundary=boundary,
+                    alone=boundary,
+                )
             depth *= 8
 
     def steps(self, sample: Sample, side: Side, threshold: float) -> dict[str, Floats]:

@@ -25,7 +25,14 @@ class Hawkins(NormalTheory):
         critical = self._from_score(threshold)
         low, high = sample.split(side, last_true(self._b(sample, side) > critical))
         boundary = critical * np.sqrt(self.n - 1)
-        return Selection(low, high, sample.location, sample.scale, boundary, boundary)
+        return Selection(
+            low=low,
+            high=high,
+            location=sample.location,
+            scale=sample.scale,
+            boundary=boundary,
+            alone=boundary,
+        )
 
     def steps(self, sample: Sample, side: Side, threshold: float) -> dict[str, Floats]:
         return {

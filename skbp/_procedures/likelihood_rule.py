@@ -11,16 +11,17 @@ rest is fitted again, and the question is put again. None of this depends on alp
 The priors were tuned on the cases that ``benchmarks/rules.py`` marks as such.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special
 
+from .._arrays import take
 from .._laws.baselines import Baseline
 from .._options import check_choice
-from .._ties.runs import take
 from .._typing import Floats, Ints, Side
-from .base import Sample, Selection, alike_ends, sinh
+from .base import FIRST_DEPTH, Sample, Selection, alike_ends, sinh
 from .bp import BP
 
 # Where a group may begin, in rarity. The outlier region at 0.05 begins at 3.
@@ -51,7 +52,14 @@ class LikelihoodBP(BP):
             count[is_significant] = self._count(sample.select(is_significant), side)
         low, high = sample.split(side, count)
         alone = sinh(threshold)
-        return Selection(low, high, sample.location, sample.scale, alone, alone)
+        return Selection(
+            low=low,
+            high=high,
+            location=sample.location,
+            scale=sample.scale,
+            boundary=alone,
+            alone=alone,
+        )
 
     def _count(self, sample: Sample, side: Side) -> Ints:
         """Peel off groups while another is more likely than not."""
@@ -87,7 +95,7 @@ class LikelihoodBP(BP):
             if rest.shape[1] < self.fewest:
                 continue
             # With both ends cleared, the more exact estimates are safe.
-            fit = self.baseline.fit_robust
+            fit: Callable[[Floats], tuple[Floats, Floats]] = self.baseline.fit_robust
             if side == "both" and self.baseline.fit_ml is not None:
                 fit = self.baseline.fit_ml
             with np.errstate(all="ignore"):
@@ -114,7 +122,7 @@ class LikelihoodBP(BP):
     def _rarities(self, sample: Sample, side: Side, peeled: Ints) -> Floats:
         """Of the values after the peeled ones, as far in as a group may reach."""
         tail, size = self.baseline.tail(side), self._size(side, peeled[:, None])
-        depth = 16
+        depth = FIRST_DEPTH
         while True:
             reach = min(int(peeled.max()) + depth, self.limit)
             ranks = np.minimum(peeled[:, None] + np.arange(depth), reach - 1)

@@ -10,6 +10,9 @@ from .._typing import Floats, Ints, Side
 from .base import TIE, Sample, Selection, last_true
 from .normal_theory import NormalTheory, thompson_isf, thompson_log_sf
 
+_FEW_LEFT = 15  # with so few values left at the last step, the formula is too bold
+_FEW_ROWS = 32  # under this, a loop over the rows beats NumPy
+
 
 class _Path(NamedTuple):
     """The sample before each removal, and after the last."""
@@ -44,7 +47,7 @@ class Rosner(NormalTheory):
     @property
     def caveat(self) -> str | None:
         # The last steps, on few values, are the ones that reject too often.
-        if self.asymptotic and self.limit > 1 and self.n - self.limit <= 15:
+        if self.asymptotic and self.limit > 1 and self.n - self.limit <= _FEW_LEFT:
             return (
                 "Rosner's formula raises more false alarms than alpha in samples "
                 "this small. Use calibration='exact'."
@@ -69,7 +72,12 @@ class Rosner(NormalTheory):
         boundary = self._lambda(threshold, side, np.maximum(m, self.fewest))
         boundary = np.where(m < self.fewest, alone, boundary)
         return Selection(
-            low, count - low, path.mean[kept], path.deviation[kept], boundary, alone
+            low=low,
+            high=count - low,
+            location=path.mean[kept],
+            scale=path.deviation[kept],
+            boundary=boundary,
+            alone=alone,
         )
 
     def steps(self, sample: Sample, side: Side, threshold: float) -> dict[str, Floats]:
@@ -131,7 +139,13 @@ class Rosner(NormalTheory):
         )
         statistic = distance / np.maximum(deviation[:, :-1], 1e-150)
         scores = self._step_scores(statistic, side)
-        return _Path(low, mean + centre, deviation, statistic, scores)
+        return _Path(
+            low=low,
+            mean=mean + centre,
+            deviation=deviation,
+            statistic=statistic,
+            scores=scores,
+        )
 
 
 def _outward_sums(values: Floats) -> Floats:
@@ -149,7 +163,7 @@ def _outward_sums(values: Floats) -> Floats:
 def _peel(tested: Floats, sums: Floats, steps: int) -> Ints:
     """Remove the value furthest from the mean, again and again; count the low ones."""
     rows, n = tested.shape
-    if 1 < rows < 32:
+    if 1 < rows < _FEW_ROWS:
         pairs = zip(tested[:, None], sums[:, None], strict=True)
         return np.concatenate([_peel(*pair, steps) for pair in pairs])
     x: Any = np.pad(tested, ((0, 0), (0, 1))).ravel()

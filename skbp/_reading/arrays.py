@@ -33,7 +33,7 @@ def read_column(x: Any, argument: str = "x") -> Floats:
     values = read_array(x, argument)
     if values.ndim != 1:
         raise ValueError(
-            f"{argument} must be one-dimensional; got shape {values.shape}. Pass a single "
+            f"{argument} must be one-dimensional; got shape {values.shape}. Pass one "
             "column, or use a detector such as skbp.BPOutlierDetector for a table."
         )
     return values

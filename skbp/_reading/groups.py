@@ -1,6 +1,7 @@
 """Tell which group each row of a table belongs to."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -39,7 +40,7 @@ def read_keys(table: Any, positions: Sequence[int]) -> tuple[list[Any], Ints]:
 def rows_by_group(numbers: Ints, count: int) -> list[Ints]:
     order = numbers.argsort(kind="stable")
     cuts = numbers[order].searchsorted(np.arange(count + 1)).tolist()
-    return [order[start:stop] for start, stop in zip(cuts, cuts[1:], strict=False)]
+    return [order[start:stop] for start, stop in pairwise(cuts)]
 
 
 def _is_missing(key: Any) -> bool:

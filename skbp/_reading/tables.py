@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._typing import Floats
-from .._warnings import quote
+from .._warnings import list_some, quote
 from .arrays import (
     LAST_EXACT,
     NotNumericError,
@@ -20,7 +20,6 @@ from .arrays import (
 )
 from .frames import column_labels, get_column, is_frame, library_of
 
-_MOST_LISTED = 20
 NUMERIC_REMEDY = (
     'Pass columns="numeric" to test only the numeric columns, or convert these to '
     "numbers."
@@ -60,10 +59,8 @@ def read_columns(table: Any, positions: Sequence[int], remedy: str) -> Floats:
                 columns.append(read_values(get_column(table, j), describe(labels[j])))
             except NotNumericError as error:
                 faults.append(error.fault)
-        if len(faults) > _MOST_LISTED:
-            faults[_MOST_LISTED:] = [f"and {len(faults) - _MOST_LISTED} more"]
         if faults:
-            raise TypeError(f"{'; '.join(faults)}. {remedy}")
+            raise TypeError(f"{list_some(faults, between='; ')}. {remedy}")
         values = np.array(columns).reshape(len(positions), table.shape[0]).T
     if np.isinf(values).any():
         j = int(np.isinf(values).any(axis=0).argmax())
@@ -99,7 +96,7 @@ def select_columns(
         chosen = [j for j in found if j not in without]
     if not chosen:
         raise ValueError(
-            f"columns={columns!r} leaves no column to test (n_features={table.shape[1]}). "
+            f"columns={columns!r} leaves none to test (n_features={table.shape[1]}). "
             "Name a numeric column, or convert one to numbers."
         )
     return chosen
@@ -112,13 +109,13 @@ def find_positions(option: str, wanted: Any, labels: list[Any]) -> list[int]:
     is_one = isinstance(wanted, str) or not np.iterable(wanted)
     items = (
         [wanted]
-        if is_one or isinstance(wanted, tuple) and wanted in labels
+        if is_one or (isinstance(wanted, tuple) and wanted in labels)
         else list(wanted)
     )
     if items and all(isinstance(item, bool | np.bool_) for item in items):
         if len(items) != len(labels):
             raise ValueError(
-                f"{option} is a mask of {len(items)} entries for {len(labels)} columns. "
+                f"{option} is a mask of {len(items)} for {len(labels)} columns. "
                 "Give one entry a column, or list names."
             )
         return np.flatnonzero(items).tolist()

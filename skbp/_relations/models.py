@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._arrays import take
 from .._estimates import lts, mcd
-from .._ties.runs import take
 from .._typing import Bools, Floats
 from .outcome import Measured
 from .prepare import take_logs, to_spreads

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._typing import Bools, Floats
-from .._warnings import quote
+from .._warnings import list_some, quote
 
 EMPTY = "all missing, so set aside."
 CONSTANT = "constant, so set aside."
@@ -19,7 +19,8 @@ DEPENDENT = "repeats or totals other variables, so set aside."
 NO_TARGET = "{}, so not tested. A regression needs a measured target."
 FULL_LEVERAGE = (
     "Some rows cannot be tested, because the fit must pass through them: each is the "
-    "only one of its level, say. Their residuals are NaN. Merge rare levels to test them."
+    "only one of its level, say. Their residuals are NaN. Merge rare levels to test "
+    "them."
 )
 INFLATED = (
     "one value holds far more rows than its neighbours, so a wider scale is used and "
@@ -39,16 +40,13 @@ MISFIT = (
     "shape of the {}, or the number of flags, contradicts the family. The flags may be "
     "false."
 )
-_MOST_NAMED = 20
 
 
 def naming(labels: Sequence[Any], marks: Bools, message: str) -> list[str]:
     """One note about the marked variables, if there are any."""
     names = [quote(labels[j]) for j in np.flatnonzero(marks).tolist()]
-    if len(names) > _MOST_NAMED:
-        names[_MOST_NAMED:] = [f"and {len(names) - _MOST_NAMED} more"]
     noun = "Variables" if len(names) > 1 else "Variable"
-    return [f"{noun} {', '.join(names)}: {message}"] if names else []
+    return [f"{noun} {list_some(names)}: {message}"] if names else []
 
 
 def on_not_positive(values: Floats, is_log: Bools, labels: Sequence[Any]) -> list[str]:

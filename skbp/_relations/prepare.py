@@ -82,7 +82,7 @@ class Rows:
         self.with_gaps = to_spreads(values[~is_complete], self.origin, self.unit)
 
     def in_table_order(self, by_row: Floats) -> Floats:
-        """Put back an entry for each row of `z`, and perhaps of `with_gaps` after it."""
+        """Put back an entry for each row of `z`, and perhaps then of `with_gaps`."""
         placed, is_gap = np.full(self.size, np.nan), np.ones(self.size, dtype=bool)
         placed[self.positions], is_gap[self.positions] = by_row[: len(self.z)], False
         if len(by_row) > len(self.z):

@@ -13,7 +13,7 @@ from .._optional import require
 from .._reading.frames import column_labels, library_of, row_labels
 from .._reading.tables import as_2d, read_columns
 from .._typing import Bools, Floats, Ints
-from .._warnings import quote
+from .._warnings import list_some, quote
 from . import scoring
 from .judgements import Judgement
 
@@ -130,14 +130,14 @@ class BaseDetector(OutlierMixin, BaseEstimator, ABC):
         if set(labels) == set(self._labels):
             raise ValueError(
                 "X has its columns in another order than at fit. The feature names "
-                f"must be in the same order: {', '.join(map(quote, self._labels[:10]))}."
+                "must be in the same order. Select the columns as they were at fit."
             )
         is_renamed = by_name and hasattr(self, "feature_names_in_")
         if is_renamed or len(labels) != len(self._labels):
             odd = sorted(map(quote, set(labels) ^ set(self._labels)))
             raise ValueError(
                 "The feature names should match those that were passed during fit. "
-                f"Missing or unseen: {', '.join(odd[:10])}. Pass the same columns."
+                f"Missing or unseen: {list_some(odd)}. Pass the same columns."
             )
 
     def _read(self, table: Any) -> Floats:

@@ -61,8 +61,8 @@ class ColumnDetector(BaseDetector):
         findings = find_in_parallel(values, columns, settings, self.n_jobs)
         if findings.verdicts["n"].max() < settings.fewest:
             raise ValueError(
-                f"No column of X has the {settings.fewest} usable values that this test "
-                f"needs (n_samples={len(values)}). {too_few_remedy(settings.fewest)}"
+                f"No column of X has the {settings.fewest} usable values that are "
+                f"needed (n_samples={len(values)}). {too_few_remedy(settings.fewest)}"
             )
         warn_of(findings.notes, partial(name_columns, labels), settings.takes_any)
         self._remember_columns(table, positions)

@@ -17,15 +17,13 @@ from .._reading.tables import (
     select_columns,
 )
 from .._typing import Ints
-from .._warnings import quote, warn
+from .._warnings import list_some, quote, warn
 from . import group_fits
 from .base import BaseDetector
 from .columnwise import ColumnDetector
 from .judgements import Judgement
 from .meta import HoldsDetector
 from .relations import RelationDetector, relation_columns
-
-_MOST_NAMED = 5
 
 
 @document
@@ -149,14 +147,9 @@ class PerGroup(BaseDetector, HoldsDetector):
         if warns:
             _warn_of_missing_keys(numbers)
             if unseen := [quote(key) for key in keys if key not in known]:
-                more = (
-                    f" and {len(unseen) - _MOST_NAMED} more"
-                    if unseen[_MOST_NAMED:]
-                    else ""
-                )
                 warn(
-                    f"Keys unseen at fit are never flagged: {', '.join(unseen[:_MOST_NAMED])}"
-                    f"{more}. Fit on data that hold those groups."
+                    f"Keys unseen at fit are never flagged: {list_some(unseen)}. Fit "
+                    "on data that hold those groups."
                 )
         # The last entry serves the rows whose number is MISSING, which is -1.
         return np.array([*(known.get(key, UNSEEN) for key in keys), MISSING])[numbers]
@@ -165,6 +158,6 @@ class PerGroup(BaseDetector, HoldsDetector):
 def _warn_of_missing_keys(numbers: Ints) -> None:
     if count := int((numbers == MISSING).sum()):
         warn(
-            f"The key is missing in {count} row(s), which are never flagged. Fill it in "
-            "to test them as a group."
+            f"The key is missing in {count} row(s), which are never flagged. Fill it "
+            "in to test them as a group."
         )

@@ -119,8 +119,8 @@ def _without_what_describes_x(detector: Any, X: Any) -> Any:
         )
     if isinstance(detector, RelationDetector):
         raise ValueError(
-            f"A {type(detector).__name__} cannot test a target by itself. Use on='X', or "
-            "on='residuals' for the outliers of y's regression on X."
+            f"A {type(detector).__name__} cannot test a target by itself. Use on='X', "
+            "or on='residuals' for the outliers of y's regression on X."
         )
     detector = clone(detector)
     if isinstance(detector, ColumnDetector):

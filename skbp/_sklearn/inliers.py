@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from copy import deepcopy
-from types import MethodType
 from typing import Any
 
 import numpy as np
@@ -15,7 +14,7 @@ from sklearn.utils.metadata_routing import (
     process_routing,
 )
 from sklearn.utils.metaestimators import available_if
-from sklearn.utils.validation import check_is_fitted, has_fit_parameter
+from sklearn.utils.validation import check_is_fitted
 
 from .._options import check_choice
 from .._reading.frames import count_rows, row_labels, stack_rows, take_rows
@@ -24,6 +23,7 @@ from .inlier_rows import find_inliers, with_every_class
 from .meta import HoldsDetector
 from .relations import RegressionDetector
 from .splits import renumber_splits
+from .weights import NamesWeights
 
 _ROUTED = ["fit", "fit_predict", "fit_transform", "transform", "inverse_transform"]
 _ROUTED += [
@@ -33,30 +33,6 @@ _ROUTED += [
     "decision_function",
     "score",
 ]
-
-
-class _NamesWeights:
-    """A `fit` whose signature has `sample_weight` if the estimator's has.
-
-    Ensembles look there, and resample instead for an estimator that takes no weights.
-    """
-
-    def __init__(self, fit: Callable[..., Any]) -> None:
-        def weighted(
-            self: Any, X: Any, y: Any = None, sample_weight: Any = None, **params: Any
-        ) -> Any:
-            if sample_weight is not None:
-                params["sample_weight"] = sample_weight
-            return fit(self, X, y, **params)
-
-        weighted.__name__, weighted.__doc__ = fit.__name__, fit.__doc__
-        self.plain, self.weighted = fit, weighted
-
-    def __get__(self, holder: Any, owner: Any = None) -> Any:
-        if holder is None:
-            return self.plain
-        takes_weights = has_fit_parameter(holder.estimator, "sample_weight")
-        return MethodType(self.weighted if takes_weights else self.plain, holder)
 
 
 def _if_estimator_has(method: str) -> Callable[..., Any]:
@@ -107,7 +83,7 @@ class FitOnInliers(MetaEstimatorMixin, HoldsDetector):
         self.detector = detector
         self.on = on
 
-    @_NamesWeights
+    @NamesWeights
     def fit(self, X: Any, y: Any = None, **params: Any) -> "FitOnInliers":
         """Fit on the inlier rows of `X`, `y` and each per-row argument in `params`."""
         self._fit_by("fit", X, y, self._route("fit", params))

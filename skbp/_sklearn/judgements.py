@@ -1,4 +1,4 @@
-"""A fitted detector's view of a table. Reports, transformers and plots read only this."""
+"""A fitted detector's view of a table. Reports and plots read only this."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field

@@ -101,7 +101,7 @@ class RelationDetector(BaseDetector):
 
 @document
 class RegressionDetector(RelationDetector):
-    """Find rows whose target is odd, given their other cells; see :func:`regression_test`.
+    """Find rows whose target is odd for its row; see :func:`regression_test`.
 
     The target is a column of X, so that `predict` needs no `y`. `fit` freezes the model
     and its bounds, and keeps no data.
@@ -244,7 +244,7 @@ def relation_columns(
 def fit_relation(
     detector: RelationDetector, values: Floats, labels: list[Any], alpha: float
 ) -> tuple[Fit, list[str]]:
-    """Run a detector's test on these rows. Return the fit, and the notes for the user."""
+    """Run a detector's test on these rows. Return the fit, and notes for the user."""
     outcome, law = detector._find(values, labels, alpha)
     names = (
         "n",

@@ -1,4 +1,4 @@
-"""Fixed cross-validation splits, for an estimator that is fitted on some of the rows."""
+"""Fixed cross-validation splits, for an estimator fitted on some of the rows."""
 
 from typing import Any
 

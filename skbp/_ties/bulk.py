@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from .._arrays import take
 from .._typing import Bools, Floats, Ints
-from .runs import Runs, take
+from .runs import Runs
 
 # A far value is this many times as far from the median as all the nearer ones. A few
 # distinct values show little of the bulk's width, so the factor starts high.

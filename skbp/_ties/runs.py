@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._arrays import take
 from .._typing import Bools, Floats, Ints
 
 # Values chained over more tolerances than this are merely dense, and not one value.
@@ -49,11 +50,6 @@ class Runs(NamedTuple):
 
     def select(self, rows: Bools | Ints) -> "Runs":
         return Runs(self.values[rows], self.counts[rows], self.starts[rows])
-
-
-def take(x: np.ndarray, positions: Ints) -> np.ndarray:
-    """Pick positions of its own from each row."""
-    return x[np.arange(len(x))[:, None], positions]
 
 
 def tied_pairs(counts: Ints) -> Ints:

@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._arrays import take
 from .._typing import Bools, Floats, Ints
-from .runs import Runs, take, tied_pairs
+from .runs import Runs, tied_pairs
 
 # A smaller share of tied pairs moves Qn by under 0.05%.
 _HARMLESS_TIES = 1e-4

@@ -4,12 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._arrays import take
 from .._estimates.qn import qn_rank
 from .._laws.families import Family
 from .._typing import Bools, Floats, Ints, Resolution
 from .bulk import find_bulk, rough_spread
 from .cells import Cells, find_cells
-from .runs import Runs, take, tied_pairs
+from .runs import Runs, tied_pairs
 from .step import find_steps, ties_matter
 
 _LARGEST = 1e100  # beyond any boundary, and its square is still finite

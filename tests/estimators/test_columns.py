@@ -59,7 +59,7 @@ def test_a_selector_and_a_list_of_rows(calm):
 
 def test_the_error_lists_the_other_columns(mixed):
     with pytest.raises(
-        TypeError, match="'town' holds text.*'day' holds.*columns=\"numeric\""
+        TypeError, match=r"'town' holds text.*'day' holds.*columns=.numeric"
     ):
         skbp.BPOutlierDetector().fit(mixed)
     for columns in (["sise"], [], [1, "size"], [True], [9]):

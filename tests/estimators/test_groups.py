@@ -75,10 +75,12 @@ def test_it_serves_in_both_steps(sensors):
 @pytest.mark.parametrize(
     "detector", [skbp.MahalanobisDetector(), skbp.RegressionDetector()], ids=repr
 )
-def test_related_columns_within_groups(detector):
-    rng = np.random.default_rng(0)
-    x, slope = rng.normal(size=203), np.repeat([1, -1, 0], [100, 100, 3])
-    X = pd.DataFrame({"x": x, "y": slope * x + rng.normal(0, 0.1, 203), "kind": slope})
+def test_related_columns_within_groups(detector, calm):
+    x, slope = (
+        np.r_[calm(100), calm(100), calm(3)],
+        np.repeat([1, -1, 0], [100, 100, 3]),
+    )
+    X = pd.DataFrame({"x": x, "y": slope * x + np.roll(x, 9) / 10, "kind": slope})
     X.loc[0, ["x", "y"]] = 1.5, -1.5
     grouped = PerGroup(detector, by="kind")
     with pytest.warns(OutlierWarning, match="Group 0: too few"):
@@ -89,7 +91,7 @@ def test_related_columns_within_groups(detector):
 
 def test_errors_name_a_group_as_a_group(sensors):
     X = pd.DataFrame(sensors)
-    with pytest.raises(ValueError, match="^Group 'a' of 'load' has 20 of 40"):
+    with pytest.raises(ValueError, match=r"^Group 'a' of 'load' has 20 of 40"):
         PerGroup(skbp.BPOutlierDetector({"load": "weibull"}), by="sensor").fit(X)
     with pytest.raises(ValueError, match="by names 'censor'"):
         PerGroup(by="censor").fit(X)

@@ -22,6 +22,7 @@ def test_clipping_really_moves_an_impossible_zero(family, rng):
         assert 1e-6 < clip.fit_transform(X)[-1, 0] < 1
 
 
+@pytest.mark.filterwarnings("ignore:.*contradicts")
 def test_a_report_is_ordered_by_its_z_scores(calm):
     X = np.column_stack([np.r_[9, 0, -30, calm(200)], np.r_[0, 40_000, 0, calm(200)]])
     report = skbp.BPOutlierDetector(["normal", "cauchy"]).fit(X).report(X)

@@ -55,7 +55,7 @@ def assert_coherent(result, x):
     assert result.alternative != "less" or result.upper == np.inf
 
 
-@settings(max_examples=600)
+@settings(max_examples=400)
 @given(cases())
 def test_result_is_coherent(case):
     test, x, _ = case

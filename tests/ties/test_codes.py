@@ -38,16 +38,22 @@ def flagged(x, test=skbp.bp_test, **options):
         ([96, 96, 96, 255, 255, 96, 96, 95], {255}),
         ([27.0] * 200 + [27.1, 2.7, 2.7], {2.7}),
         ([4] * 1000 + [18435, 18000], {18435, 18000}),
-        ([20] * 60 + [21] + [35] * 2, {35}),
         (np.r_[(20 + 3 * bell(79)).round(1), 85, [-999] * 20], {85, -999}),
         (np.r_[(20 + 3 * bell(60)).round(1), [-999] * 40], {-999}),
         (np.r_[bell(70), 40, [1e300] * 30], {40, 1e300}),
         (1e15 + np.r_[np.arange(20) % 5, 90], {1e15 + 90}),
     ],
-    ids=range(10),
+    ids=range(9),
 )
 def test_reported_inputs(x, outliers, test):
     assert flagged(x, TESTS[test]) == outliers
+
+
+@quietly
+@pytest.mark.parametrize("copies", [1, 2, 10])
+def test_copies_of_a_nearer_value_do_not_set_the_step(copies):
+    result = skbp.bp_test([20] * 60 + [21] + [35] * copies)
+    assert (result.resolution, result.n_outliers) == (1, copies)
 
 
 @quietly
