@@ -33,7 +33,7 @@ _ZERO_APART = 2.5
 _SEARCH_PRICE = 0.35
 _SEARCH_A_BIN = 0.7
 _SEARCH_A_VALUE = 0.01
-_SEARCH_SIZE = 800  # at which a preference counts in full
+_SEARCH_PREFERENCE = {"normal": 0.0025, "lognormal": 0.0015}  # for each value
 
 
 class Choice(NamedTuple):
@@ -69,7 +69,7 @@ def fit_score(x: Floats, family: Family, location: float, scale: float) -> float
         return float(-_SEARCH_A_BIN * bins.filled[0] / len(x) - _SEARCH_A_VALUE)
     fit = np.array([location]), np.array([scale])
     cost = cost_at(bins, family, *fit, price=_SEARCH_PRICE)[0]
-    return float(_PREFERENCE.get(family.name, 0) / _SEARCH_SIZE - cost / len(x))
+    return float(_SEARCH_PREFERENCE.get(family.name, 0) - cost / len(x))
 
 
 def _takes_logs(x: Floats) -> Bools:

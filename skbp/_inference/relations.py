@@ -8,7 +8,14 @@ import numpy as np
 from .._docstrings import document
 from .._laws.families import Family, standardize
 from .._reading.arrays import as_array, read_column
-from .._reading.frames import as_table, column_labels, is_frame, row_labels, series_name
+from .._reading.frames import (
+    as_table,
+    column_labels,
+    get_column,
+    is_frame,
+    row_labels,
+    series_name,
+)
 from .._reading.tables import as_2d, read_columns
 from .._relations.joint import find_joint_outliers, read_joint_families
 from .._relations.outcome import Outcome
@@ -91,6 +98,8 @@ def regression_test(
     >>> result.is_outlier.nonzero()[0].tolist(), result.coef.round(1).tolist()
     ([4], [2.0])
     """
+    if is_frame(y) and y.shape[1] == 1:
+        y = get_column(y, 0)
     law, target = read_error_family(family), read_column(y, "y")
     table = as_2d(as_table(X) if _is_one_column(X) else X, is_mixed=False)
     if table.shape[0] != len(target):

@@ -89,6 +89,10 @@ def find_joint_outliers(
         test = _test_by_tail(np.sqrt(squared), settings)
     else:
         test = _test_by_law(squared, subset, robust.rank(), settings.alpha)
+    if test.is_doubtful and noise.any():  # the fit, and so the law, is of blurred rows
+        squared = robust.squared_distances(blurred[is_first])
+        again = _test_by_law(squared, subset, robust.rank(), settings.alpha)
+        test = test._replace(is_doubtful=again.is_doubtful)
 
     found += notes.naming(labels, is_inflated, notes.INFLATED)
     in_relation = np.zeros(len(labels), dtype=bool)

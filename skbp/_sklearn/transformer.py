@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from sklearn import get_config
 from sklearn.base import OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.metaestimators import available_if
@@ -83,9 +84,12 @@ class OutlierTransformer(OneToOneFeatureMixin, TransformerMixin, HoldsDetector):
         if not isinstance(self.detector_, PerGroup) and self.detector_.columns is None:
             return treated
         suffix = _SUFFIX if self.strategy == "indicator" else ""
-        return replace_columns(
-            as_2d(X, is_mixed=True), cells.positions, treated, suffix
-        )
+        table = as_2d(X, is_mixed=True)
+        table = replace_columns(table, cells.positions, treated, suffix)
+        # scikit-learn would convert through an array of objects, and lose the types.
+        if self._wants_pandas() and hasattr(table, "to_pandas"):
+            return table.to_pandas()
+        return table
 
     @available_if(lambda self: self.strategy != "indicator")
     def inverse_transform(self, X: Any) -> Any:
@@ -108,6 +112,10 @@ class OutlierTransformer(OneToOneFeatureMixin, TransformerMixin, HoldsDetector):
     @property
     def feature_names_in_(self) -> np.ndarray:
         return self.detector_.feature_names_in_
+
+    def _wants_pandas(self) -> bool:
+        chosen = getattr(self, "_sklearn_output_config", {})  # where set_output puts it
+        return chosen.get("transform", get_config()["transform_output"]) == "pandas"
 
     def _check_strategy(self) -> None:
         check_choice("strategy", self.strategy, ("clip", "nan", "indicator"))

@@ -92,6 +92,8 @@ def test_the_transformer_passes_the_others_through(strategy, mixed):
     ]
     np.testing.assert_equal(np.asarray(out[name])[-1], expected)
     assert np.asarray(mixed["size"])[-1] == 30
+    as_pandas = step.set_output(transform="pandas").transform(mixed)
+    assert as_pandas["count"].dtype.kind == "i"
 
 
 def test_swapped_or_renamed_columns_are_refused(make_frame, calm):

@@ -80,8 +80,7 @@ def test_a_stored_estimator_answers_as_before(name):
     pd.testing.assert_frame_equal(
         estimator.summary()[list(summary)].reset_index(drop=True), summary
     )
-    # The normal family's preference has changed, which adds a constant.
-    assert estimator.score(X) == pytest.approx(answers["score"], abs=1e-3)
+    assert estimator.score(X) == pytest.approx(answers["score"], rel=1e-6)
 
 
 @pytest.mark.filterwarnings("ignore::skbp.OutlierWarning")

@@ -100,7 +100,7 @@ def test_rows_off_the_plane_of_the_majority(X):
 
 
 def test_coarse_and_inflated_columns_are_no_plane(X, rng):
-    assert mahalanobis_test(np.round(X[1:])).n_outliers == 0
+    assert rows(mahalanobis_test(np.round(np.vstack([5 * X[0], X[1:]])))) == [0]
     zeros = rng.gamma(4, size=150) * (rng.random(150) < 0.35)
     with pytest.warns(OutlierWarning, match="Variable 3: one value holds"):
         assert rows(mahalanobis_test(np.c_[X, zeros])) == [0]
