@@ -44,6 +44,8 @@ def test_strategies(data):
 @pytest.mark.parametrize("container", ["pandas", "polars"])
 def test_inside_a_column_transformer(container, data, make_frame):
     frame = make_frame({"a": data[0][:, 0], "b": data[0][:, 1]})
+    if hasattr(frame, "num_rows") and sklearn.__version__.startswith("1.6"):
+        pytest.skip("this ColumnTransformer cannot select from an Arrow table")
     columns = make_column_transformer(
         (make_pipeline(OutlierTransformer(strategy="nan"), SimpleImputer()), ["a"]),
         (OutlierTransformer(strategy="indicator"), ["a", "b"]),
