@@ -13,6 +13,7 @@ _MOST_POINTS = 4000  # drawn one by one
 _CELLS = 150  # a side; of more points, one is drawn in each cell
 _CROWDED = 2000  # from here, kept points are small
 _QUANTILES = 1000  # read from the law; more are interpolated
+_STRAY = 16  # a value this many times as rare as the commonest is off the grid
 _KEPT, _ALONE, _GROUPED = "#4477aa", "#cc3311", "#ee7733"
 _STYLES: dict[str, dict[str, Any]] = {
     "kept": {"color": _KEPT},
@@ -118,8 +119,10 @@ def _ink(ax: Any) -> Any:
 def _bin_edges(y: Floats, low: float, high: float) -> Floats:
     """Equal bins; on a grid, a whole number of steps wide, or they would stripe."""
     width = (high - low) / np.clip(4 * len(y) ** (1 / 3), 12, 80)
-    distinct = np.unique(y)
-    if 1 < len(distinct) < len(y) / 2:
+    distinct, counts = np.unique(y, return_counts=True)
+    is_tied = len(distinct) < len(y) / 2
+    distinct = distinct[counts >= counts.max(initial=0) / _STRAY]
+    if is_tied and len(distinct) > 1:
         step = np.median(np.diff(distinct))
         width = min(step * max(1, round(width / step)), (high - low) / 3)
         low = distinct[0] - step / 2 - width * np.ceil((distinct[0] - low) / width)

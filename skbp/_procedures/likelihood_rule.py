@@ -20,7 +20,7 @@ from scipy import special
 from .._arrays import take
 from .._laws.baselines import Baseline
 from .._options import check_choice
-from .._typing import Floats, Ints, Side
+from .._typing import Bools, Floats, Ints, Side
 from .base import FIRST_DEPTH, Sample, Selection, alike_ends, sinh
 from .bp import BP
 
@@ -70,13 +70,16 @@ class LikelihoodBP(BP):
             # Start without all that might be in the group: it inflates the scale.
             rarity = self._rarities(sample, side, peeled)
             group = (rarity >= _SUSPECT).sum(axis=1)
+            is_moving = np.ones(len(rows), dtype=bool)
             for _ in range(_REFITS):
                 # A glaring value stays out of the fit, though its group may come later.
                 out = np.maximum(group, (rarity > _BORDERS[-1]).sum(axis=1))
-                sample = self._refit(sample, side, np.minimum(peeled + out, self.limit))
+                out = np.minimum(peeled + out, self.limit)
+                sample = self._refit(sample, side, out, is_moving)
                 rarity = self._rarities(sample, side, peeled)
                 before, group = group, self._group(rarity, peeled)
-                if np.abs(group - before).max() <= _SETTLED * self.n:
+                is_moving = np.abs(group - before) > _SETTLED * self.n
+                if not is_moving.any():
                     break
             count[rows] += group
             goes_on = (group > 0) & (count[rows] < self.limit)
@@ -85,12 +88,13 @@ class LikelihoodBP(BP):
             rows, sample = rows[goes_on], sample.select(goes_on)
         return count
 
-    def _refit(self, sample: Sample, side: Side, count: Ints) -> Sample:
-        """Estimate again, without the `count` most extreme values."""
+    def _refit(self, sample: Sample, side: Side, count: Ints, rows: Bools) -> Sample:
+        """Estimate these rows again, without the `count` most extreme values."""
         low, high = sample.split(side, count)
         location, scale = sample.location.copy(), sample.scale.copy()
         stride = max(1, self.n // _REFIT_SIZE)
-        for start, stop, alike in alike_ends(low, high, self.n):
+        for start, stop, among in alike_ends(low[rows], high[rows], self.n):
+            alike = np.flatnonzero(rows)[among]
             rest = sample.values[alike, start + stride // 2 : stop : stride]
             if rest.shape[1] < self.fewest:
                 continue

@@ -160,7 +160,7 @@ def _score_gaps(end: End, other: End) -> _Gaps:
     few, many = max(_FEW, _FEW_SHARE * n), max(_MANY, _MANY_SHARE * n)
     deepest = max(2, int(_LARGEST_SHARE * n))
     if deepest > many:  # stop early where even all the deeper gaps together are small
-        inner, outer = end.at(np.array([[deepest, int(many)]])).T
+        inner, outer = end.at(np.array([[deepest, int(many) - _FEW]])).T
         if (outer - inner).max() < _RANGES * _LEAST_RANGE:
             deepest = int(many)
     z = (end.outward[:, : deepest + 1] - end.median[:, None]) / end.deviation[:, None]
