@@ -63,11 +63,14 @@ def _stand_far_apart(x: Floats, low: Ints, high: Ints) -> Bools:
 
 def _bulk_contradicts(x: Floats, family: Family, verdicts: np.ndarray) -> Bools:
     n = x.shape[1]
-    bins = Bins.of(x, *np.maximum(OUTER, _suspect_shares(x, family, verdicts)))
+    suspects = _suspect_shares(x, family, verdicts)
+    bins = Bins.of(x, *np.maximum(OUTER, suspects))
     benefit = 1 if family.distribution is None else 2  # a fit can stall at an edge
-    margin = benefit * (np.interp(n, _MARGIN_SIZES, _MARGINS) + _A_VALUE * n)
+    margin = benefit * max(float(np.interp(n, _MARGIN_SIZES, _MARGINS)), _A_VALUE * n)
     outright = benefit * (_A_BIN * bins.filled + _A_VALUE * n)
-    outright += PRICE * verdicts["n_outliers"]
+    # Outliers have their price under the right family too, flagged or masked.
+    surplus = n * np.maximum(suspects - _SUSPECT, 0).sum(axis=0)
+    outright += PRICE * np.maximum(verdicts["n_outliers"], surplus)
     # A rival pays half a nat a bin too, so most rows need no rival.
     doubtful = np.minimum(margin + bins.filled / 2, outright)
 

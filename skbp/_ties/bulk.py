@@ -14,6 +14,7 @@ _FAR_FROM_TWO_VALUES = 30
 _FAR_KINDS = 5
 _ON_THE_GRID = 0.015  # in steps
 _STRAYS = 0.25  # at most this share of the value beside which they lie
+_RARE = 0.001  # the same for each one, since among many strays some tie
 _MOST_FAR = 1 / 3  # of the rows, for a value far from nothing but one value and strays
 _WINDOWS = 32  # tried by `rough_spread`
 
@@ -58,7 +59,8 @@ def _is_coarse_grid(counts: Ints, distances: Floats, in_bulk: Bools) -> Bools:
     is_many = far.max(axis=1) > _MOST_FAR * counts.sum(axis=1)
     rest = near.sum(axis=1) - near.max(axis=1)
     has_only_strays = (rest > 0) & (rest < _STRAYS * near.max(axis=1))
-    return has_only_strays & ((near > 1).sum(axis=1) == 1) & (is_regular | is_many)
+    is_common = near > np.maximum(1, _RARE * near.max(axis=1, keepdims=True))
+    return has_only_strays & (is_common.sum(axis=1) == 1) & (is_regular | is_many)
 
 
 def rough_spread(x: Floats) -> Floats:

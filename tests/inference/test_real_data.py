@@ -207,3 +207,10 @@ def test_one_warning_of_a_kind_names_the_columns(make_frame, calm):
     assert caught[0].filename == __file__
     assert (detector.lower_[3], detector.upper_[3]) == (-np.inf, np.inf)
     assert np.isfinite(detector.score_samples(X)).all()
+
+
+def test_many_strays_beside_a_coarse_grid(rng):
+    x = np.round(rng.normal(size=100_000) / 1.5) * 1.5
+    x[:1000] += rng.uniform(-0.2, 0.2, 1000)
+    result = skbp.bp_test(x)
+    assert (result.resolution, result.n_outliers) == (pytest.approx(1.5, rel=1e-3), 0)
