@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._typing import Floats
+from .._typing import Bools, Floats
 from . import baselines
 from .baselines import Baseline
 from .distributions import Distribution, parse_name, read_distribution
@@ -64,6 +64,10 @@ def logarithm(x: Floats) -> Floats:
     """The natural log, and minus infinity for what has none."""
     with np.errstate(divide="ignore"):
         return np.log(np.maximum(x, 0))
+
+
+def take_logs(values: Floats, is_log: Bools) -> Floats:
+    return np.where(is_log, logarithm(values), values) if is_log.any() else values
 
 
 def standardize(y: Floats, location: Any, scale: Any) -> Floats:

@@ -10,9 +10,10 @@ import numpy as np
 
 from .._arrays import take
 from .._estimates import lts, mcd
+from .._laws.families import take_logs
 from .._typing import Bools, Floats
 from .outcome import Measured
-from .prepare import take_logs, to_spreads
+from .prepare import to_spreads
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._laws.families import FAMILIES, logarithm, standardize
+from .._laws.families import FAMILIES, standardize, take_logs
 from .._reading.arrays import sort_rows
 from .._ties.bulk import rough_spread
 from .._ties.runs import has_three_values
@@ -47,10 +47,6 @@ def check_size(n: int, p: int) -> list[str]:
             "rows, and may not hold here."
         ]
     return []
-
-
-def take_logs(values: Floats, is_log: Bools) -> Floats:
-    return np.where(is_log, logarithm(values), values) if is_log.any() else values
 
 
 def to_spreads(values: Floats, origin: Floats, unit: Floats) -> Floats:
@@ -135,9 +131,8 @@ def _order_key(z: Floats) -> Floats:
 def find_dependent(z: Floats, candidates: Bools) -> Bools:
     """Mark the candidates that are linear in the earlier ones, on every row."""
     rows = np.column_stack([np.ones(len(z)), z[:, candidates]])
-    rows /= np.sqrt(np.einsum("ij,ij->i", rows, rows))[
-        :, None
-    ]  # no row outweighs another
+    # No row may outweigh another.
+    rows /= np.sqrt(np.einsum("ij,ij->i", rows, rows))[:, None]
     left = rows.T @ rows
     lengths, dependent = left.diagonal().copy(), np.zeros(len(left), dtype=bool)
     for j in range(len(left)):

@@ -102,11 +102,16 @@ def find_regression_outliers(
     return outcome
 
 
-def _test(design: Floats, y: Floats, law: Family, settings: Settings) -> _Test:
-    subset = lts.clean_rows(design[:, 1:], y)
+def _fit(design: Floats, y: Floats, subset: Bools) -> tuple[lts.LinearFit, Floats]:
+    """Fit the subset, and give every row's studentized error."""
     fit = lts.least_squares(design, y, subset)
     leverage = lts.leverages(design, fit.whitener)
-    residuals = lts.studentize(y - design @ fit.coef, leverage, subset)
+    return fit, lts.studentize(y - design @ fit.coef, leverage, subset)
+
+
+def _test(design: Floats, y: Floats, law: Family, settings: Settings) -> _Test:
+    subset = lts.clean_rows(design[:, 1:], y)
+    fit, residuals = _fit(design, y, subset)
     if fit.deviation < lts.EXACT:
         return _test_exact_fit(residuals, subset, settings.alternative)
 
@@ -146,13 +151,9 @@ def _conclude(
     test: _Test, design: Floats, y: Floats, rows: Rows, used: Bools
 ) -> Outcome:
     """Fit without the flagged rows, and put the verdict in that fit's deviations."""
-
-    def residuals_of(subset: Bools) -> Floats:
-        fit = lts.least_squares(design, y, subset)
-        leverage = lts.leverages(design, fit.whitener)
-        return lts.studentize(y - design @ fit.coef, leverage, subset)
-
-    flagged, subset, residuals = settle(test.flagged, test.left_out, residuals_of)
+    flagged, subset, residuals = settle(
+        test.flagged, test.left_out, lambda subset: _fit(design, y, subset)[1]
+    )
     fit, verdict = lts.least_squares(design, y, subset), test.verdict
     deviation = max(fit.deviation, lts.EXACT)
     residuals /= deviation

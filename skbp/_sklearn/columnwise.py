@@ -106,9 +106,8 @@ class ColumnDetector(BaseDetector):
         self._untested = findings.untested
 
     def _check_table(self, X: Any) -> Any:
-        upgrade_detector(
-            self.__dict__
-        )  # a state may be restored without `__setstate__`
+        # A state may have been restored without `__setstate__`.
+        upgrade_detector(self.__dict__)
         return super()._check_table(X)
 
     def _judge(self, table: Any) -> Cells:

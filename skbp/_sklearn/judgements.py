@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._laws.families import logarithm, standardize
+from .._laws.families import standardize, take_logs
 from .._typing import Bools, Floats, Ints
 
 _FURTHEST = 1e30  # finite in float32 too
@@ -73,7 +73,7 @@ class Cells(Judgement):
             return np.broadcast_to(each, self.values.shape)[cells]
 
         value = self.values[cells]
-        y = np.where(at_cells(self.is_log), logarithm(value), value)
+        y = take_logs(value, at_cells(self.is_log))
         added = {
             "value": value,
             "zscore": standardize(y, at_cells(self.location), at_cells(self.scale)),
@@ -86,8 +86,8 @@ class Cells(Judgement):
         return np.abs(added["zscore"])
 
     def _reach(self) -> Floats:
-        values, lower, upper = map(
-            self._transform, (self.values, self.lower, self.upper)
+        values, lower, upper = (
+            take_logs(x, self.is_log) for x in (self.values, self.lower, self.upper)
         )
         with np.errstate(all="ignore"):
             centre = self.location + self.scale * self.median
@@ -96,9 +96,6 @@ class Cells(Judgement):
             reach = np.where(offset < 0, lower / 2 - centre, upper / 2 - centre)
             ratios = np.nan_to_num(np.abs(offset / reach), copy=False)
         return np.where(self.outside, ratios, ratios.clip(0, 1)).max(axis=1, initial=0)
-
-    def _transform(self, x: Floats) -> Floats:
-        return np.where(self.is_log, logarithm(x), x) if self.is_log.any() else x
 
 
 @dataclass

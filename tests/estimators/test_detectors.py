@@ -10,6 +10,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 import skbp
+from skbp._laws.families import FAMILIES
 
 
 @pytest.fixture
@@ -143,6 +144,47 @@ def test_a_fit_keeps_no_data_and_nothing_private(rng):
     stored = pickle.dumps(skbp.BPOutlierDetector().fit(rng.normal(size=(50_000, 2))))
     assert len(stored) < 2000
     assert stored.count(b"skbp") == 1
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "BPOutlierDetector",
+        "DaviesGatherDetector",
+        "RosnerDetector",
+        "BolshevDetector",
+        "HawkinsDetector",
+    ],
+)
+def test_the_stored_state_of_format_1_still_predicts(name):
+    """Released pickles hold this class path and this state: never change either."""
+    detector = pickle.loads(f"cskbp._sklearn.detectors\n{name}\n.".encode())()
+    state = {
+        "n_features_in_": 2,
+        "families_": ["normal", "lognormal"],
+        "offset_": -1.0,
+        "_family_specs": ["normal", "lognormal"],
+        "_labels": [0, 1],
+        "_alone": (np.array([-5.0, 0.1]), np.array([5.0, 10.0])),
+    }
+    arrays = {
+        "location_": [0, 0],
+        "scale_": [1, 1],
+        "lower_": [-4, 0.1],
+        "upper_": [4, 10],
+    }
+    arrays |= {
+        "pvalues_": [1, 1],
+        "n_outliers_": [0, 0],
+        "n_samples_": [9, 9],
+        "resolution_": [0, 0],
+    }
+    vars(detector).update(state, **{key: np.array(v) for key, v in arrays.items()})
+    X = [[2, 1], [-4.5, 1], [0, 100]]
+    assert detector.predict(X).tolist() == [1, -1, -1]
+    assert detector.score_samples(X) == pytest.approx([-0.5, -1.125, -2])
+    assert detector.report(X)["alone"].tolist() == [True, False]
+    assert set(detector.summary()["family"]) <= set(FAMILIES)
 
 
 def test_reordered_columns_are_refused_whatever_their_names(calm):
