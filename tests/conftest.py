@@ -89,6 +89,12 @@ def fit_columns():
 
 
 @pytest.fixture(autouse=True)
+def seed_global_generator():
+    """scikit-learn draws from it wherever `random_state` is left at None."""
+    np.random.seed(0)  # noqa: NPY002
+
+
+@pytest.fixture(autouse=True)
 def close_figures():
     yield
     plt.close("all")

@@ -134,9 +134,9 @@ def test_cross_fitting_does_not_leak_the_target(container, data):
     model = FitOnInliers(TargetEncoder(), on="y").set_output(transform=container)
     out = pd.DataFrame(model.fit_transform(names, y))
     assert out.index.tolist() == list(range(100))
-    assert (
-        abs(np.corrcoef(np.delete(out[out.columns[0]], 1), np.delete(y, 1))[0, 1]) < 0.4
-    )
+    # No fold has seen a row's category, so each inlier gets one of five folds' means.
+    assert out.drop(index=1).iloc[:, 0].nunique() == 5
+    assert np.unique(model.transform(names)).size == 100
 
 
 def test_ensembles_pass_weights(data, rng):
