@@ -28,6 +28,12 @@ LAWS: dict[str, Callable] = {
     "geometric counts": lambda rng, size: rng.geometric(0.2, size),
     "60% zeros": lambda rng, size: rng.lognormal(size=size) * (rng.random(size) < 0.4),
     "90% zeros": lambda rng, size: rng.gamma(2, size=size) * (rng.random(size) < 0.1),
+    "85% zeros, else Pareto(2)": lambda rng, size: (
+        rng.pareto(2, size) * (rng.random(size) < 0.15)
+    ),
+    "30% zeros, else 1 + Pareto(2)": lambda rng, size: (
+        (1 + rng.pareto(2, size)) * (rng.random(size) < 0.7)
+    ),
     "lognormal(1)": lambda rng, size: rng.lognormal(size=size),
     "Pareto(2)": lambda rng, size: rng.pareto(2, size),
     "t(3)": lambda rng, size: rng.standard_t(3, size),

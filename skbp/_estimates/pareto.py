@@ -42,6 +42,7 @@ class End(NamedTuple):
     """Samples seen from one end. `step` and `at` are in robust deviations."""
 
     outward: Floats  # a row a sample, the most extreme value first; not standardized
+    size: Ints  # how much of each row is in use
     median: Floats
     deviation: Floats
     step: Floats
@@ -69,9 +70,8 @@ class ParetoTail(NamedTuple):
 
 def fit_tail(end: End, other: End, beyond: Ints) -> ParetoTail:
     """Fit the tail that is left without the `beyond` most extreme values."""
-    n = end.outward.shape[1]
     own, opposite = _describe(end, beyond), _describe(other, np.ones_like(beyond))
-    other_end = _stretch(opposite.edge, -special.ndtri(1.5 / n))
+    other_end = _stretch(opposite.edge, -special.ndtri(1.5 / end.size))
     skew = own.stretch - np.maximum(opposite.stretch, _LEAST_OTHER_TIP)
     sharpness = np.where(own.is_heap, 0, np.maximum(_SHARP_EDGE - own.stretch, 0))
     # A heavy tail at the other end suggests one here, unless the law is skewed.
@@ -105,9 +105,10 @@ class _Description(NamedTuple):
 
 
 def _describe(end: End, beyond: Ints) -> _Description:
-    n, rows = end.outward.shape[1], np.arange(len(beyond))
-    size = np.minimum((n - beyond) // 2, min(int(_DEPTH * np.sqrt(n)), _DEEPEST))
-    z = end.at(np.minimum(beyond[:, None] + np.arange(size.max() + 1), n - 1))
+    n, rows = end.size, np.arange(len(beyond))
+    deepest = np.minimum(_DEPTH * np.sqrt(n), _DEEPEST).astype(np.intp)
+    size = np.minimum((n - beyond) // 2, deepest)
+    z = end.at(np.minimum(beyond[:, None] + np.arange(size.max() + 1), n[:, None] - 1))
     # A heap at the median, such as inflated zeros, is no part of the tail above it.
     above = np.count_nonzero(z > 0, axis=1)
     is_heap = above < _HEAP * size

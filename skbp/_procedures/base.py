@@ -14,7 +14,7 @@ from .._typing import Bools, Floats, Ints, Side
 # Distances this close are one distance, whatever a change of units did to them.
 TIE = 1e-9
 FIRST_DEPTH = 16  # a rule looks at so many extremes first, and further only if it must
-_SMALLEST_SCALE = 1e-50  # keeps the z-scores of prepared values finite
+SMALLEST_SCALE = 1e-50  # keeps the z-scores of prepared values finite
 
 
 @dataclass(frozen=True)
@@ -126,7 +126,7 @@ class Procedure(ABC):
     def sample(self, values: Floats, tested: Floats | None = None) -> Sample:
         tested = values if tested is None else tested
         location, scale = self.estimate(values)
-        return Sample(values, tested, location, np.maximum(scale, _SMALLEST_SCALE))
+        return Sample(values, tested, location, np.maximum(scale, SMALLEST_SCALE))
 
     def sample_of(self, untied: Untied) -> Sample:
         return self.sample(untied.values, untied.tested)

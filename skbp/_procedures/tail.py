@@ -2,8 +2,8 @@
 
 At each end it asks of two gaps, the outermost and the most striking of the others:
 given the values under this gap, how likely is one so wide? The answer comes from a
-generalized Pareto tail (`_estimates/pareto.py`). What lies beyond a significant gap is
-flagged, and the rest is tested again.
+generalized Pareto tail (`tail_fit.py`). What lies beyond a significant gap is flagged,
+and the rest is tested again.
 
 The constants were tuned together, on simulated laws from the uniform to t(3) and
 Pareto(2), and on the tuning half of ``benchmarks/real_tables.py``. So the p-value is
@@ -17,11 +17,11 @@ import numpy as np
 
 from .._arrays import take
 from .._estimates.likelihood import sorted_median
-from .._estimates.pareto import End, fit_tail
 from .._laws.tabulated import NORMAL_IQR
 from .._ties.untie import Untied
 from .._typing import Floats, Ints, Side
 from .base import Procedure, Sample, Selection, alike_ends
+from .tail_fit import LARGEST_SHARE, Tails
 
 # A gap's chance is multiplied by its price: alpha is shared among the four gaps.
 _PRICE_OF_FIRST, _PRICE_OF_DEEPER = 2.5, 4.0
@@ -32,7 +32,6 @@ _FEW, _FEW_SHARE = 3, 0.03
 _MANY, _MANY_SHARE = 5, 0.08
 _RANGES = 5
 _LEAST_RANGE = 6  # in robust deviations
-_LARGEST_SHARE = 0.45
 
 
 class _Gaps(NamedTuple):
@@ -113,10 +112,10 @@ class TailTest(Procedure):
         counts = np.zeros((2, rows), dtype=np.intp)
         for i, gaps in _gaps(sample, side).items():
             counts[i] = gaps.beyond(threshold)
-        ends = _ends(sample)
+        tails = _tails(sample)
         last_kept, bounds = np.empty((2, 2, rows))
-        for i, (end, other) in enumerate([ends, ends[::-1]]):
-            tail = fit_tail(end, other, counts[i])
+        for i, end in enumerate(tails.ends):
+            tail = tails.fit(i, counts[i])
             gap = tail.gap(threshold + np.log(_PRICE_OF_FIRST)) + end.step
             last_kept[i] = take(end.outward, counts[i, :, None])[:, 0]
             bounds[i] = last_kept[i] + gap * end.deviation
@@ -137,28 +136,25 @@ class TailTest(Procedure):
         return counts, last_kept, bounds
 
 
-def _ends(sample: Sample) -> tuple[End, End]:
-    x, middle = sample.tested, sample.tested.shape[1] // 2
-    if "ends" not in sample.memo:
-        sample.memo["ends"] = tuple(
-            End(outward, outward[:, middle], sample.scale, sample.step / sample.scale)
-            for outward in (-x, x[:, ::-1])
-        )
-    return sample.memo["ends"]
+def _tails(sample: Sample) -> Tails:
+    if "tails" not in sample.memo:
+        sample.memo["tails"] = Tails(sample)
+    return sample.memo["tails"]
 
 
 def _gaps(sample: Sample, side: Side) -> dict[int, _Gaps]:
     """Score the gaps at the tested ends: 0 is the lower, and 1 the upper."""
     if side not in sample.memo:
-        ends, tested = _ends(sample), {"lower": [0], "upper": [1], "both": [0, 1]}[side]
-        sample.memo[side] = {i: _score_gaps(ends[i], ends[1 - i]) for i in tested}
+        tested = {"lower": [0], "upper": [1], "both": [0, 1]}[side]
+        sample.memo[side] = {i: _score_gaps(_tails(sample), i) for i in tested}
     return sample.memo[side]
 
 
-def _score_gaps(end: End, other: End) -> _Gaps:
+def _score_gaps(tails: Tails, i: int) -> _Gaps:
+    end = tails.ends[i]
     rows, n = end.outward.shape
     few, many = max(_FEW, _FEW_SHARE * n), max(_MANY, _MANY_SHARE * n)
-    deepest = max(2, int(_LARGEST_SHARE * n))
+    deepest = max(2, int(LARGEST_SHARE * n))
     if deepest > many:  # stop early where even all the deeper gaps together are small
         inner, outer = end.at(np.array([[deepest, int(many) - _FEW]])).T
         if (outer - inner).max() < _RANGES * _LEAST_RANGE:
@@ -172,8 +168,8 @@ def _score_gaps(end: End, other: End) -> _Gaps:
     gaps = np.minimum(z[:, :-1], crowd_edge - allowance) - under - end.step[:, None]
     np.maximum(gaps, 0, out=gaps)
     depth = 2 + (gaps / (under + 1))[:, 1:].argmax(axis=1)
-    first = fit_tail(end, other, np.ones(rows, dtype=np.intp)).evidence(gaps[:, 0])
-    deeper = fit_tail(end, other, depth).evidence(gaps[np.arange(rows), depth - 1])
+    first = tails.fit(i, np.ones(rows, dtype=np.intp)).evidence(gaps[:, 0])
+    deeper = tails.fit(i, depth).evidence(gaps[np.arange(rows), depth - 1])
     return _Gaps(
         first=first - np.log(_PRICE_OF_FIRST),
         deeper=deeper - np.log(_PRICE_OF_DEEPER),

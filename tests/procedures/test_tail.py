@@ -25,6 +25,19 @@ def test_false_alarms_stay_under_their_ceiling(law, n, fit_columns, rng):
     assert np.mean(fit.n_outliers_ > 0) <= (0.1 if law == "t" else 0.07)
 
 
+@pytest.mark.parametrize(
+    ("n", "zeros"), [(100, 0.3), (100, 0.5), (1000, 0.85), (1000, 0.95), (1000, 0.99)]
+)
+@pytest.mark.parametrize("least", [0, 1])
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_heap_does_not_make_a_heavy_tail_look_light(
+    n, zeros, least, sign, fit_columns, rng
+):
+    X = (least + rng.pareto(2, (n, 1000))) * (rng.random((n, 1000)) > zeros)
+    fit = fit_columns(skbp.BPOutlierDetector("any"), sign * X)
+    assert np.mean(fit.n_outliers_ > 0) <= 0.07
+
+
 def test_control_a_cauchy_tail_is_too_heavy(fit_columns, rng):
     fit = fit_columns(skbp.BPOutlierDetector("any"), rng.standard_cauchy((100, 500)))
     assert np.mean(fit.n_outliers_ > 0) > 0.2
@@ -58,6 +71,7 @@ def test_newcomb(published):
 
 def test_a_column_does_not_depend_on_its_neighbours(fit_columns, rng):
     X = rng.lognormal(size=(80, 40)).round(1)
+    X[:, 20:] *= rng.random((80, 20)) > np.linspace(0.1, 0.95, 20)
     X[:3, ::3], X[3:20, ::4] = rng.uniform(50, 900, (3, 14)), -999
     together = fit_columns(skbp.BPOutlierDetector("any"), X)
     for j in range(40):
