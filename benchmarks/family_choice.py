@@ -10,6 +10,8 @@ from sklearn.model_selection import GridSearchCV
 
 import skbp
 
+WARNINGS = ["contradicts the family", "many values are flagged"]
+
 
 def draw(family: str, n: int, share: float, size: int) -> tuple[Any, int]:
     """Plant the first rows in the upper part of the outlier region."""
@@ -50,12 +52,17 @@ def search(family: str, share: float, centred: bool, size: int) -> str:
     return f"{right / size:.2f}"
 
 
-def warned(truth: str, assumed: str, n: int, share: float, size: int) -> float:
+def warned(truth: str, assumed: str, n: int, share: float, size: int) -> Any:
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         for x in draw(truth, n, share, size)[0].T:
             skbp.bp_test(x, family=assumed)
-    return sum("contradicts" in str(warning.message) for warning in caught) / size
+    messages = " ".join(str(warning.message) for warning in caught)
+    return np.array([messages.count(words) / size for words in WARNINGS])
+
+
+def warning_row(case: str, shares: Any) -> list[str]:
+    return [case, *(f"{misfit:.3f} / {crowd:.3f}" for misfit, crowd in shares)]
 
 
 def main() -> None:
@@ -77,18 +84,16 @@ def main() -> None:
         sizes, size, rows = (30, 100, 150, 300, 1000, 10_000), size // 2, []
         for share in (0, 0.03, 0.15):
             cells = [(f, f, n, share, size) for n in sizes for f in LAWS]
-            found = np.reshape(
-                list(run_cells(warned, cells, n_jobs).values()), (len(sizes), -1)
-            )
+            shares = list(run_cells(warned, cells, n_jobs).values())
+            worst = np.reshape(shares, (len(sizes), len(LAWS), -1)).max(axis=1)
             rows.append(
-                [f"right family, {share:.0%} planted (worst)", *found.max(axis=1)]
+                warning_row(f"right family, {share:.0%} planted (worst)", worst)
             )
         for truth in ("lognormal", "weibull", "gumbel", "laplace", "cauchy"):
             cells = [(truth, "normal", n, 0, size // 4) for n in sizes]
-            rows.append(
-                [f"{truth} as normal", *run_cells(warned, cells, n_jobs).values()]
-            )
-        print_table("Share of fits that warn", ["", *(f"n = {n}" for n in sizes)], rows)
+            shares = list(run_cells(warned, cells, n_jobs).values())
+            rows.append(warning_row(f"{truth} as normal", shares))
+        print_table(" / ".join(WARNINGS), ["", *(f"n = {n}" for n in sizes)], rows)
 
 
 if __name__ == "__main__":

@@ -12,7 +12,7 @@ from sklearn.model_selection import GridSearchCV, KFold, StratifiedKFold
 import skbp
 
 # A search tries wrong families on purpose, and each would warn.
-warnings.filterwarnings("ignore", ".*contradicts the family", skbp.OutlierWarning)
+warnings.filterwarnings("ignore", category=skbp.OutlierWarning)
 
 cancer = load_breast_cancer()
 area, is_malignant = cancer.data[:, [13]], cancer.target == 0  # "area error"

@@ -19,6 +19,7 @@ from .notes import Note
 from .settings import Column, Settings
 
 _GLARING = 0.05  # the tail test's level here; fixed, so that alpha changes no choice
+_ENOUGH_TO_VOUCH = 500  # among fewer values, a fit of the bulk proves little
 # Under these, clean samples are too often glaring to the tail test.
 _HEAVY = ("cauchy", "loglogistic", "frechet")
 
@@ -52,14 +53,20 @@ def settle_families(
 def regretted(findings: Findings, choices: dict[int, Chosen]) -> list[int]:
     """The columns whose verdict speaks against the family that was chosen.
 
-    It would be warned of as a misfit, or it has swallowed a glaring value.
+    It is a misfit, flags many on little evidence, or has swallowed a glaring value.
     """
-    misfits = {note.column for note in findings.notes if note.message == notes.MISFIT}
+    sizes = findings.verdicts["n"]
+    doubted = {
+        j
+        for j, message, _ in findings.notes
+        if message == notes.MISFIT
+        or (message == notes.CROWD and sizes[j] < _ENOUGH_TO_VOUCH)
+    }
     counts = findings.verdicts["n_outliers"].tolist()
     return [
         j
         for j, (family, fits, has_glaring) in choices.items()
-        if j in misfits
+        if j in doubted
         or (fits and has_glaring and not counts[j] and family.name not in _HEAVY)
     ]
 

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from .._goodness.choice import choose_families
 from .._goodness.misfit import doubt_flags
 from .._laws.families import ANY
 from .._ties.runs import Runs
@@ -10,9 +9,8 @@ from .._ties.untie import Untied
 from .._typing import Floats
 from . import notes
 from .blocks import Block
-from .notes import MOST_NAMED, Note
+from .notes import Note
 from .selection import Outliers
-from .settings import Settings
 
 _NEARLY_ALL = 0.75
 # A flagged value is common from this many rows and this share.
@@ -21,11 +19,7 @@ _COMMON_SHARE = 0.1
 
 
 def diagnose(
-    block: Block,
-    untied: Untied,
-    outliers: Outliers,
-    verdicts: np.ndarray,
-    settings: Settings,
+    block: Block, untied: Untied, outliers: Outliers, verdicts: np.ndarray
 ) -> list[Note]:
     found = list(outliers.notes)
     if caveat := outliers.working.procedure.caveat:
@@ -33,7 +27,7 @@ def diagnose(
     found += _notes_on_codes(block.x, outliers)
     if block.family != ANY:  # which reads gaps, and needs no scale or shape to be right
         found += _notes_on_ties(block, untied)
-        found += _notes_on_misfit(block, untied, outliers, verdicts, settings)
+        found += _notes_on_misfit(block, untied, outliers, verdicts)
     return found
 
 
@@ -68,11 +62,7 @@ def _notes_on_ties(block: Block, untied: Untied) -> list[Note]:
 
 
 def _notes_on_misfit(
-    block: Block,
-    untied: Untied,
-    outliers: Outliers,
-    verdicts: np.ndarray,
-    settings: Settings,
+    block: Block, untied: Untied, outliers: Outliers, verdicts: np.ndarray
 ) -> list[Note]:
     # Where one value dominates, no family fits, and that has been said.
     is_plain = (untied.inflated == 0) & (untied.commonest <= _NEARLY_ALL)
@@ -88,18 +78,4 @@ def _notes_on_misfit(
         Note(row, notes.CROWD, f"{shares[row]:.1%}")
         for row in rows[doubts.crowd].tolist()
     ]
-    misfits = rows[doubts.misfit].tolist()
-    # Only the columns that the warning names need a rival.
-    advice = _advise(block, misfits[:MOST_NAMED], settings)
-    return found + [Note(row, notes.MISFIT, advice.get(row, "")) for row in misfits]
-
-
-def _advise(block: Block, rows: list[int], settings: Settings) -> dict[int, str]:
-    """Name a rival family for each of these rows, if one fits."""
-    advice = dict.fromkeys(rows, "try 'any'")
-    if rows:
-        chosen = choose_families(block.x[rows], settings.candidates)
-        for row, rival, fits in zip(rows, chosen.families, chosen.fits, strict=True):
-            if fits and rival != block.family:
-                advice[row] = f"{rival.name!r} fits better"
-    return advice
+    return found + [Note(row, notes.MISFIT) for row in rows[doubts.misfit].tolist()]

@@ -65,17 +65,15 @@ MAX_OUTLIERS = (
     "the BP test, which needs no limit."
 )
 CROWD = (
-    "many values are flagged, though the others fit the family. If they are a second "
-    "population, test the two apart, or use the BP test with family='any'."
+    "many values are flagged. That is right if the family holds, which the others do "
+    "not rule out. But a heavier tail or a second population looks the same."
 )
-MISFIT = (
-    "the shape of the values, or the number of flags, contradicts the family. The "
-    "flags may be false."
-)
-MISFIT_REMEDY = "Pass a family that fits, or family='any' to assume none."
-MISFIT_REMEDY_WITH_BP = (
-    "Pass a family that fits, or use the BP test with family='any' to assume none."
-)
+MISFIT = "the bulk of the values contradicts the family, so the flags may be false."
+# These are the warnings that users must act on, so the remedy comes first.
+_REMEDIES = {
+    CROWD: "Unless you know the family, use {} to assume none.",
+    MISFIT: "Pass a family that fits, or use {} to assume none.",
+}
 NO_FAMILY = (
     "no family that this test takes fits, so the flags may be false. Use the BP test "
     "with family='any'."
@@ -91,8 +89,9 @@ def warn_of(
         by_message[note.message].append(note)
     for message, alike in by_message.items():
         text = f"{subject(alike)}: {message}"
-        if message == MISFIT:  # the one warning that users must act on
-            text = f"{MISFIT_REMEDY if takes_any else MISFIT_REMEDY_WITH_BP} {text}"
+        if message in _REMEDIES:
+            call = "family='any'" if takes_any else "the BP test with family='any'"
+            text = f"{_REMEDIES[message].format(call)} {text}"
         warn(text)
 
 

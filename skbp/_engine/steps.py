@@ -16,6 +16,7 @@ from .bounds import set_bounds
 from .diagnosis import diagnose
 from .findings import Findings
 from .not_positive import flag_not_positive
+from .rivals import name_rivals
 from .selection import select_outliers
 from .settings import Column, Settings
 from .untestable import set_aside_untestable
@@ -34,7 +35,7 @@ def find_outliers(
             untied = untie(block.x, block.family, block.resolution)
             outliers = select_outliers(block, untied, settings)
             verdicts = set_bounds(block, untied, outliers)
-            notes = diagnose(block, untied, outliers, verdicts, settings)
+            notes = diagnose(block, untied, outliers, verdicts)
             findings.record(block.members, verdicts, notes)
             findings.working = outliers.working
         if whole.family.log:
@@ -46,4 +47,5 @@ def find_outliers(
         findings.overwrite(
             np.array(again), find_outliers(table[:, again], lawless, settings)
         )
+    name_rivals(findings, x, sizes, settings)
     return findings

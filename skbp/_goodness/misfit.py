@@ -18,6 +18,7 @@ from .costs import PRICE, Candidate, cost_at, race
 _A_BIN, _A_VALUE = 0.9, 0.004
 # A smaller cost will do if a rival wins by this margin: at n = 100, and from n = 250.
 _MARGINS, _MARGIN_SIZES = (5.0, 8.0), (100, 250)
+_NOISE_A_BIN = 0.25  # a rival seldom pays less, so most rows need no rival
 _SUSPECT = 0.02  # a value this far into a tail may be a masked outlier
 _PEAK = 5  # a density at an end this many times that of the middle half
 
@@ -26,12 +27,11 @@ _PEAK = 5  # a density at an end this many times that of the middle half
 _MANY_SHARE = 0.05
 _USUAL_SHARE, _SWAMPED = 0.03, 4.5
 _GLARING = 1.5  # a chasm, over the distance from its inner side to the far quartile
-_ENOUGH_TO_VOUCH = 500  # among fewer values, a fit of the bulk proves little
 
 
 class Doubts(NamedTuple):
     misfit: Bools  # the flags may well be false
-    crowd: Bools  # the family fits, but many values are flagged
+    crowd: Bools  # the family is not ruled out, but many values are flagged
 
 
 def doubt_flags(
@@ -42,10 +42,9 @@ def doubt_flags(
     is_many = (count > _MANY_SHARE * n) & (count >= _USUAL_SHARE * n + _SWAMPED)
     if is_many.any():
         is_many &= ~_stand_far_apart(x, low, high)
-    misfit = is_many & (n < _ENOUGH_TO_VOUCH)
-    if not misfit.all() and not _peaks_at_an_end(family):
-        rows = ~misfit
-        misfit[rows] = _bulk_contradicts(x[rows], family, verdicts[rows])
+    if _peaks_at_an_end(family):
+        return Doubts(misfit=np.zeros_like(is_many), crowd=is_many)
+    misfit = _bulk_contradicts(x, family, verdicts)
     return Doubts(misfit=misfit, crowd=is_many & ~misfit)
 
 
@@ -71,8 +70,7 @@ def _bulk_contradicts(x: Floats, family: Family, verdicts: np.ndarray) -> Bools:
     # Outliers have their price under the right family too, flagged or masked.
     surplus = n * np.maximum(suspects - _SUSPECT, 0).sum(axis=0)
     outright += PRICE * np.maximum(verdicts["n_outliers"], surplus)
-    # A rival pays half a nat a bin too, so most rows need no rival.
-    doubtful = np.minimum(margin + bins.filled / 2, outright)
+    doubtful = np.minimum(margin + _NOISE_A_BIN * bins.filled, outright)
 
     cost = cost_at(bins, family, verdicts["location"], verdicts["scale"])
     if (rows := cost > doubtful).any():

@@ -14,7 +14,7 @@ from .._reading.frames import count_rows, row_labels
 from .._reading.tables import find_positions
 from .._sklearn.base import BaseDetector, judge
 from .._sklearn.groups import PerGroup
-from .._sklearn.judgements import Cells, Rows
+from .._sklearn.judgements import Cells, WholeRows
 from .axis import View, common_view, view_of
 from .drawing import KINDS
 from .panels import Panel, column_panel, result_panel, rows_panel
@@ -135,7 +135,7 @@ class OutlierDisplay:
                 "For a pipeline, pass pipeline[-1] and pipeline[:-1].transform(X)."
             )
         judged, index = judge(detector, X), row_labels(X)
-        if isinstance(judged, Rows):
+        if isinstance(judged, WholeRows):
             if features is not None:
                 raise ValueError(
                     "This detector judges whole rows. Leave `features` out."

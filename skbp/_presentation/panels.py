@@ -9,7 +9,7 @@ from scipy import special
 from .._inference.relations import MahalanobisResult, RegressionResult
 from .._inference.result import OutlierTestResult, count_outliers, fitted_law
 from .._laws.families import ANY, Family, get_family_or_any
-from .._sklearn.judgements import Cells, Rows
+from .._sklearn.judgements import Cells, WholeRows
 from .._typing import Bools, Floats
 
 _LONGEST_NAME = 40
@@ -118,7 +118,7 @@ def column_panel(cells: Cells, j: int, index: Any) -> Panel:
     )
 
 
-def rows_panel(rows: Rows, index: Any, is_grouped: bool) -> Panel:
+def rows_panel(rows: WholeRows, index: Any, is_grouped: bool) -> Panel:
     is_regression = rows.name == "residual"
     panel = Panel(
         name=str(rows.labels[-1]) if is_regression else "",

@@ -99,7 +99,7 @@ class Cells(Judgement):
 
 
 @dataclass
-class Rows(Judgement):
+class WholeRows(Judgement):
     """Each row against a model of how its cells relate. Arrays have an entry a row."""
 
     name: str  # of the statistic

@@ -31,7 +31,7 @@ from .._typing import Floats
 from .._warnings import warn
 from . import scoring
 from .base import BaseDetector
-from .judgements import Rows
+from .judgements import WholeRows
 
 # A fitted relation, as the plain data that pickles hold.
 Fit = dict[str, Any]
@@ -83,7 +83,7 @@ class RelationDetector(BaseDetector):
         check_is_fitted(self)
         return require("pandas", "summary()").DataFrame([summarize_relation(self._fit)])
 
-    def _judge(self, table: Any) -> Rows:
+    def _judge(self, table: Any) -> WholeRows:
         values = self._read(table)
         parts = [(self._fit, slice(None))]
         return judge_relations(
@@ -271,10 +271,10 @@ def judge_relations(
     values: Floats,
     positions: list[int],
     labels: list[Any],
-) -> Rows:
+) -> WholeRows:
     """Judge each part's rows by its own fit. Any other rows are not judged."""
     n = len(values)
-    judged = Rows(
+    judged = WholeRows(
         values=values,
         positions=positions,
         labels=labels,

@@ -69,9 +69,29 @@ def test_the_warning_is_short_and_names_a_rival_only_if_it_fits(rng):
     assert "fits better" not in message
 
 
-def test_many_flags_are_not_silent_under_a_fitting_family(calm):
-    with pytest.warns(skbp.OutlierWarning, match="many values are flagged"):
-        skbp.bp_test(np.r_[calm(900), 7 + calm(100) / 2])
+@pytest.mark.parametrize("n", [100, 300, 1000])
+def test_many_true_flags_are_not_silent_and_contradict_nothing(n, calm):
+    x = np.r_[calm(n - n // 10), 7 + calm(n // 10) / 2]
+    message = r"^Unless you know the family, use family='any'.*many values are flagged"
+    with pytest.warns(skbp.OutlierWarning, match=message):
+        skbp.bp_test(x)
+
+
+@pytest.mark.parametrize(
+    ("law", "n", "least"),
+    [
+        (stats.lognorm(0.8), 100, 0.7),
+        (stats.weibull_min(1.5), 150, 0.55),
+        (stats.gumbel_r(), 300, 0.25),
+    ],
+    ids=["lognormal", "weibull", "gumbel"],
+)
+def test_a_mild_misfit_is_noticed(law, n, least, rng):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        for x in law.rvs((150, n), random_state=rng):
+            skbp.bp_test(x)
+    assert sum("contradicts" in str(each.message) for each in caught) > least * 150
 
 
 def test_wrong_family_warns_and_names_a_better_one(make_frame, calm):
@@ -92,7 +112,7 @@ def test_coarse_values_with_some_off_the_grid_do_not_contradict(rng):
 def test_right_family_seldom_warns(family):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        for n, planted in ((30, 2), (100, 3), (1000, 30), (1000, 120)):
+        for n, planted in ((30, 2), (100, 3), (150, 22), (1000, 30), (1000, 120)):
             X, _ = contaminated_sample(
                 n,
                 planted,

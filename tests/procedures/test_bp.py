@@ -49,7 +49,7 @@ def literal_bp(z, law, v):
             return removed + (significant.max() + 1 if len(significant) else 0)
 
 
-@pytest.mark.filterwarnings("ignore:.*contradicts")
+@pytest.mark.filterwarnings("ignore:.*(contradicts|many values are flagged)")
 @pytest.mark.parametrize(
     "law",
     [
