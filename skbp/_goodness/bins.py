@@ -20,6 +20,7 @@ _INNER_EDGES = 13, 17  # for fewer values than _LARGE, and for more
 _LARGE = 500
 _LAST_DOUBLING = 1.4  # doubling edges stop this factor short of the inner ones
 _OFF_THE_GRID = 0.99  # in steps
+_NUDGE = 1e-6  # in steps; else rounding would decide the side of a value on an edge
 
 
 @dataclass(frozen=True)
@@ -98,7 +99,8 @@ def _between_cells(x: Floats, knots: Ints) -> tuple[Floats, Ints]:
             return edges, ranks
         # A value off the grid draws an edge into its neighbour's cell.
         mode = take(runs.values, runs.counts.argmax(axis=1)[:, None])
-        on_grid = mode + (np.floor((edges - mode) / step) + 0.5) * step
+        cells = np.floor((edges - mode) / step + _NUDGE)
+        on_grid = mode + (cells + 0.5 + _NUDGE) * step
     edges = np.sort(np.where(is_off & np.isfinite(on_grid), on_grid, edges))
     return edges, np.clip(_count_under(x, edges), 1, n - 1)
 

@@ -7,6 +7,7 @@ import pytest
 from scipy import stats
 
 import skbp
+from skbp._goodness.bins import Bins
 from skbp._laws.families import FAMILIES
 from skbp.simulation import contaminated_sample
 
@@ -144,3 +145,9 @@ def test_wrong_distribution_with_an_edge_warns(calm):
     x = np.exp(2 * calm(1000))
     with pytest.warns(skbp.OutlierWarning, match="'lognormal' fits better"):
         skbp.bp_test(x, family=stats.expon(), calibration="asymptotic")
+
+
+def test_units_do_not_move_a_value_that_lies_between_two_cells(calm):
+    x = np.sort(np.r_[(25 + 8 * calm(2000)).round(), np.arange(5, 45) + 0.5]) / 100
+    counts = [Bins.of(x[None] * unit).counts for unit in (1, 2.54, 0.3048, 1000)]
+    assert (np.array(counts) == counts[0]).all()
