@@ -20,7 +20,7 @@ from .._typing import Bools, Floats
 from . import notes
 from .models import JointModel
 from .outcome import Outcome
-from .prepare import Rows, TooFewRowsError, check_size, find_dependent
+from .prepare import Rows, TooFewRowsError, check_size, fill_empty, find_dependent
 from .settle import parting_range, settle
 
 _SMALLEST_TAIL = 1e-300
@@ -56,10 +56,8 @@ def find_joint_outliers(
     settings = Settings(BP, alpha, "greater")
     is_log = np.array([family.log for family in families])
     found = notes.on_not_positive(values, is_log, labels)
-    is_empty = np.asarray(np.isnan(values).all(axis=0)) & (len(values) > 0)
-    rows = Rows(
-        np.where(is_empty, 1, values) if is_empty.any() else values, is_log, len(labels)
-    )
+    values, is_empty = fill_empty(values, np.ones(len(labels), dtype=bool))
+    rows = Rows(values, labels, is_log, variables=len(labels))
     is_dependent = find_dependent(rows.z, rows.has_three_values)
     used = rows.has_three_values & ~is_dependent
     if not used.any():
@@ -74,7 +72,7 @@ def find_joint_outliers(
     )
     found += notes.naming(labels, is_dependent, notes.DEPENDENT)
     is_first, copy_of = rows.distinct(used)
-    found += check_size(int(is_first.sum()), int(used.sum()))
+    found += check_size(int(is_first.sum()), int(used.sum()), rows.gaps)
 
     # Rows with gaps are judged, but not fitted. They follow the complete ones.
     noise, is_inflated = rows.blur(is_first, used)

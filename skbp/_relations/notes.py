@@ -9,6 +9,8 @@ import numpy as np
 from .._typing import Bools, Floats
 from .._warnings import list_some, quote
 
+_MOST_WITH_GAPS = 3
+
 EMPTY = "all missing, so set aside."
 CONSTANT = "constant, so set aside."
 DUMMY = (
@@ -17,6 +19,10 @@ DUMMY = (
 )
 DEPENDENT = "repeats or totals other variables, so set aside."
 NO_TARGET = "{}, so not tested. A regression needs a measured target."
+FEW_COMPLETE = (
+    "Most rows lack a predictor, so they are not tested. Fill the gaps, or leave out "
+    "the variables that have them."
+)
 FULL_LEVERAGE = (
     "Some rows cannot be tested, because the fit must pass through them: each is the "
     "only one of its level, say. Their residuals are NaN. Merge rare levels to test "
@@ -47,6 +53,14 @@ def naming(labels: Sequence[Any], marks: Bools, message: str) -> list[str]:
     names = [quote(labels[j]) for j in np.flatnonzero(marks).tolist()]
     noun = "Variables" if len(names) > 1 else "Variable"
     return [f"{noun} {list_some(names)}: {message}"] if names else []
+
+
+def on_gaps(is_missing: Bools, labels: Sequence[Any]) -> str:
+    """A sentence to append to a message: the variables with the most gaps."""
+    counts = is_missing.sum(axis=0)
+    worst = np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)].tolist()
+    names = [quote(labels[j]) for j in worst]
+    return f" The most gaps are in {list_some(names, _MOST_WITH_GAPS)}."
 
 
 def on_not_positive(values: Floats, is_log: Bools, labels: Sequence[Any]) -> list[str]:

@@ -1,5 +1,8 @@
 """Bring the rows of related columns to a form on which a fit can be trusted."""
 
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
 
 from .._laws.families import FAMILIES, standardize, take_logs
@@ -9,6 +12,7 @@ from .._ties.runs import has_three_values
 from .._ties.twins import join_twins
 from .._ties.untie import untie
 from .._typing import Bools, Floats, Ints
+from . import notes
 
 _FURTHEST = 1e50  # in spreads; its square, and that over a flat variance, are finite
 _DEPENDENT = 1e-5  # what is left of a column that the earlier ones explain
@@ -26,15 +30,18 @@ def fewest_rows(p: int) -> int:
     return max(5, 2 * p + 2)
 
 
-def check_size(n: int, p: int) -> list[str]:
-    """Refuse too few rows for `p` columns, and note a size that was not measured."""
+def check_size(n: int, p: int, gaps: str) -> list[str]:
+    """Refuse too few rows for `p` columns, and note a size that was not measured.
+
+    `gaps` says which columns cost the most rows, if any do.
+    """
     needed = fewest_rows(p)
     wanted = max(_LEAST_ROWS, _ROWS_A_COLUMN * p)
     if n < needed:
         raise TooFewRowsError(
             f"There are {n} complete and distinct rows (n_samples={n}), and {p} "
             f"variable(s) need at least {needed}; {wanted} for alpha to hold. Collect "
-            "more rows, fill gaps, or use fewer variables."
+            f"more rows, fill gaps, or use fewer variables.{gaps}"
         )
     if n < wanted:
         return [
@@ -49,6 +56,12 @@ def check_size(n: int, p: int) -> list[str]:
     return []
 
 
+def fill_empty(values: Floats, may_be_empty: Bools) -> tuple[Floats, Bools]:
+    """Mark the columns with no value, and make them constant, to cost no rows."""
+    is_empty = np.isnan(values).all(axis=0) & may_be_empty & (len(values) > 0)
+    return np.where(is_empty, 1, values) if is_empty.any() else values, is_empty
+
+
 def to_spreads(values: Floats, origin: Floats, unit: Floats) -> Floats:
     return standardize(values, origin, unit).clip(-_FURTHEST, _FURTHEST)
 
@@ -59,10 +72,14 @@ class Rows:
     Their order depends only on their values, and so does every fit.
     """
 
-    def __init__(self, values: Floats, is_log: Bools, variables: int) -> None:
-        is_complete = ~np.isnan(values).any(axis=1)
+    def __init__(
+        self, values: Floats, labels: Sequence[Any], is_log: Bools, variables: int
+    ) -> None:
+        is_missing = np.isnan(values)
+        is_complete = ~is_missing.any(axis=1)
+        self.gaps = "" if is_complete.all() else notes.on_gaps(is_missing, labels)
         if is_complete.sum() < values.shape[1] + 2:  # too few to tell what is dependent
-            check_size(int(is_complete.sum()), variables)
+            check_size(int(is_complete.sum()), variables, self.gaps)
         values = take_logs(values, is_log)
         complete = values if is_complete.all() else values[is_complete]
         recorded, sizes = sort_rows(complete.T)

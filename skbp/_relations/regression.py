@@ -17,7 +17,7 @@ from . import notes
 from .errors import Unblur
 from .models import LinearModel
 from .outcome import Outcome
-from .prepare import Rows, check_size, find_dependent
+from .prepare import Rows, check_size, fill_empty, find_dependent
 from .settle import parting_range, settle
 
 _GLARING = 6  # in deviations; an unflagged row this far out still stays out of the fit
@@ -66,14 +66,18 @@ def find_regression_outliers(
     is_target = np.arange(len(labels)) == len(labels) - 1
     is_log = is_target & family.log
     found = notes.on_not_positive(values, is_log, labels)
-    rows = Rows(values, is_log, variables=len(labels) - 1)
+    values, is_empty = fill_empty(values, ~is_target)
+    rows = Rows(values, labels, is_log, variables=len(labels) - 1)
+    if 2 * len(rows.z) < np.count_nonzero(~np.isnan(values[:, -1])):
+        found.append(notes.FEW_COMPLETE + rows.gaps)
     is_constant = rows.is_constant & ~is_target
     is_dependent = find_dependent(rows.z, ~rows.is_constant & ~is_target)
     used = ~(is_constant | is_dependent | is_target)
-    found += notes.naming(labels, is_constant, notes.CONSTANT)
+    found += notes.naming(labels, is_empty, notes.EMPTY)
+    found += notes.naming(labels, is_constant & ~is_empty, notes.CONSTANT)
     found += notes.naming(labels, is_dependent, notes.DEPENDENT)
     is_first, copy_of = rows.distinct(used | is_target)
-    found += check_size(int(is_first.sum()), int(used.sum()))
+    found += check_size(int(is_first.sum()), int(used.sum()), rows.gaps)
 
     design, y, untested = lts.with_intercept(rows.z[:, used]), rows.z[:, -1], ""
     if rows.has_three_values[-1]:

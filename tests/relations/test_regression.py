@@ -200,3 +200,27 @@ def test_fit_on_inliers_by_residuals(data):
     assert (~search.best_estimator_.inlier_mask_).nonzero()[0].tolist() == [0]
     with pytest.raises(TypeError, match="RegressionDetector"):
         model.set_params(detector=skbp.BPOutlierDetector()).fit(*data)
+
+
+def test_an_empty_predictor_is_set_aside(make_frame, calm):
+    x, y = calm(60), np.append(30, calm(60)[1:] + calm(59) / 5)
+    table = make_frame({"x": x, "sex": np.full(60, np.nan), "y": y})
+    with pytest.warns(skbp.OutlierWarning, match="'sex': all missing, so set aside"):
+        detector = skbp.RegressionDetector().fit(table)
+    plain = skbp.regression_test(x[:, None], y)
+    np.testing.assert_allclose(detector.coef_, [*plain.coef, 0])
+    assert detector.intercept_ == pytest.approx(plain.intercept)
+    assert (detector.predict(table) < 0).nonzero()[0].tolist() == [0]
+
+
+def test_gaps_that_cost_most_rows_are_named(make_frame, calm):
+    def with_gaps(count):
+        dose = np.append(np.full(count, np.nan), calm(100 - count))
+        return make_frame({"age": calm(100), "dose": dose, "y": np.roll(calm(100), 7)})
+
+    with pytest.warns(skbp.OutlierWarning, match="not tested.*gaps are in 'dose'"):
+        skbp.RegressionDetector().fit(with_gaps(60))
+    for detector in (skbp.RegressionDetector(), skbp.MahalanobisDetector()):
+        for count in (95, 98):
+            with pytest.raises(ValueError, match=r"at least.*gaps are in 'dose'"):
+                detector.fit(with_gaps(count))
