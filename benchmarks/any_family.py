@@ -17,7 +17,7 @@ from statsmodels.datasets import co2
 import skbp
 
 DETECTOR = skbp.BPOutlierDetector("any")
-SAMPLES = {10: 8000, 20: 8000, 30: 8000, 100: 8000, 1000: 4000, 100_000: 600}
+SAMPLES = {10: 8000, 20: 8000, 30: 8000, 100: 8000, 1000: 4000, 100_000: 3000}
 LAWS: dict[str, Callable] = {
     "uniform": lambda rng, size: rng.random(size),
     "normal": lambda rng, size: rng.normal(size=size),
