@@ -67,6 +67,11 @@ def untie(x: Floats, family: Family, resolution: Resolution) -> Untied:
     untied.is_changed[rows] = True
     untied.commonest[rows] = runs.counts.max(axis=1) / y.shape[1]
     in_bulk = find_bulk(runs)
+    is_continuous = _only_far_values_tie(y, rows, runs, in_bulk)
+    if is_continuous.any():
+        tolerance = np.where(is_continuous, 0.0, _SAME_VALUE * spread[rows])
+        runs = Runs.of(y[rows], tolerance)
+        in_bulk = find_bulk(runs)
     step, regularity = find_steps(runs, in_bulk)
     if family.log:
         left = ~_untie_before_log(untied, rows, x, runs, in_bulk, regularity, given)
@@ -82,6 +87,15 @@ def untie(x: Floats, family: Family, resolution: Resolution) -> Untied:
     if not family.log:
         untied.step[rows] = given or step * untied.unit[rows]
     return untied
+
+
+def _only_far_values_tie(y: Floats, rows: Ints, runs: Runs, in_bulk: Bools) -> Bools:
+    """Mark those of `rows` whose bulk has no exact tie: its near ties are chance."""
+    found = np.count_nonzero(~in_bulk & (runs.counts > 1), axis=1) > 0
+    for i in np.flatnonzero(found).tolist():
+        bulk = y[rows[i], np.repeat(in_bulk[i], runs.counts[i])]
+        found[i] = (bulk[1:] != bulk[:-1]).all()
+    return found
 
 
 def _spread(cells: Cells, x: Floats, margin: Floats) -> tuple[Floats, Floats]:

@@ -72,13 +72,21 @@ def test_codes_change_no_step_and_hide_nothing(test, seed, n, step, share, codes
     x = np.random.default_rng(seed).normal(20, 3, n)
     x[-1] = 150
     x = np.round(x / step) * step if step else x
-    before, count = TESTS[test](x), int(share * n)
+    count = int(share * n)
     x[:count] = np.resize(codes, count)
-    after = TESTS[test](x)
-    assert after.resolution == pytest.approx(before.resolution)
+    without, after = TESTS[test](x[count:]), TESTS[test](x)
+    assert after.resolution == pytest.approx(without.resolution)
     assert after.is_outlier[:count].all()
     assert after.is_outlier[-1]
     assert after.n_outliers <= count + 1 + 5  # BP's window may take in neighbours
+
+
+@quietly
+@pytest.mark.parametrize("family", ["normal", "lognormal", "any"])
+def test_codes_make_no_step_of_a_chance_near_tie(family):
+    x = np.r_[20 + bell(40), 20.5, 20.5 + 1e-7, 999, 999]
+    result = skbp.bp_test(x, family=family)
+    assert (result.resolution, result.n_outliers) == (0, 2)
 
 
 @pytest.mark.parametrize(
