@@ -11,6 +11,7 @@ from .concentration import best_half, readmission_level, readmit, variance_kept
 EXACT = 1e-8  # in spreads of y; a smaller deviation is an exact fit
 _FLAT = 1e-7  # a subset does not span a direction with a singular value under this
 _FULL_LEVERAGE = 1 - 1e-9
+_LARGEST = 1e12  # in spreads of y; rounding a larger one would drown the others' errors
 _REWEIGHTINGS = 50
 _BLOCK = 2048
 
@@ -28,6 +29,8 @@ def with_intercept(X: Floats) -> Floats:
 
 def least_squares(design: Floats, y: Floats, subset: Bools) -> LinearFit:
     """Fit the subset. What it leaves open, such as a rare level, the others settle."""
+    is_usable = np.abs(y) < _LARGEST
+    subset, others = subset & is_usable, ~subset & is_usable
     triangle = _triangle(np.column_stack([design[subset], y[subset]]))
     r, target = triangle[:, :-1], triangle[:, -1]
     lengths = np.linalg.norm(r, axis=0)
@@ -40,8 +43,8 @@ def least_squares(design: Floats, y: Floats, subset: Bools) -> LinearFit:
     deviation = float(np.linalg.norm(target - r @ coef)) / np.sqrt(freedom)
     if rank < design.shape[1]:
         open_ = vt[rank:].T / lengths[:, None]
-        others = design[~subset]
-        coef += open_ @ _least_deviations(others @ open_, y[~subset] - others @ coef)
+        errors = y[others] - design[others] @ coef
+        coef += open_ @ _least_deviations(design[others] @ open_, errors)
     return LinearFit(coef, whitener, deviation, freedom)
 
 

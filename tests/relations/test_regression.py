@@ -123,6 +123,21 @@ def test_rare_levels(data):
     assert np.isnan(result.residuals).nonzero()[0].tolist() == [30]
 
 
+@quietly
+@pytest.mark.parametrize("size", [1, 3])
+@pytest.mark.parametrize("fill", [1e20, 9.97e36, -1e300])
+def test_a_fill_value_in_a_rare_level_spoils_no_other_row(size, fill, data):
+    X, y = data
+    level = np.arange(120) >= 120 - size
+    X, y = np.c_[X, level], np.where(level, fill, y)
+    result = regression_test(X, y)
+    assert rows(result) == [0, *range(120 - size, 120)]
+    expected = LinearRegression().fit(X[1:-size, :3], y[1:-size]).coef_
+    np.testing.assert_allclose(result.coef[:3], expected)
+    labels = skbp.RegressionDetector().fit_predict(np.c_[X, y])
+    np.testing.assert_array_equal(labels < 0, result.is_outlier)
+
+
 def test_copies_of_rows_and_gaps(data):
     X, y = data
     tripled = regression_test(np.tile(X, (3, 1)), np.tile(y, 3))
