@@ -36,6 +36,7 @@ LAWS: dict[str, Callable] = {
     ),
     "lognormal(1)": lambda rng, size: rng.lognormal(size=size),
     "Pareto(2)": lambda rng, size: rng.pareto(2, size),
+    "Pareto(2), rounded to 1": lambda rng, size: rng.pareto(2, size).round(),
     "t(3)": lambda rng, size: rng.standard_t(3, size),
     "t(2)": lambda rng, size: rng.standard_t(2, size),
     "lognormal(2)": lambda rng, size: rng.lognormal(0, 2, size),
@@ -43,6 +44,7 @@ LAWS: dict[str, Callable] = {
     "Cauchy": lambda rng, size: rng.standard_cauchy(size),
 }
 SIGMAS = {30: 11, 100: 7, 1000: 6}
+COARSE = "those codes and a value at 40, rounded to 2 sigma"
 # Package, table, target and predictors. Of these only Davis has a known error.
 MODELS = [
     ("carData", "Davis", "weight", ["height"]),
@@ -101,8 +103,11 @@ def power(case: str, n: int, size: int) -> str:
         "three far values": SIGMAS[n] + rng.random((3, size)),
         "30% codes at 200 sigma": np.full((many, size), -200),
         "30% in a population at 20 sigma": rng.normal(20, size=(many, size)),
+        COARSE: np.vstack([np.full((many, size), -200), np.full(size, 40)]),
     }[case]
     X[: len(planted)] = planted
+    if case == COARSE:
+        X = 2 * np.round(X / 2 + rng.random(size))  # the grid falls anywhere
     mask = fit_columns(DETECTOR, X).outlier_mask(X)
     return f"{mask[: len(planted)].all(axis=0).mean():.2f}"
 
@@ -169,7 +174,7 @@ def main() -> None:
         rows = [[law, *(found[(law, *each)] for each in sizes.items())] for law in LAWS]
         print_table("False alarms at 0.05", ["", *(f"n = {n}" for n in sizes)], rows)
     if "power" in options.only:
-        cases = ["one far value", "three far values", "30% codes at 200 sigma"]
+        cases = ["one far value", "three far values", "30% codes at 200 sigma", COARSE]
         cases, size = [*cases, "30% in a population at 20 sigma"], 2000 // shrink
         found = run_cells(power, product(cases, SIGMAS, [size]), n_jobs)
         rows = [[case, *(found[case, n, size] for n in SIGMAS)] for case in cases]

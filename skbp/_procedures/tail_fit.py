@@ -2,7 +2,8 @@
 
 A heap of equal values, such as inflated zeros, moves the median and the other end,
 from which a tail's shape is read. So a sample with a heap is fitted with and without
-it, and the more cautious answer counts.
+it, and the more cautious answer counts. On a coarse grid every value is a heap, and
+both fits mislead. There, the number of steps in the tail limits its shape.
 """
 
 from typing import NamedTuple
@@ -19,6 +20,10 @@ from .base import SMALLEST_SCALE, Procedure, Sample
 LARGEST_SHARE = 0.45  # of a sample, that may lie beyond a gap
 # A heap holds this many rows and this share, and this many times those of the next.
 _HEAP_ROWS, _HEAP_SHARE, _ABOVE_THE_NEXT = 3, 0.05, 3
+# The heaviest shape on a grid, and what each step from the median to the edge adds.
+# With less, rounded Pareto(2) values raise more false alarms than unrounded ones.
+_HEAVIEST_ON_GRID, _HEAVIER_BY_STEP = 0.2, 0.15
+_ROWS_FOR_GRID = 5  # beside the median; among fewer, a chance gap passes for the step
 
 
 class _WithoutHeap(NamedTuple):
@@ -35,12 +40,25 @@ class Tails:
         sizes = np.full(len(x), x.shape[1])
         self.ends = _ends(x, x[:, ::-1], sizes, sample.scale, sample.step)
         self._without_heap = _leave_out_heaps(x, sample.step)
+        self._rounded = np.flatnonzero(sample.step)
+        medians = self.ends[1].median[self._rounded, None]
+        self._beside_median = (x[self._rounded] != medians).sum(axis=1)
 
     def fit(self, i: int, beyond: Ints) -> ParetoTail:
         """Fit what is left of end `i` without the `beyond` most extreme values."""
         tail = fit_tail(self.ends[i], self.ends[1 - i], beyond)
+        self._allow_for_heaps(tail, i, beyond)
+        rows = self._rounded
+        rows = rows[self._beside_median - beyond[rows] >= _ROWS_FOR_GRID]
+        steps = np.maximum(tail.edge[rows], 0) / self.ends[i].step[rows]
+        heaviest = _HEAVIEST_ON_GRID + _HEAVIER_BY_STEP * steps
+        tail.shape[rows] = np.minimum(tail.shape[rows], heaviest)
+        return tail
+
+    def _allow_for_heaps(self, tail: ParetoTail, i: int, beyond: Ints) -> None:
+        """Raise the shapes and scales of `tail` to those without the heaps."""
         if self._without_heap is None:
-            return tail
+            return
         rows, ends, outside = self._without_heap
         beyond = beyond[rows]
         applies = (beyond < outside[i]) & (beyond <= LARGEST_SHARE * ends[i].size)
@@ -49,7 +67,6 @@ class Tails:
         rows = rows[applies]
         tail.shape[rows] = np.maximum(tail.shape[rows], second.shape[applies])
         tail.scale[rows] = np.maximum(tail.scale[rows], scale[applies])
-        return tail
 
 
 def _ends(

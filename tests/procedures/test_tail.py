@@ -38,6 +38,25 @@ def test_a_heap_does_not_make_a_heavy_tail_look_light(
     assert np.mean(fit.n_outliers_ > 0) <= 0.07
 
 
+@pytest.mark.parametrize("n", [30, 100])
+@pytest.mark.parametrize("scale", [0.25, 1, 2])
+@pytest.mark.parametrize("law", ["pareto", "t"])
+def test_a_coarse_grid_does_not_make_a_heavy_tail_look_light(
+    law, scale, n, fit_columns, rng
+):
+    X = (scale * LAWS[law](rng, (n, 1000))).round()
+    fit = fit_columns(skbp.BPOutlierDetector("any"), X)
+    assert np.mean(fit.n_outliers_ > 0) <= 0.07
+
+
+@pytest.mark.filterwarnings("ignore:.*code for 'missing'")
+@pytest.mark.parametrize("counts", [(2, 27, 9, 1), (4, 46, 28, 1), (0, 14, 15, 0)])
+@pytest.mark.parametrize("codes", [0, 2, 10])
+def test_one_value_masks_no_code_on_a_coarse_grid(counts, codes):
+    x = np.repeat([1, 2, 3, 4, 25, 199], [*counts, 1, codes])
+    np.testing.assert_array_equal(skbp.bp_test(x, family="any").is_outlier, x > 4)
+
+
 def test_control_a_cauchy_tail_is_too_heavy(fit_columns, rng):
     fit = fit_columns(skbp.BPOutlierDetector("any"), rng.standard_cauchy((100, 500)))
     assert np.mean(fit.n_outliers_ > 0) > 0.2
