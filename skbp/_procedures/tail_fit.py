@@ -50,7 +50,8 @@ class Tails:
         self._allow_for_heaps(tail, i, beyond)
         rows = self._rounded
         rows = rows[self._beside_median - beyond[rows] >= _ROWS_FOR_GRID]
-        steps = np.maximum(tail.edge[rows], 0) / self.ends[i].step[rows]
+        step = np.maximum(self.ends[i].step[rows], SMALLEST_SCALE)  # or it overflows
+        steps = np.maximum(tail.edge[rows], 0) / step
         heaviest = _HEAVIEST_ON_GRID + _HEAVIER_BY_STEP * steps
         tail.shape[rows] = np.minimum(tail.shape[rows], heaviest)
         return tail

@@ -57,6 +57,16 @@ def test_one_value_masks_no_code_on_a_coarse_grid(counts, codes):
     np.testing.assert_array_equal(skbp.bp_test(x, family="any").is_outlier, x > 4)
 
 
+@pytest.mark.parametrize("resolution", [1e-300, 5e-324])
+@pytest.mark.parametrize("scale", [1, 1e9, 1e30])
+def test_a_vanishing_step_acts_as_none(resolution, scale, rng):
+    x = scale * np.append(rng.pareto(2, 60), 1e12)
+    fine = skbp.bp_test(x, family="any", resolution=resolution)
+    exact = skbp.bp_test(x, family="any", resolution=None)
+    assert fine.is_outlier[-1]
+    assert fine.pvalue == pytest.approx(exact.pvalue)
+
+
 def test_control_a_cauchy_tail_is_too_heavy(fit_columns, rng):
     fit = fit_columns(skbp.BPOutlierDetector("any"), rng.standard_cauchy((100, 500)))
     assert np.mean(fit.n_outliers_ > 0) > 0.2
