@@ -11,7 +11,7 @@ import skbp
 # Rows, columns and samples.
 SIZES = [(20, 1, 3000), (20, 2, 3000), (40, 5, 2000), (80, 10, 1500), (160, 20, 1000)]
 SIZES += [(1000, 10, 600), (10_000, 2, 600)]
-LARGEST = [(100_000, 2, 600), (100_000, 20, 150)]
+LARGEST = [(100_000, 2, 600), (100_000, 20, 600)]
 CASES = ["joint", "normal", "skewed X", "0/1 X", "weibull", "logistic"]
 
 
@@ -60,23 +60,23 @@ def mistakes(case: str, n: int, p: int, size: int) -> str:
 def main() -> None:
     options = parse_options(__doc__, ["alarms", "largest", "power"])
     shrink = 10 if options.quick else 1
-    for part, sizes, cases in ("alarms", SIZES, CASES), ("largest", LARGEST, CASES[:2]):
+    for part, sizes in ("alarms", SIZES), ("largest", LARGEST):
         if part not in options.only:
             continue
         sizes = [(n, p, size // shrink) for n, p, size in sizes]
-        cells = [(case, *each) for each in sizes for case in cases]
+        cells = [(case, *each) for each in sizes for case in CASES]
         found = run_cells(false_alarms, cells, options.n_jobs)
         rows = [
             [
                 n,
                 p,
-                *(found[case, n, p, size] for case in cases),
+                *(found[case, n, p, size] for case in CASES),
                 f"{standard_error(0.05, size):.3f}",
             ]
             for n, p, size in sizes
         ]
         print_table(
-            "False alarms at 0.05 and at 0.01", ["n", "p", *cases, "SE at 0.05"], rows
+            "False alarms at 0.05 and at 0.01", ["n", "p", *CASES, "SE at 0.05"], rows
         )
     if "power" in options.only:
         cases = ["30% bad leverage points", "20% in a shifted cluster"]
