@@ -2,7 +2,7 @@
 
 Run it with a release installed, and name the file to write:
 
-    python tests/promises/record_release.py tests/promises/format_1.json
+    python tests/promises/record_release.py tests/promises/format_2.json
 
 A pickle of a NumPy array or a SciPy distribution depends on their versions, so the
 file holds the same class paths and states as JSON.
@@ -47,6 +47,34 @@ def estimators():
         "transformer": skbp.OutlierTransformer(skbp.BPOutlierDetector(logs)),
         "indicator": skbp.OutlierTransformer(strategy="indicator"),
         "inliers": skbp.FitOnInliers(Ridge(), skbp.BPOutlierDetector(logs)),
+        "any": skbp.BPOutlierDetector("any", columns=["c", "b"]),
+        "likelihood": skbp.BPOutlierDetector(logs, rule="likelihood"),
+        "regression": skbp.RegressionDetector("a"),
+        "regression, logs": skbp.RegressionDetector("b", family="lognormal"),
+        "joint": skbp.MahalanobisDetector(logs),
+        "joint, any": skbp.MahalanobisDetector("any"),
+        "residuals": skbp.FitOnInliers(Ridge(), on="residuals"),
+    }
+
+
+def with_keys(X):
+    """Two groups and a tiny one, with a constant column and a gap."""
+    keys = np.resize(["north", "south"], len(X)).astype(object)
+    keys[-1] = "tiny"
+    return X.assign(key=keys, one=1.0, c=X["c"].mask(X.index == 4))
+
+
+def grouped_estimators():
+    logs, numeric = {"b": "lognormal"}, {"columns": "numeric"}
+    by_key = skbp.PerGroup(skbp.BPOutlierDetector("any"), by="key")
+    return {
+        "keys, untested": skbp.BPOutlierDetector(logs, **numeric),
+        "keys, joint with gaps": skbp.MahalanobisDetector(logs, **numeric),
+        "keys, named": skbp.PerGroup(skbp.BPOutlierDetector(logs), by="key"),
+        "keys, any": by_key,
+        "keys, regression": skbp.PerGroup(skbp.RegressionDetector("a"), by="key"),
+        "keys, joint": skbp.PerGroup(skbp.MahalanobisDetector(logs), by="key"),
+        "keys, transformer": skbp.OutlierTransformer(by_key),
     }
 
 
@@ -60,6 +88,8 @@ def encode(value):
         return {"records": {name: encode(value[name]) for name in value.dtype.names}}
     if isinstance(value, np.ndarray):
         return {"array": value.tolist(), "dtype": value.dtype.str}
+    if isinstance(value, dict) and not all(isinstance(key, str) for key in value):
+        return {"items": [[key, encode(each)] for key, each in value.items()]}
     if isinstance(value, dict):
         return {"dict": {key: encode(each) for key, each in value.items()}}
     if isinstance(value, tuple):
@@ -69,11 +99,16 @@ def encode(value):
     return value.item() if isinstance(value, np.generic) else value
 
 
+def numbers(output):
+    is_frame = isinstance(output, pd.DataFrame)
+    return output.select_dtypes("number").to_numpy() if is_frame else output
+
+
 def answers(estimator, X):
     found = {}
     for name in ("predict", "score_samples", "outlier_mask", "transform"):
         if hasattr(estimator, name):
-            found[name] = getattr(estimator, name)(X).tolist()
+            found[name] = numbers(getattr(estimator, name)(X)).tolist()
     if hasattr(estimator, "report"):
         found["score"] = estimator.score(X)
         found["report"] = estimator.report(X).to_dict("list")
@@ -110,15 +145,21 @@ def main(path):
         "a": X["a"].tolist(),
         "signatures": signatures(),
     }
-    for name, estimator in estimators().items():
-        estimator.fit(X, y)
+    for name, estimator in (estimators() | grouped_estimators()).items():
+        shape = with_keys if name.startswith("keys") else pd.DataFrame
+        estimator.fit(shape(X), y)
         stored[f"estimator: {name}"] = {
             "stored": encode(estimator),
             "repr": repr(estimator),
-            "answers": answers(estimator, new),
+            "answers": answers(estimator, shape(new)),
         }
-    for name, family in {"named": "normal", "scipy": stats.norm(100, 15)}.items():
-        result = skbp.bp_test(X["a"], family=family)
+    for name, result in {
+        "named": skbp.bp_test(X["a"]),
+        "scipy": skbp.bp_test(X["a"], family=stats.norm(100, 15)),
+        "any": skbp.bp_test(X["a"], family="any"),
+        "regression": skbp.regression_test(X[["c"]], X["a"]),
+        "joint": skbp.mahalanobis_test(X[["a", "c"]]),
+    }.items():
         stored[f"result: {name}"] = {"stored": encode(result), "repr": repr(result)}
     lines = [f"{json.dumps(key)}: {json.dumps(each)}" for key, each in stored.items()]
     Path(path).write_text("{\n" + ",\n".join(lines) + "\n}\n")

@@ -17,9 +17,23 @@ from sklearn.base import clone
 import skbp
 
 HERE = Path(__file__).parent
-RELEASE = json.loads((HERE / "format_1.json").read_text(encoding="utf-8"))
-ESTIMATORS = [name for name in RELEASE if name.startswith("estimator")]
-X = pd.DataFrame(RELEASE["X"])
+RECORDER = runpy.run_path(str(HERE / "record_release.py"))
+RELEASES = {
+    path.stem: json.loads(path.read_text(encoding="utf-8"))
+    for path in sorted(HERE.glob("format_*.json"))
+}
+STORED = {
+    f"{format_}, {name}": entry
+    for format_, release in RELEASES.items()
+    for name, entry in release.items()
+}
+ESTIMATORS = [name for name in STORED if "estimator: " in name]
+RESULTS = [name for name in STORED if "result: " in name]
+
+
+def table(name):
+    X = pd.DataFrame(RELEASES[name.split(",")[0]]["X"])
+    return RECORDER["with_keys"](X) if ": keys" in name else X
 
 
 class Stored:
@@ -51,26 +65,31 @@ def decode(value):
         return np.array(list(zip(*fields.values(), strict=True)), layout)
     if "array" in value:
         return np.array(value["array"], value["dtype"])
+    if "items" in value:
+        return {key: decode(each) for key, each in value["items"]}
     if "tuple" in value:
         return tuple(decode(value["tuple"]))
     return {key: decode(each) for key, each in value["dict"].items()}
 
 
 def load(name):
-    return pickle.loads(pickle.dumps(decode(RELEASE[name]["stored"])))
+    return pickle.loads(pickle.dumps(decode(STORED[name]["stored"])))
 
 
 @pytest.mark.parametrize("name", ESTIMATORS)
 def test_a_stored_estimator_answers_as_before(name):
-    estimator, answers = load(name), RELEASE[name]["answers"]
+    estimator, answers, X = load(name), STORED[name]["answers"], table(name)
     for method in {"predict", "score_samples", "outlier_mask", "transform"} & set(
         answers
     ):
-        np.testing.assert_allclose(getattr(estimator, method)(X), answers[method], 1e-6)
+        found = RECORDER["numbers"](getattr(estimator, method)(X))
+        np.testing.assert_allclose(found, answers[method], 1e-6)
     if "report" not in answers:
         return
     # The release let a distribution's own loc and scale leak into these.
-    leaked = ["zscore", "location", "scale"] if "moved" in name else []
+    leaked = (
+        ["zscore", "location", "scale"] if "1, estimator: scipy, moved" in name else []
+    )
     report, before = (
         each.sort_values(["row", "column"], ignore_index=True).drop(columns=leaked[:1])
         for each in (estimator.report(X), pd.DataFrame(answers["report"]))
@@ -86,37 +105,40 @@ def test_a_stored_estimator_answers_as_before(name):
 @pytest.mark.filterwarnings("ignore::skbp.OutlierWarning")
 @pytest.mark.parametrize("name", ESTIMATORS)
 def test_a_stored_estimator_prints_clones_and_fits_again(name):
-    estimator = load(name)
+    estimator, X = load(name), table(name)
     if "scipy" not in name:  # whose text holds an address
-        assert repr(estimator) == RELEASE[name]["repr"]
+        assert repr(estimator) == STORED[name]["repr"]
     fresh = clone(estimator)
     assert fresh.get_params().keys() == estimator.get_params().keys()
-    assert fresh.fit(X, X["a"]).n_features_in_ == estimator.n_features_in_ == 3
+    assert fresh.fit(X, X["a"]).n_features_in_ == estimator.n_features_in_ == X.shape[1]
     again = pickle.loads(pickle.dumps(estimator))
     method = "transform" if hasattr(again, "transform") else "predict"
     np.testing.assert_array_equal(
-        getattr(again, method)(X), getattr(estimator, method)(X)
+        *(RECORDER["numbers"](getattr(each, method)(X)) for each in (again, estimator))
     )
 
 
 def test_a_stored_fit_of_a_moved_distribution_is_put_right():
-    detector = load("estimator: scipy, moved")
+    detector = load("format_1, estimator: scipy, moved")
     assert (detector.location_[0], detector.scale_[0]) == pytest.approx(
         (50, 5), rel=0.15
     )
 
 
-@pytest.mark.parametrize("name", ["result: named", "result: scipy"])
+@pytest.mark.parametrize("name", RESULTS)
 def test_a_stored_result_prints_and_draws(name):
     result = load(name)
-    assert repr(result) == RELEASE[name]["repr"]
-    ax = skbp.OutlierDisplay.from_result(result, RELEASE["a"], kind="qq").ax_
-    assert ax.lines[-1].get_xdata().mean() == pytest.approx(50, abs=1)
+    assert repr(result) == STORED[name]["repr"]
+    ax = skbp.OutlierDisplay.from_result(result, STORED["format_1, a"], kind="qq").ax_
+    assert f"{result.n_outliers} outlier" in ax.get_title()
+    if name.endswith(("named", "scipy")):
+        assert ax.lines[-1].get_xdata().mean() == pytest.approx(50, abs=1)
 
 
-def test_every_released_call_still_binds():
-    now = runpy.run_path(str(HERE / "record_release.py"))["signatures"]()
-    for name, before in RELEASE["signatures"].items():
+@pytest.mark.parametrize("release", RELEASES)
+def test_every_released_call_still_binds(release):
+    now = RECORDER["signatures"]()
+    for name, before in RELEASES[release]["signatures"].items():
         by_place = [each for each in before if each.startswith("POSITIONAL")]
         for old, new in zip(by_place, now[name], strict=False):
             assert new == old or new.startswith(f"{old}="), (
