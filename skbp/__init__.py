@@ -1,16 +1,19 @@
 """Outlier tests with a stated error rate, as scikit-learn estimators."""
 
 from . import simulation
-from ._inference.estimates import outlier_region, qn_scale
 from ._inference.functions import (
     bolshev_test,
     bp_test,
     davies_gather_test,
     hawkins_test,
+    outlier_region,
+    qn_scale,
     rosner_test,
 )
 from ._inference.relations import mahalanobis_test, regression_test
 from ._inference.result import OutlierTestResult
+from ._inference.series import series_test
+from ._notes import OutlierWarning
 from ._presentation.display import OutlierDisplay
 from ._sklearn.checks import expected_failed_checks
 from ._sklearn.detectors import (
@@ -22,15 +25,15 @@ from ._sklearn.detectors import (
 )
 from ._sklearn.groups import PerGroup
 from ._sklearn.inliers import FitOnInliers
-from ._sklearn.relations import MahalanobisDetector, RegressionDetector
+from ._sklearn.relations import CellDetector, MahalanobisDetector, RegressionDetector
 from ._sklearn.transformer import OutlierTransformer
-from ._warnings import OutlierWarning
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "BPOutlierDetector",
     "BolshevDetector",
+    "CellDetector",
     "DaviesGatherDetector",
     "FitOnInliers",
     "HawkinsDetector",
@@ -53,5 +56,6 @@ __all__ = [
     "qn_scale",
     "regression_test",
     "rosner_test",
+    "series_test",
     "simulation",
 ]

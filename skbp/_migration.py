@@ -9,18 +9,53 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
+from ._estimates.mcd import flat_axes
 from ._laws.distributions import split_parameters
 from ._laws.families import get_family
 from ._laws.tabulated import NORMAL_IQR
 
 
 def upgrade_detector(state: dict[str, Any], is_bp: bool = False) -> None:
-    """Format 1 tested every column, and had neither `columns` nor `rule`."""
-    state.setdefault("columns", None)
+    if "by" not in state:  # format 1 had neither `columns` nor `rule`
+        state.setdefault("columns", None)
     if is_bp:
         state.setdefault("rule", "stepwise")
-    if "_family_specs" not in state or "_positions" in state:
+    if "_labels" not in state or "_alpha" in state:  # not fitted, or up to date
         return
+    if "_positions" not in state:
+        _from_format_1(state)
+    _from_format_2(state)
+
+
+def _from_format_2(state: dict[str, Any]) -> None:
+    """Format 2 ranked no cells by z-score, and had a layout for each kind of fit."""
+    state |= {"_alpha": np.nan, "_context": {}, "_left_out": {}}
+    if "_family_specs" in state:
+        state["_ranking"] = np.full((2, len(state["_positions"])), np.nan)
+    elif "_fit" in state:
+        state["_fits"] = _row_fit([state.pop("_fit")])
+    elif "relations" in (fits := state["_fits"]):
+        state["_fits"] = _row_fit(fits["relations"])
+    else:
+        blank = np.full(fits["n"].shape, np.nan)
+        state["_fits"] = fits | {"centre": blank, "spread": blank, "groups": len(blank)}
+
+
+def _row_fit(fits: list[dict[str, Any]]) -> dict[str, Any]:
+    models = []
+    for fit in fits:
+        model = {name: each for name, each in fit.items() if name != "model"} | fit[
+            "model"
+        ]
+        if "covariance" in model:
+            covariance = model["covariance"]
+            model |= {"flat": flat_axes(covariance), "rounding": 0 * covariance}
+        models.append(model if "used" in model else None)
+    return {"models": models, "sizes": [fit["n"] for fit in fits], "width": 1}
+
+
+def _from_format_1(state: dict[str, Any]) -> None:
+    """Format 1 tested every column."""
     labels = state["_labels"]
     state["columns_"], state["_positions"] = list(labels), list(range(len(labels)))
     is_log, medians, shifts, stretches = zip(

@@ -1,5 +1,6 @@
-"""Checks of single options, with errors that say what is allowed."""
+"""Checks of single options and of optional packages."""
 
+from importlib import import_module
 from numbers import Integral, Real
 from typing import Any
 
@@ -50,3 +51,14 @@ def check_resolution(value: Any) -> float | str | None:
             f"values were recorded; got {value!r}."
         )
     return float(value)
+
+
+def require(module: str, purpose: str) -> Any:
+    try:
+        return import_module(module)
+    except ImportError as error:
+        package = module.split(".")[0]
+        raise ImportError(
+            f"{purpose} needs {package}. Run `pip install {package}`, or install "
+            "skbp with its `notebook` extra."
+        ) from error

@@ -12,14 +12,13 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
+from ._arrays import Bools, Floats
 from ._docstrings import document
 from ._inference import functions
-from ._inference.estimates import outlier_region
 from ._laws.families import get_family
+from ._notes import OutlierWarning
 from ._options import check_between, check_choice, check_count
 from ._sklearn import detectors
-from ._typing import Bools, Floats
-from ._warnings import OutlierWarning
 
 __all__ = ["StudyResult", "contaminated_sample", "masking_swamping"]
 
@@ -100,7 +99,9 @@ def contaminated_sample(
     check_between("spread", spread, 0, np.inf)
     size = 1 if n_samples is None else check_count("n_samples", n_samples, 1)
     model, rng = get_family(family), np.random.default_rng(random_state)
-    region = outlier_region(n, family=family, alpha=alpha, alternative=alternative)
+    region = functions.outlier_region(
+        n, family=family, alpha=alpha, alternative=alternative
+    )
     lower, upper = model.transform(np.array(region))
 
     if contaminant == "exponential":

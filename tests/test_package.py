@@ -20,6 +20,7 @@ LAYERS = [
     "_engine",
     "_relations",
     "_inference",
+    "_wrapping",
     "_sklearn",
     "_presentation",
 ]

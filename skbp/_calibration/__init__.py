@@ -3,11 +3,10 @@
 from collections.abc import Mapping
 from functools import lru_cache
 
+from .._arrays import Side
 from .._procedures.base import Procedure
-from .._typing import Side
 from . import simulate, tables
 from .laws import Law, LimitLaw, QuantileLaw, SharedLaw
-from .progress import simulating
 
 __all__ = ["Law", "null_laws"]
 
@@ -21,7 +20,7 @@ def null_laws(procedure: Procedure, sides: tuple[Side, ...]) -> Mapping[Side, La
     else:
         found = tables.look_up(procedure, sides)
         if not found:
-            with simulating(procedure.title, procedure.n):
+            with simulate.simulating(procedure.title, procedure.n):
                 found = simulate.on_demand(procedure, sides)
         own = [
             QuantileLaw(quantiles, procedure.ceiling(side))

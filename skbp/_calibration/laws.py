@@ -6,8 +6,8 @@ from typing import Any, Protocol
 import numpy as np
 from scipy import special
 
+from .._arrays import Floats, Side
 from .._procedures.base import Procedure
-from .._typing import Floats, Side
 
 # Quantiles are kept at these log odds: upper tails from 0.9993 down to 0.00015.
 LOG_ODDS = np.linspace(-7.2, 8.8, 41)

@@ -1,14 +1,17 @@
 """Null scores by simulation, in batches of bounded memory."""
 
+import logging
+import time
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
 from scipy import special
 
+from .._arrays import Floats, Side
 from .._procedures.base import Procedure, Sample
-from .._typing import Floats, Side
 from .laws import LOG_ODDS, QuantileLaw
 
 _SEED = 2156
@@ -18,6 +21,30 @@ _PILOT = 500
 # A few seconds of values, but enough samples for a level within about 0.003.
 _VALUES, _FEWEST_SAMPLES, _MOST_SAMPLES = 4e6, 20_000, 200_000
 _BEYOND = 30  # samples beyond a quantile, for it to be kept
+_PATIENCE = 3.0  # seconds of simulating before the first message, and between two
+_PAUSE = 1.0  # after so long without a simulation, the next starts a new wait
+
+# Logged, not warned of: nothing is wrong, and a filter must not make it an error.
+_logger = logging.getLogger("skbp")
+_clock = {"since": 0.0, "last": -_PAUSE}
+
+
+@contextmanager
+def simulating(title: str, n: int) -> Iterator[None]:
+    """Say what is going on when simulations follow each other: it is no hang."""
+    now = time.monotonic()
+    if now - _clock["last"] > _PAUSE:
+        _clock["since"] = now
+    elif now - _clock["since"] > _PATIENCE:
+        _clock["since"] = now
+        _logger.warning(
+            "skbp is simulating the %s on %d values. It does so once for each sample "
+            "size; BP and Davies-Gather with a named family need no simulation.",
+            title,
+            n,
+        )
+    yield
+    _clock["last"] = time.monotonic()
 
 
 def on_demand(procedure: Procedure, sides: tuple[Side, ...]) -> list[Floats]:

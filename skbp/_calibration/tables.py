@@ -10,8 +10,8 @@ from importlib.resources import files
 import numpy as np
 from scipy.interpolate import PchipInterpolator
 
+from .._arrays import Floats, Side
 from .._procedures.base import Procedure
-from .._typing import Floats, Side
 
 _PAIRS = [40, 50, 70, 100, 150, 250, 500, 1000, 2000, 4000, 10_000, 30_000]
 _PAIRS += [10**power for power in (5, 6, 7, 8, 10, 12)]

@@ -1,1 +1,1 @@
-"""From columns of numbers to verdicts. Start at `steps.find_outliers`."""
+"""From columns of numbers to their fit. Start at `run.fit_columns`."""

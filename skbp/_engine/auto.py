@@ -1,97 +1,90 @@
-"""Settle each column's family: its own, or the one that "auto" chooses."""
-
-from collections import defaultdict
-from collections.abc import Sequence
-from typing import NamedTuple
+"""family="auto": choose among the fits of one description."""
 
 import numpy as np
 
+from .._arrays import Bools, Ints, alike_ends, has_three_values
 from .._goodness.choice import choose_families
-from .._laws.families import ANY, FAMILIES, Family
-from .._procedures.base import alike_ends
-from .._procedures.tail import TailTest
-from .._ties.runs import has_three_values
-from .._ties.untie import untie
-from .._typing import Floats, Ints
-from . import notes
-from .findings import Findings, blank_verdicts
-from .notes import Note
-from .settings import Column, Settings
+from .._notes import Kind, Note
+from .._procedures.base import Procedure
+from .._ties.description import Description, describe
+from .fit import ColumnFit
+from .named import fit_named, flag_not_positive
+from .settings import Settings
+from .tails import Tails
 
 _GLARING = 0.05  # the tail test's level here; fixed, so that alpha changes no choice
-_ENOUGH_TO_VOUCH = 500  # among fewer values, a fit of the bulk proves little
+_ENOUGH_TO_VOUCH = 500  # among fewer values, a good fit of the rest proves little
 # Under these, clean samples are too often glaring to the tail test.
 _HEAVY = ("cauchy", "loglogistic", "frechet")
 
 
-class Chosen(NamedTuple):
-    family: Family  # the best of the candidates
-    fits: bool
-    has_glaring: bool  # values that the tail test flags
+def fit_auto(described: Description, settings: Settings) -> ColumnFit:
+    """Take the family that fits best, and "any" where none does or the flags say so."""
+    tails, (rows, n) = Tails(described), described.x.shape
+    low, high = tails.count(_GLARING)
+    winners, fits = _choose(described, low, high, settings)
+    is_lawless, parts = ~fits & settings.takes_any, []
+    zeros = np.zeros(rows, dtype=np.intp)
+    takes_logs = np.array([each.log for each in settings.candidates])[winners]
+    zeros[takes_logs] = (described.x[takes_logs] <= 0).sum(axis=1)
+
+    choices = zip(
+        winners[~is_lawless].tolist(), zeros[~is_lawless].tolist(), strict=True
+    )
+    for winner, start in sorted(set(choices)):
+        family = settings.candidates[winner]
+        chosen = ~is_lawless & (winners == winner) & (zeros == start)
+        places, part = chosen.nonzero()[0], described.select(chosen)
+        if start:  # a log family describes only the positive values
+            part = describe(
+                part.x[:, start:], part.resolution, part.recorded[:, start:]
+            )
+        fit = fit_named(part, family, settings, start, is_chosen=True)
+        if family.log:
+            flag_not_positive(fit, part.x, start, settings)
+        fit.notes += [
+            Note(Kind.NO_FAMILY, j) for j in (~fits[places]).nonzero()[0].tolist()
+        ]
+        parts.append((places, fit))
+        if settings.takes_any:
+            has_glaring = (low + high > 0)[places] & (family.name not in _HEAVY)
+            is_lawless[places] = _is_doubted(fit, n) | (
+                has_glaring & (fit.n_outliers == 0)
+            )
+
+    if is_lawless.any():
+        parts.append((is_lawless.nonzero()[0], tails.fit(settings, is_lawless)))
+    whole = ColumnFit.join(rows, parts)
+    whole.centre, whole.spread = tails.estimates
+    return whole
 
 
-def settle_families(
-    x: Floats, sizes: Ints, columns: Sequence[Column], settings: Settings
-) -> tuple[Findings, dict[int, Chosen]]:
-    """Return findings that hold only the families, and the choices that were made."""
-    families = [column.family or FAMILIES["normal"] for column in columns]
-    findings, by_size = Findings(blank_verdicts(len(x)), families), defaultdict(list)
-    for j, (column, n) in enumerate(zip(columns, sizes.tolist(), strict=True)):
-        if column.family is None and n >= TailTest.fewest:
-            by_size[n].append(j)
-    choices: dict[int, Chosen] = {}
-    for n, alike in by_size.items():
-        members = np.array(alike)[has_three_values(x[alike, :n])].tolist()
-        choices |= dict(zip(members, _choose(x[members, :n], settings), strict=True))
-    for j, chosen in choices.items():
-        families[j] = ANY if settings.takes_any and not chosen.fits else chosen.family
-        if not settings.takes_any and not chosen.fits:
-            findings.notes.append(Note(j, notes.NO_FAMILY))
-    return findings, choices
+def _is_doubted(fit: ColumnFit, n: int) -> Bools:
+    """Mark the misfits, and those that flag many on little evidence."""
+    kinds = [Kind.MISFIT] + [Kind.MANY_FLAGS] * (n < _ENOUGH_TO_VOUCH)
+    is_doubted = np.zeros(len(fit.n), dtype=bool)
+    is_doubted[[note.column for note in fit.notes if note.kind in kinds]] = True
+    return is_doubted
 
 
-def regretted(findings: Findings, choices: dict[int, Chosen]) -> list[int]:
-    """The columns whose verdict speaks against the family that was chosen.
-
-    It is a misfit, flags many on little evidence, or has swallowed a glaring value.
-    """
-    sizes = findings.verdicts["n"]
-    doubted = {
-        j
-        for j, message, _ in findings.notes
-        if message == notes.MISFIT
-        or (message == notes.CROWD and sizes[j] < _ENOUGH_TO_VOUCH)
-    }
-    counts = findings.verdicts["n_outliers"].tolist()
-    return [
-        j
-        for j, (family, fits, has_glaring) in choices.items()
-        if j in doubted
-        or (fits and has_glaring and not counts[j] and family.name not in _HEAVY)
-    ]
-
-
-def _choose(x: Floats, settings: Settings) -> list[Chosen]:
-    """Choose for each sorted row among the families that the method takes.
+def _choose(
+    described: Description, low: Ints, high: Ints, settings: Settings
+) -> tuple[Ints, Bools]:
+    """The best of the candidates for each sample, and whether it fits.
 
     The choice does not see what the tail test flags: a heavy family would win by
     swallowing it.
     """
-    rows, n = x.shape
-    if not rows:
-        return []
-    untied, test = untie(x, ANY, "auto"), TailTest(ANY.baseline, n)
-    threshold = test.limit_threshold(_GLARING, "both")
-    glaring = test.classify(test.sample_of(untied), "both", threshold)
-    choices = [Chosen(FAMILIES["normal"], fits=False, has_glaring=True)] * rows
-    for start, stop, alike in alike_ends(glaring.low, glaring.high, n):
+    x, step, is_plain = described.x, described.data_step, described.common_share() == 0
+    winners, fits = np.zeros(len(x), dtype=np.intp), np.zeros(len(x), dtype=bool)
+    if x.shape[1] < Procedure.fewest:  # too few to choose by: the normal family stands
+        return winners, ~fits
+    for start, stop, alike in alike_ends(low, high, x.shape[1]):
+        # With a common value no family fits, so the race is run only if one is needed.
+        alike = alike[is_plain[alike] | (not settings.takes_any)]
         alike = alike[has_three_values(x[alike, start:stop])]
-        if not len(alike):
-            continue
-        families, fits = choose_families(x[alike, start:stop], settings.candidates)
-        fits &= untied.inflated[alike] == 0
-        for row, family, fit in zip(
-            alike.tolist(), families, fits.tolist(), strict=True
-        ):
-            choices[row] = Chosen(family, fits=fit, has_glaring=stop - start < n)
-    return choices
+        if len(alike):
+            winners[alike], fits[alike] = choose_families(
+                x[alike, start:stop], step[alike], settings.candidates
+            )
+    return winners, fits & is_plain

@@ -2,19 +2,17 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
+from .._arrays import Resolution, Side
 from .._laws.baselines import NORMAL, Baseline
 from .._laws.families import ANY, FAMILIES, Family, get_family_or_any
+from .._notes import name_column, quote
 from .._options import check_alternative, check_between
 from .._procedures.base import Procedure
 from .._procedures.bp import BP
-from .._procedures.tail import TailTest
-from .._reading.arrays import describe
-from .._typing import Resolution, Side
-from .._warnings import quote
 
 _ANY_SIZE = 10  # at which options are checked
 
@@ -31,7 +29,7 @@ class Column:
     @property
     def subject(self) -> str:
         if self.group is None:
-            return describe(self.label)
+            return name_column(self.label)
         return f"Group {quote(self.group)} of {quote(self.label)}"
 
 
@@ -42,30 +40,37 @@ class Settings:
     method: Callable[[Baseline, int], Procedure]
     alpha: float
     alternative: str
+    heaviest: float | None = (
+        None  # the tail test's limit, where tails are known to be tame
+    )
+    example: Procedure = field(init=False)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "alpha", check_between("alpha", self.alpha, 0, 1))
         check_alternative(self.alternative)
-        self.method(NORMAL, _ANY_SIZE)  # checks the method's own options
+        # This checks the method's own options too.
+        object.__setattr__(self, "example", self.method(NORMAL, _ANY_SIZE))
 
-    @cached_property
+    @property
     def fewest(self) -> int:
         """The fewest values that the method can test."""
-        return self.method(NORMAL, _ANY_SIZE).fewest
+        return self.example.fewest
 
-    @cached_property
+    @property
     def takes_any(self) -> bool:
-        return isinstance(self.method(NORMAL, _ANY_SIZE), BP)
+        return isinstance(self.example, BP)
 
-    def procedure(self, family: Family, n: int) -> Procedure:
-        if family != ANY:
-            return self.method(family.baseline, n)
-        if not self.takes_any:
-            raise ValueError(
-                f"The {self.method(NORMAL, n).title} needs a family. For family='any', "
-                "use the BP test: skbp.bp_test or skbp.BPOutlierDetector."
-            )
-        return TailTest(NORMAL, n)
+    @property
+    def too_few_remedy(self) -> str:
+        if self.fewest < Procedure.fewest:
+            return "Collect more, or pool them with similar data."
+        return (
+            "Collect more. For three or four values, skbp.rosner_test and "
+            "skbp.RosnerDetector run Grubbs's test."
+        )
+
+    def title(self, family: str) -> str:
+        return "Tail test" if family == ANY.name else self.example.title
 
     def sides(self, procedure: Procedure) -> tuple[Side, ...]:
         if self.alternative == "two-sided":
@@ -77,7 +82,12 @@ class Settings:
         if isinstance(spec, str) and spec.lower() == "auto":
             return None
         family = get_family_or_any(spec)
-        self.procedure(family, _ANY_SIZE)
+        if family == ANY and not self.takes_any:
+            raise ValueError(
+                f"The {self.example.title} needs a family. For family='any', use the "
+                "BP test: skbp.bp_test or skbp.BPOutlierDetector."
+            )
+        self.method(family.baseline, _ANY_SIZE)
         return family
 
     @cached_property
@@ -86,6 +96,6 @@ class Settings:
         taken = []
         for family in FAMILIES.values():
             with suppress(ValueError):
-                self.procedure(family, _ANY_SIZE)
+                self.method(family.baseline, _ANY_SIZE)
                 taken.append(family)
         return taken

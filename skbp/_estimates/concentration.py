@@ -13,7 +13,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import special
 
-from .._typing import Bools, Floats
+from .._arrays import Bools, Floats
 
 # From the rows, led by a column of ones, and each subset's sums of products: each row's
 # discrepancy from each subset, and each subset's objective.
@@ -22,6 +22,11 @@ Measure = Callable[[Floats, Floats], tuple[Floats, Floats]]
 _SEED = 2156
 _SEARCHED_ROWS = 800  # of a larger table, a sample is searched
 _STARTS = 200
+_STARTING_COLUMNS = (
+    20  # a wider table gets no more starts by column, and fewer at random
+)
+_BATCH = 2**19  # values held at once
+GROSS = 20  # in spreads; a row with such a cell is not searched, but may be readmitted
 _FIRST_STEPS, _FINALISTS, _LAST_STEPS = 2, 10, 20
 _FAR = 1e4  # in spreads; clipped here, a far row does not swamp the sums
 _RIDGE = 1e-11  # makes the sums of a flat subset invertible
@@ -31,20 +36,29 @@ _TURNED_AWAY, _LEAST_LEVEL = 0.08, 1e-3
 _STALLED = 4  # and half a row a column: how many clean rows a growing subset may lack
 
 
+def fewest_rows(p: int) -> int:
+    return max(5, 2 * p + 2)
+
+
 def best_half(z: Floats, measure: Measure) -> Bools:
     """Mark the best half of the rows; in a large table, of a sample of them."""
     rng, (n, p) = np.random.default_rng(_SEED), z.shape
-    searched = np.arange(n)
-    if n > (most := max(_SEARCHED_ROWS, 10 * p)):
-        searched = rng.choice(n, most, replace=False)
+    # With a code in every column, most rows may hold one, and no half would be clean.
+    searched = (np.abs(z).max(axis=1) < GROSS).nonzero()[0]
+    if len(searched) < fewest_rows(p):
+        searched = np.arange(n)
+    if len(searched) > (most := max(_SEARCHED_ROWS, 10 * p)):
+        searched = rng.choice(searched, most, replace=False)
     rows = np.column_stack([np.ones(len(searched)), z[searched].clip(-_FAR, _FAR)])
-    half = (len(rows) + p + 1) // 2
+    half, diagonal = (len(rows) + p + 1) // 2, np.arange(p + 1)
 
     def step(subsets: Bools) -> tuple[Bools, Floats]:
-        sums = (rows.T * subsets[:, None, :]) @ rows
-        diagonal = np.arange(p + 1)
-        sums[:, diagonal, diagonal] += _RIDGE * (sums[:, diagonal, diagonal] + half)
-        discrepancies, objectives = measure(rows, sums)
+        parts, batch = [], max(1, _BATCH // rows.size)
+        for start in range(0, len(subsets), batch):
+            sums = (rows.T * subsets[start : start + batch, None, :]) @ rows
+            sums[:, diagonal, diagonal] += _RIDGE * (sums[:, diagonal, diagonal] + half)
+            parts.append(measure(rows, sums))
+        discrepancies, objectives = map(np.concatenate, zip(*parts, strict=True))
         return _smallest(discrepancies, half), objectives
 
     subsets = step(_starts(rows[:, 1:], half, rng))[0]
@@ -73,8 +87,9 @@ def readmit(subset: Bools, passes: Callable[[Bools, float], Bools], p: int) -> B
     than its law, and without that allowance it would stall.
     """
     n = len(subset)
-    while not subset.all():
-        kept = int(subset.sum())
+    for _ in range(n):  # each round but the last adds a row
+        if (kept := int(subset.sum())) == n:
+            break
         lacking = min(n - kept, _STALLED + p / 2)
         share = max(lacking / (kept + lacking), _LEAST_LEVEL)
         grown = subset | passes(subset, share)
@@ -99,13 +114,14 @@ def variance_kept(lacking: float, p: int) -> float:
 def _starts(z: Floats, half: int, rng: np.random.Generator) -> Bools:
     """Random sets of the fewest rows, and halves that serve where none is clean."""
     n, p = z.shape
-    fewest = _smallest(rng.random((_STARTS, n)), p + 1)
-    sizes = np.abs(z)
+    count = min(_STARTS, _STARTS * _STARTING_COLUMNS**2 // max(p - 1, 1) ** 2 + 1)
+    fewest = _smallest(rng.random((count, n)), p + 1)
+    sizes, some = np.abs(z), z[:, -_STARTING_COLUMNS - 1 :].T
     central = _smallest(
-        np.vstack([(z * z).sum(axis=1), sizes.max(axis=1), sizes.T]), half
+        np.vstack([(z * z).sum(axis=1), sizes.max(axis=1), np.abs(some)]), half
     )
     # The half on either side of each median.
-    sides = _smallest(np.vstack([z.T, -z.T]), half)
+    sides = _smallest(np.vstack([some, -some]), half)
     return np.vstack([np.ones(n, dtype=bool), central, sides, fewest])
 
 

@@ -7,17 +7,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._typing import Floats
+from .._arrays import Floats, sorted_median
 
 _TOLERANCE = 1e-10
 _MAX_STEPS = 500
 # Starting scales, over the mean distance from the median and from the minimum.
 _LOGISTIC_START, _GUMBEL_START = 0.72, 0.45
-
-
-def sorted_median(samples: Floats) -> Floats:
-    n = samples.shape[1]
-    return samples[:, (n - 1) // 2] / 2 + samples[:, n // 2] / 2
 
 
 def fit_normal(samples: Floats) -> tuple[Floats, Floats]:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from .._typing import Bools, Floats
+from .._arrays import Bools, Floats
 from .concentration import best_half, readmission_level, readmit, variance_kept
 
 EXACT = 1e-8  # in spreads of y; a smaller deviation is an exact fit

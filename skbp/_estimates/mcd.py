@@ -6,74 +6,130 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from .._reading.groups import rows_by_group
-from .._typing import Bools, Floats, Ints
-from .concentration import best_half, readmission_level, readmit, variance_kept
+from .._arrays import Bools, Floats, Ints, take
+from .concentration import (
+    best_half,
+    lacking_share,
+    readmission_level,
+    readmit,
+    variance_kept,
+)
 
 # In squared spreads. Rows are flat in a direction with less variance. Measured against
 # this floor, a row on their plane adds nothing to its distance, and one off it is far.
 _FLAT = 1e-10
+IN_THE_RELATION = 1e-3  # a column's least weight in a flat axis
+_BATCH = 2**18  # values held at once
 
 
 class Ellipsoid(NamedTuple):
     centre: Floats
     covariance: Floats
+    flat: Floats  # the axes along which the majority does not vary, as columns
+    rounding: Floats  # the covariance that rounding alone could cause along those
 
     @classmethod
-    def of(cls, z: Floats, lacking: float = 0) -> "Ellipsoid":
-        """The classical fit, of rows that lack their outermost share."""
-        centre = z.mean(axis=0)
-        offsets = z - centre
-        covariance = offsets.T @ offsets / (len(z) - 1)
-        return cls(centre, covariance / variance_kept(lacking, z.shape[1]))
+    def of(cls, z: Floats, steps: Floats) -> "Ellipsoid":
+        """The classical fit of rows that were recorded in these `steps`."""
+        centre, covariance = _moments(z)
+        flat = flat_axes(covariance)
+        along = flat @ flat.T
+        return cls(centre, covariance, flat, along * steps**2 / 12 @ along)
 
-    def marginal(self, columns: Bools) -> "Ellipsoid":
-        return Ellipsoid(
-            self.centre[columns], self.covariance[np.ix_(columns, columns)]
-        )
+    def refit(self, z: Floats, lacking: float = 0) -> "Ellipsoid":
+        """The same for rows that lack their outermost share. Flat axes stay so."""
+        centre, covariance = _moments(z)
+        covariance /= variance_kept(lacking, self.rank)
+        return self._replace(centre=centre, covariance=covariance)
+
+    @property
+    def rank(self) -> int:
+        return max(1, len(self.centre) - self.flat.shape[1])
 
     def whitener(self) -> Floats:
-        variances, axes = np.linalg.eigh(self.covariance)
+        variances, axes = np.linalg.eigh(self.covariance + self.rounding)
         return axes / np.sqrt(np.maximum(variances, _FLAT))
 
-    def flat_axes(self) -> Floats:
-        variances, axes = np.linalg.eigh(self.covariance)
-        return axes[:, variances <= _FLAT]
-
-    def rank(self) -> int:
-        return max(1, len(self.centre) - self.flat_axes().shape[1])
-
-    def squared_distances(self, z: Floats) -> Floats:
-        white = (z - self.centre) @ self.whitener()
-        return np.einsum("ij,ij->i", white, white)
-
-    def squared_distances_with_gaps(self, z: Floats, m: int) -> Floats:
+    def squared_distances(self, z: Floats, m: int) -> Floats:
         """For a row with gaps, the distance of a complete row that is as rare.
 
         `m` rows were fitted. A row of nothing but gaps has none.
         """
-        squared = self.squared_distances(z)
-        with_gaps = np.flatnonzero(np.isnan(squared))
-        for present, among in gap_patterns(z[with_gaps]):
-            rows, part = with_gaps[among], self.marginal(present)
-            own = part.squared_distances(z[np.ix_(rows, present)])
-            tails = np.maximum(tail_outside(own, m, part.rank()), 1e-250)
-            squared[rows] = np.fmax(cut_outside(tails, m, self.rank()), own)
+        whitener, offsets = self.whitener(), z - self.centre
+        gaps = fill_gaps(offsets, whitener @ whitener.T)
+        white = offsets @ whitener
+        squared = np.einsum("ij,ij->i", white, white)
+        for rows, missing in gaps:
+            # A gap in a flat relation takes that away, and costs no dimension.
+            rank = np.full(len(rows), self.rank - missing.shape[1])
+            if self.flat.size:
+                rank += np.linalg.matrix_rank(self.flat[missing], tol=IN_THE_RELATION)
+            tails = tail_outside(squared[rows], m, np.maximum(rank, 1))
+            as_rare = cut_outside(np.maximum(tails, 1e-250), m, self.rank)
+            squared[rows] = np.fmax(as_rare, squared[rows])
+            if missing.shape[1] == len(self.centre):
+                squared[rows] = np.nan
         return squared
 
 
-def gap_patterns(z: Floats) -> Iterator[tuple[Bools, Ints]]:
-    """Gather the rows by the cells that they have, if they have any."""
-    if not len(z):
-        return
-    patterns, numbers = np.unique(~np.isnan(z), axis=0, return_inverse=True)
-    members = rows_by_group(numbers.ravel(), len(patterns))
-    for present, rows in zip(patterns, members, strict=True):
-        if present.any():
-            yield present, rows
+def _moments(z: Floats) -> tuple[Floats, Floats]:
+    centre = z.mean(axis=0)
+    offsets = z - centre
+    return centre, offsets.T @ offsets / (len(z) - 1)
 
 
-def tail_outside(squared: Floats, m: int, p: int) -> Floats:
+def flat_axes(covariance: Floats) -> Floats:
+    variances, axes = np.linalg.eigh(covariance)
+    return axes[:, variances <= _FLAT]
+
+
+def gap_batches(is_missing: Bools) -> Iterator[tuple[Ints, Ints]]:
+    """Gather rows that have equally many gaps; with the columns of each one's gaps."""
+    counts = is_missing.sum(axis=1)
+    for count in (np.bincount(counts)[1:].nonzero()[0] + 1).tolist():
+        alike = (counts == count).nonzero()[0]
+        batch = max(1, _BATCH // (count * is_missing.shape[1]))
+        for start in range(0, len(alike), batch):
+            rows = alike[start : start + batch]
+            yield rows, is_missing[rows].nonzero()[1].reshape(-1, count)
+
+
+def fill_gaps(offsets: Floats, precision: Floats) -> list[tuple[Ints, Ints]]:
+    """Put in each gap what the row's other cells predict; return `gap_batches`."""
+    is_missing = np.isnan(offsets)
+    if not is_missing.any():
+        return []
+    offsets[is_missing] = 0
+    batches = list(gap_batches(is_missing))
+    for rows, missing in batches:
+        pull = take(offsets[rows] @ precision, missing)[:, :, None]
+        block = precision[missing[:, :, None], missing[:, None, :]]
+        offsets[rows[:, None], missing] = -np.linalg.solve(block, pull)[:, :, 0]
+    return batches
+
+
+def predict_cells(offsets: Floats, precision: Floats) -> tuple[Floats, Floats]:
+    """Predict each cell, there or not, from the others that its row has.
+
+    Return the predictions and their variances. `offsets` are from the centre.
+    """
+    filled, is_missing = offsets.copy(), np.isnan(offsets)
+    filled[is_missing] = 0
+    weights = np.tile(precision.diagonal(), (len(offsets), 1))
+    pulls = filled @ precision
+    for rows, missing in gap_batches(is_missing):
+        cells, links = (rows[:, None], missing), precision[missing]
+        inverse = np.linalg.inv(precision[missing[:, :, None], missing[:, None, :]])
+        filled[cells] = -np.einsum("rij,rj->ri", inverse, pulls[cells])
+        pulls[rows] = filled[rows] @ precision
+        # What the gaps could have told of the other cells is lost.
+        weights[rows] -= np.einsum("rij,rij->rj", links, inverse @ links)
+        weights[cells] = 1 / np.einsum("rii->ri", inverse)
+    variances = 1 / np.maximum(weights, 1 / np.linalg.inv(precision).diagonal())
+    return filled - np.where(is_missing, 0, pulls * variances), variances
+
+
+def tail_outside(squared: Floats, m: int, p: Ints | int) -> Floats:
     """The chance of so large a distance, for a row that is not among the m fitted."""
     return special.betainc((m - p) / 2, p / 2, 1 / (1 + squared * m / (m * m - 1)))
 
@@ -90,17 +146,20 @@ def tail_inside(squared: Floats, m: int, p: int) -> Floats:
     return special.betainc(max(m - p - 1, 1e-9) / 2, p / 2, room)
 
 
-def clean_rows(z: Floats) -> Bools:
-    """Mark the rows that lie with the majority."""
-    level = readmission_level(len(z))
+def clean_rows(z: Floats, searched: Ints, steps: Floats) -> tuple[Bools, Ellipsoid]:
+    """Mark the rows that lie with the majority, and fit those.
+
+    The `searched` columns are independent, and determine the others.
+    """
+    level, subset = readmission_level(len(z)), best_half(z[:, searched], _measure)
+    start = Ellipsoid.of(z[subset], steps)
 
     def passes(subset: Bools, lacking: float) -> Bools:
-        fit = Ellipsoid.of(z[subset], lacking)
-        return fit.squared_distances(z) <= cut_outside(
-            level, int(subset.sum()), fit.rank()
-        )
+        fit, m = start.refit(z[subset], lacking), int(subset.sum())
+        return fit.squared_distances(z, m) <= cut_outside(level, m, fit.rank)
 
-    return readmit(best_half(z, _measure), passes, z.shape[1])
+    subset = readmit(subset, passes, len(searched))
+    return subset, start.refit(z[subset], lacking_share(len(z)))
 
 
 def _measure(rows: Floats, sums: Floats) -> tuple[Floats, Floats]:

@@ -11,7 +11,7 @@ import math
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from .._typing import Floats, Ints
+from .._arrays import Floats, Ints
 
 _SHORT = 140  # up to this length, listing differences beats searching
 _CACHE = 2**16  # values handled at once, so that temporaries stay in cache
@@ -153,7 +153,7 @@ def _by_selection(x: Floats, k: int) -> float:
     """Shrink each value's window of partners around sampled pivots."""
     n = len(x)
     origins, starts, stops = x, np.arange(1, n + 1), np.full(n, n)
-    while True:
+    for _ in range(n * n):  # each round drops a pair at least, and as a rule most
         open_ = starts < stops
         origins, starts, stops = origins[open_], starts[open_], stops[open_]
         cumulative = np.cumsum(stops - starts)
@@ -179,6 +179,7 @@ def _by_selection(x: Floats, k: int) -> float:
             if (stops - starts).sum() < k:
                 return abs(float(pivot))
             break
+    raise AssertionError("The selection ran out of pairs.")
 
 
 def _partners_end(x: Floats, origins: Floats, t: float) -> Ints:

@@ -4,17 +4,16 @@ Costs are in nats of log likelihood. The constants were tuned on simulated sampl
 the named families, and on the tuning half of ``benchmarks/real_tables.py``.
 """
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from .._arrays import Bools, Floats, Ints, has_three_values
 from .._laws.families import ANY, Family
-from .._typing import Bools, Floats
-from .bins import Bins
-from .costs import Candidate, cost_at, race
+from .._ties.description import describe
+from .costs import Bins, Candidate, cost_at, race
 
-_PREFERENCE = {"normal": 2.0, "lognormal": 1.5}  # wins a near tie
+PREFERENCE = {"normal": 2.0, "lognormal": 1.5}  # wins a near tie
 _FOR_OUTLIERS = 9.0  # what a family pays for saying that there are outliers at all
 # Once the tails are forgiven, a log family mimics a plain one, and its heavier tail
 # would swallow the outliers. So it pays more.
@@ -36,18 +35,15 @@ _SEARCH_A_VALUE = 0.01
 _SEARCH_PREFERENCE = {"normal": 0.0025, "lognormal": 0.0015}  # for each value
 
 
-class Choice(NamedTuple):
-    families: list[Family]
-    fits: Bools
-
-
-def choose_families(x: Floats, families: Sequence[Family]) -> Choice:
-    """Choose for each sorted row, none constant."""
-    bins, takes_logs = Bins.of(x), _takes_logs(x)
+def choose_families(
+    x: Floats, step: Floats, families: Sequence[Family]
+) -> tuple[Ints, Bools]:
+    """For each sorted row, the place of the best of `families`, and whether it fits."""
+    bins, takes_logs = Bins.of(x, step), _takes_logs(x)
     candidates = []
     for family in families:
         barred = np.where(takes_logs | (not family.log), 0, np.inf)
-        handicap = barred - _PREFERENCE.get(family.name, 0)
+        handicap = barred - PREFERENCE.get(family.name, 0)
         # A family may explain all the values, or pay to call the outer ones outliers.
         candidates.append(Candidate(family, False, handicap))
         price = _FOR_OUTLIERS_IN_LOGS if family.log else _FOR_OUTLIERS
@@ -56,15 +52,27 @@ def choose_families(x: Floats, families: Sequence[Family]) -> Choice:
     winners, rows = costs.argmin(axis=0), np.arange(len(x))
     handicaps = np.array([each.handicap for each in candidates])
     cost = costs[winners, rows] - handicaps[winners, rows]
+    return winners // 2, is_good_fit(cost, bins)
+
+
+def is_good_fit(cost: Floats, bins: Bins) -> Bools:
     fits = cost <= _FITS_A_BIN * bins.filled + _FITS_A_VALUE * bins.n
-    if bins.n >= _FEWEST_VALUES:
-        fits &= bins.filled >= _FEWEST_BINS
-    return Choice([candidates[i].family for i in winners], fits)
+    return fits & ((bins.filled >= _FEWEST_BINS) | (bins.n < _FEWEST_VALUES))
 
 
-def fit_score(x: Floats, family: Family, location: float, scale: float) -> float:
+def fit_scores(samples: Iterable[tuple[Floats, Family, float, float]]) -> list[float]:
+    """Score each sample that can tell, given its family, location and scale."""
+    scores = []
+    for values, family, location, scale in samples:
+        x = np.sort(values[~np.isnan(values)])
+        if scale > 0 and len(x) and has_three_values(x[None])[0]:
+            scores.append(_fit_score(x, family, location, scale))
+    return scores
+
+
+def _fit_score(x: Floats, family: Family, location: float, scale: float) -> float:
     """Minus the cost per value of a fitted family, on one sorted sample."""
-    bins = Bins.of(x[None])
+    bins = Bins.of(x[None], describe(x[None]).data_step)
     if family == ANY:
         return float(-_SEARCH_A_BIN * bins.filled[0] / len(x) - _SEARCH_A_VALUE)
     fit = np.array([location]), np.array([scale])

@@ -1,18 +1,28 @@
-"""How badly a family fits binned samples that may hold outliers, in nats.
+"""How badly a family fits samples that may hold outliers, in nats of log likelihood.
 
-Surplus values in the outer bins may be outliers, and can be forgiven. Values missing
-there never are.
+Every family is judged on the same few dozen bins of the recorded values. So costs are
+comparable, with or without logs and ties, and hardly grow with n. Surplus values in the
+outer bins may be outliers, and can be forgiven. Values missing there never are.
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
 
+from .._arrays import Bools, Floats, Ints, take
 from .._laws.families import Family
-from .._typing import Bools, Floats, Ints
-from .bins import Bins
+
+OUTER = 0.1  # the share at each end that may be outliers
+_SWOLLEN = 0.2  # an end bin that ties swell beyond this share holds no outliers
+_INNER_EDGES = 13, 17  # for fewer values than _LARGE, and for more
+_LARGE = 500
+_LAST_DOUBLING = 1.4  # doubling edges stop this factor short of the inner ones
+_OFF_THE_GRID = 0.99  # in steps
+_ASIDE = 1e-6  # in steps; else rounding would decide the side of a value on an edge
 
 PRICE = 0.15  # what a forgiven value costs
 _LEAST_SHARE = 1e-14  # of a bin; keeps the cost of an impossible value finite
@@ -24,10 +34,99 @@ _SETTLED = 0.05  # a fit stops when it stands to gain fewer nats than this
 _HOPELESS = 4.0
 
 
+@dataclass(frozen=True)
+class Bins:
+    edges: Floats  # (rows, k), in the data's units
+    counts: Floats  # (rows, k + 1)
+    outer: Bools  # (rows, k + 1)
+    quartiles: Floats  # (rows, 2): two edges to start a fit from
+    levels: Floats  # (rows, 2): the share of the values under each of those
+
+    @classmethod
+    def of(
+        cls, x: Floats, step: Floats, lower: Any = OUTER, upper: Any = OUTER
+    ) -> "Bins":
+        """Bin sorted rows, none constant; `lower` and `upper` are the outer shares."""
+        rows, n = x.shape
+        ranks = np.tile(_knots(n), (rows, 1))
+        under, over = take(x, ranks - 1), take(x, ranks)
+        edges = under / 2 + over / 2
+        if (tied := (under == over).any(axis=1)).any():
+            edges[tied], ranks[tied] = _between_cells(
+                x[tied], step[tied, None], _knots(n)
+            )
+        below = np.hstack([np.zeros((rows, 1)), ranks, np.full((rows, 1), n)])
+        counts = below[:, 1:] - below[:, :-1]
+        lower, upper = np.reshape([lower, upper], (2, -1, 1)) * n - 0.5
+        outer = (below[:, :-1] < lower) | (n - below[:, 1:] < upper)
+        outer &= counts <= np.maximum(np.maximum(lower, upper), _SWOLLEN * n) + 1
+        first = np.abs(ranks - n / 4).argmin(axis=1)[:, None]
+        miss = np.where(ranks == take(ranks, first), n, np.abs(ranks - 3 * n / 4))
+        picks = np.sort(np.hstack([first, miss.argmin(axis=1)[:, None]]))
+        return cls(
+            edges=edges,
+            counts=counts,
+            outer=outer,
+            quartiles=take(edges, picks),
+            levels=take(ranks, picks) / n,
+        )
+
+    @property
+    def n(self) -> float:
+        return self.counts[0].sum()
+
+    @property
+    def filled(self) -> Ints:
+        """How many bins of each row hold values."""
+        return np.count_nonzero(self.counts, axis=1)
+
+    def select(self, rows: Any) -> "Bins":
+        return Bins(**{name: part[rows] for name, part in vars(self).items()})
+
+
+@lru_cache(maxsize=64)
+def _knots(n: int) -> Ints:
+    """How many values lie under each edge: 1, 2, 4, ... from each end, then evenly."""
+    tail = 2 ** np.arange(np.log2(max(OUTER * n / _LAST_DOUBLING, 1)) + 1e-9)
+    bulk = np.linspace(OUTER * n, (1 - OUTER) * n, _INNER_EDGES[n >= _LARGE]).round()
+    ranks = np.concatenate([tail, bulk, n - tail])
+    return np.unique(np.clip(ranks, 1, n - 1)).astype(np.intp)
+
+
+def _between_cells(x: Floats, step: Floats, knots: Ints) -> tuple[Floats, Ints]:
+    """Edges near the knots that cut neither a run of ties nor its rounding cell.
+
+    Return them with the number of values under each.
+    """
+    n, values = x.shape[1], x[:, knots]
+    start, stop = _count_under(x, values), _count_under(x, values, "right")
+    is_nearer = (start > 0) & ((knots - start <= stop - knots) | (stop == n))
+    ranks = np.where(is_nearer, start, stop)
+    under, over = take(x, ranks - 1), take(x, ranks)
+    edges = under / 2 + over / 2
+    with np.errstate(all="ignore"):
+        is_off = over - under < _OFF_THE_GRID * step
+        if not is_off.any():
+            return edges, ranks
+        # A value off the grid draws an edge into its neighbour's cell.
+        mode = take(values, (stop - start).argmax(axis=1)[:, None])
+        cells = np.floor((edges - mode) / step + _ASIDE)
+        on_grid = mode + (cells + 0.5 + _ASIDE) * step
+    edges = np.sort(np.where(is_off & np.isfinite(on_grid), on_grid, edges))
+    return edges, np.clip(_count_under(x, edges), 1, n - 1)
+
+
+def _count_under(x: np.ndarray, keys: np.ndarray, side: Any = "left") -> Ints:
+    return np.array(
+        [row.searchsorted(own, side) for row, own in zip(x, keys, strict=True)]
+    )
+
+
 class Candidate(NamedTuple):
     family: Family
     forgives: bool
     handicap: Floats  # added to its cost on each row; infinite where it may not enter
+    is_wanted: bool = False  # its cost must be a minimum, however high
 
 
 def cost_at(
@@ -45,7 +144,8 @@ def cost_at(
 def race(bins: Bins, candidates: Sequence[Candidate]) -> Floats:
     """Fit each candidate to each row by Gauss-Newton, and return the costs.
 
-    They include the handicaps. Only the least of a row is sure to be a minimum.
+    They include the handicaps. Only the least of a row, and those that are wanted, are
+    sure to be minima.
     """
     handicaps = np.array([each.handicap for each in candidates])
     costs = np.full(handicaps.shape, np.inf)
@@ -55,6 +155,7 @@ def race(bins: Bins, candidates: Sequence[Candidate]) -> Floats:
     starts = {family: _start(bins, family) for family in families}
     z = np.array([starts[each.family] for each in candidates])[who, row]
     forgives = np.array([each.forgives for each in candidates])
+    is_wanted = np.array([each.is_wanted for each in candidates])
     log_clean = np.zeros((len(z), 1))  # of the share of the values that are clean
     for _ in range(_MOST_STEPS):
         counts, forgiven = bins.counts[row], bins.outer[row] & forgives[who, None]
@@ -78,7 +179,7 @@ def race(bins: Bins, candidates: Sequence[Candidate]) -> Floats:
         left = 2 * np.where(weights > 0, residuals * residuals, 0).sum(axis=1) - gain
         best = costs.min(axis=0)[row]
         has_hope = left + handicaps[who, row] < best + np.abs(best) + _HOPELESS
-        goes_on = (gain > _SETTLED) & has_hope
+        goes_on = (gain > _SETTLED) & (has_hope | is_wanted[who])
         if not goes_on.any():
             break
         who, row, step = who[goes_on], row[goes_on], step[goes_on]

@@ -1,17 +1,25 @@
-"""The five tests, for one column."""
+"""The five tests of one column, and two of their parts that are of use by themselves."""
 
 from functools import partial
 from typing import Any
 
+import numpy as np
+
+from .._arrays import Floats, sort_rows
 from .._docstrings import document
-from .._engine.settings import Settings
+from .._engine.run import fit_columns
+from .._engine.settings import Column, Settings
+from .._laws.families import get_family, standardize, take_logs
+from .._notes import name_column, warn_of
+from .._options import check_alternative, check_between, check_count, check_resolution
 from .._procedures.bolshev import Bolshev
 from .._procedures.davies_gather import DaviesGather
 from .._procedures.hawkins import Hawkins
 from .._procedures.likelihood_rule import bp_with_rule
 from .._procedures.rosner import Rosner
-from .column import run_test
-from .result import OutlierTestResult
+from .._reading.frames import Table, as_frame
+from .._reading.numbers import read_array, read_column, row_labels, series_name
+from .result import OutlierTestResult, verdict_fields
 
 
 @document
@@ -59,7 +67,7 @@ def bp_test(
     (1, True)
     """
     method = partial(bp_with_rule, calibration=calibration, rule=rule)
-    return run_test(x, Settings(method, alpha, alternative), family, resolution)
+    return _run_test(x, Settings(method, alpha, alternative), family, resolution)
 
 
 @document
@@ -101,7 +109,7 @@ def davies_gather_test(
     1
     """
     settings = Settings(partial(DaviesGather, method=method), alpha, alternative)
-    return run_test(x, settings, family, resolution)
+    return _run_test(x, settings, family, resolution)
 
 
 @document
@@ -148,7 +156,7 @@ def rosner_test(
     [2.84, 1.67, 1.43, 1.39]
     """
     method = partial(Rosner, max_outliers=max_outliers, calibration=calibration)
-    return run_test(x, Settings(method, alpha, alternative), family, resolution)
+    return _run_test(x, Settings(method, alpha, alternative), family, resolution)
 
 
 @document
@@ -191,7 +199,7 @@ def bolshev_test(
     1
     """
     settings = Settings(partial(Bolshev, max_outliers=max_outliers), alpha, alternative)
-    return run_test(x, settings, family, resolution)
+    return _run_test(x, settings, family, resolution)
 
 
 @document
@@ -234,4 +242,155 @@ def hawkins_test(
     1
     """
     settings = Settings(partial(Hawkins, max_outliers=max_outliers), alpha, alternative)
-    return run_test(x, settings, family, resolution)
+    return _run_test(x, settings, family, resolution)
+
+
+def _run_test(
+    x: Any, settings: Settings, family: Any, resolution: Any
+) -> OutlierTestResult:
+    name = series_name(x)
+    column = Column(name, settings.read_family(family), check_resolution(resolution))
+    values = read_column(x)
+    fit = fit_columns(values[:, None], [column], settings)
+    if fit.n[0] < settings.fewest:
+        raise ValueError(
+            f"{name_column(name)} has {fit.n[0]} usable values, and this test needs at "
+            f"least {settings.fewest}. {settings.too_few_remedy}"
+        )
+    warn_of(fit.notes, [name], takes_any=settings.takes_any)
+    zscores = standardize(take_logs(values, fit.is_log), fit.location, fit.scale)
+    fields = verdict_fields(fit, values, zscores, row_labels(x), [values, zscores])
+    fields["lower"], fields["upper"] = _in_own_type(
+        x, values, fields["lower"], fields["upper"]
+    )
+    return OutlierTestResult(
+        **fields,
+        family=fit.family[0],
+        method=settings.title(fit.family[0]),
+        alpha=settings.alpha,
+        alternative=settings.alternative,
+        resolution=float(fit.resolution[0]),
+        name=name,
+        untested=fit.untested.get(0, ""),
+        _family_spec=fit.spec[0],
+    )
+
+
+def _in_own_type(
+    x: Any, values: Floats, lower: float, upper: float
+) -> tuple[float, float]:
+    """Keep ``x < lower`` right for float32, where NumPy rounds `lower` to compare."""
+    dtype = str(getattr(x, "dtype", "")).lower()[:7]
+    if dtype in ("float32", "float16"):
+        low, high = values[values < lower], values[values > upper]
+        inf = np.array(np.inf, dtype)
+        if len(low):
+            lower = max(lower, float(np.nextafter(low.max().astype(dtype), inf)))
+        if len(high):
+            upper = min(upper, float(np.nextafter(high.min().astype(dtype), -inf)))
+    return lower, upper
+
+
+@document
+def qn_scale(x: Any, *, family: Any = "normal", axis: int | None = 0) -> Any:
+    """Estimate scale by Rousseeuw and Croux's Qn, in O(n log n) time.
+
+    This is plain Qn: it has no finite-sample factor and makes no allowance for ties.
+
+    Parameters
+    ----------
+    x : array-like
+        Two or more numbers along `axis`. Missing values are left out.
+    {law}
+        Its scale parameter is estimated; for a log family, that of the logarithms.
+    axis : int or None, default=0
+        The axis along which a sample lies; None for all the values as one sample.
+
+    Returns
+    -------
+    float, or an array without `axis`
+
+    Examples
+    --------
+    >>> import skbp
+    >>> round(skbp.qn_scale([1, 2, 4, 7, 11, 1000]), 2)
+    11.1
+    """
+    if as_frame(x) is not None:
+        x = Table(x).numbers(
+            range(x.shape[1]), "Convert it to numbers, or leave it out."
+        )
+    model, values = get_family(family), read_array(x, "x")
+    values = values.ravel() if axis is None else np.moveaxis(values, axis, -1)
+    shape, n = values.shape[:-1], values.shape[-1]
+    samples, sizes = sort_rows(values.reshape(int(np.prod(shape)), n))
+    if (sizes < 2).any():
+        raise ValueError(
+            f"Qn needs at least 2 values along the axis; got {sizes.min()}. Check "
+            "`axis`, and leave out samples that are all missing."
+        )
+    if model.log and (samples[:, :1] <= 0).any():
+        raise ValueError(
+            f"family={model.name!r} takes logarithms, and x has zero or negative "
+            "values. Leave them out, or use a family without logs."
+        )
+    scales = np.empty(len(samples))
+    for size in np.unique(sizes):
+        rows = slice(None) if (sizes == size).all() else sizes == size
+        scales[rows] = model.baseline.qn(model.transform(samples[rows, :size]))
+    scales /= model.unit
+    return scales.reshape(shape) if shape else float(scales[0])
+
+
+@document
+def outlier_region(
+    n: int,
+    *,
+    family: Any = "normal",
+    alpha: float = 0.05,
+    alternative: str = "two-sided",
+    location: float = 0.0,
+    scale: float = 1.0,
+) -> tuple[float, float]:
+    """Return the bounds that `n` clean values all keep with probability 1 - alpha.
+
+    The region beyond them is the paper's definition of an outlier (section 2). It
+    takes the parameters as known, so a test's own bounds differ from it.
+
+    Parameters
+    ----------
+    n : int
+        The size of the sample.
+    family : str or SciPy distribution, default="normal"
+        A named family, as in :func:`bp_test`, or a distribution. Nothing is fitted
+        here, so a distribution is taken as it is given, with its own loc and scale.
+    {alpha}
+    {alternative}
+    location, scale : float, default=0 and 1
+        The true parameters; on the log scale for the log families.
+
+    Returns
+    -------
+    lower, upper : float
+        In the data's units; infinite on a side that is not tested.
+
+    Examples
+    --------
+    >>> import skbp
+    >>> [round(bound, 2) for bound in skbp.outlier_region(100)]
+    [-3.47, 3.47]
+    """
+    model, n = get_family(family), check_count("n", n, 1)
+    alpha = check_between("alpha", alpha, 0, 1)
+    location = check_between("location", location, -np.inf, np.inf)
+    scale = check_between("scale", scale, 0, np.inf)
+    check_alternative(alternative)
+    tail = -np.expm1(np.log1p(-alpha) / n)
+    if alternative == "two-sided":
+        tail /= 2
+    z: Floats = np.array([model.law.ppf(tail), model.law.isf(tail)])
+    lower, upper = model.inverse(location + scale * z).tolist()
+    return (
+        -np.inf if alternative == "greater" else lower,
+        np.inf if alternative == "less" else upper,
+    )

@@ -1,33 +1,26 @@
 """The two tests of related columns."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from .._arrays import Floats
 from .._docstrings import document
-from .._laws.families import Family, standardize
-from .._reading.arrays import as_array, read_column
-from .._reading.frames import (
-    as_table,
-    column_labels,
-    get_column,
-    is_frame,
-    row_labels,
-    series_name,
-)
-from .._reading.tables import as_2d, read_columns
-from .._relations.joint import find_joint_outliers, read_joint_families
-from .._relations.outcome import Outcome
+from .._engine.judgement import DistanceLaw, Panel
+from .._laws.families import ANY, standardize
+from .._notes import warn_of
+from .._options import check_alternative, check_between
+from .._reading.frames import Table, as_frame, count_rows
+from .._reading.numbers import as_array, read_column, row_labels, series_name
+from .._relations.fit import RowModel
+from .._relations.joint import fit_joint, prepare_joint, read_joint_families
 from .._relations.regression import (
-    find_regression_outliers,
-    law_of_errors,
+    fit_regression,
+    prepare_regression,
     read_error_family,
 )
-from .._typing import Floats
-from .._warnings import warn
-from .column import describe_verdict
-from .result import OutlierTestResult
+from .result import OutlierTestResult, check_match, verdict_fields
 
 _REMEDY = "Pass only numeric columns; categories as 0/1 columns, in a regression."
 
@@ -43,6 +36,12 @@ class RegressionResult(OutlierTestResult):
     leverage: Floats
 
     _noun, _statistic = "rows", "residual"
+    _headers = ("value", "expected", "residual")
+
+    def _panel(self, x: Any) -> Panel:
+        check_match(x is None or count_rows(x) == len(self.residuals))
+        panel = self._panel_of(self.residuals, "standardized residual")
+        return replace(panel, leverage=self.leverage)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -53,7 +52,15 @@ class MahalanobisResult(OutlierTestResult):
     center: Floats
     covariance: Floats
 
-    _noun, _statistic = "rows", "distance"
+    _noun, _statistic, _has_sides = "rows", "distance", False
+    _headers = ("column", "value", "expected", "distance")
+
+    def _panel(self, x: Any) -> Panel:
+        check_match(x is None or count_rows(x) == len(self.distances))
+        law = DistanceLaw(int((~np.isnan(self.center)).sum()))
+        has_law = self.family != ANY.name and not self.untested
+        panel = self._panel_of(self.distances, "distance")
+        return replace(panel, law=law if has_law else None, is_log=False)
 
 
 @document
@@ -98,41 +105,47 @@ def regression_test(
     >>> result.is_outlier.nonzero()[0].tolist(), result.coef.round(1).tolist()
     ([4], [2.0])
     """
-    if is_frame(y) and y.shape[1] == 1:
-        y = get_column(y, 0)
-    law, target = read_error_family(family), read_column(y, "y")
-    table = as_2d(as_table(X) if _is_one_column(X) else X, is_mixed=False)
+    alpha, law = check_between("alpha", alpha, 0, 1), read_error_family(family)
+    check_alternative(alternative)
+    if as_frame(y) is not None and y.shape[1] == 1:
+        name, target = (
+            Table(y).labels[0],
+            Table(y).numbers([0], "Pass a numeric y.")[:, 0],
+        )
+    else:
+        name, target = series_name(y), read_column(y, "y")
+    is_one_column = as_frame(X) is None and as_array(X, "X").ndim == 1
+    table = Table.of_target(X) if is_one_column else Table(X)
     if table.shape[0] != len(target):
         raise ValueError(
             f"X has {table.shape[0]} rows, and y has {len(target)}. Give one y a row."
         )
-    name, index = series_name(y), row_labels(table)
+    index = table.index
     if index is not None and row_labels(y) is not None and not index.equals(y.index):
         raise ValueError(
             "X and y have different indexes. Align them, or pass y.to_numpy() to pair "
             "the rows by position."
         )
-    labels = [*column_labels(table), "y" if name is None else name]
-    values = np.column_stack(
-        [read_columns(table, range(len(labels) - 1), _REMEDY), target]
+    labels = [*table.labels, "y" if name is None else name]
+    values = np.column_stack([table.numbers(range(len(labels) - 1), _REMEDY), target])
+    rows = prepare_regression(values, labels, law)
+    model, residuals, leverage = fit_regression(rows, alpha, law, alternative)
+    (coef, intercept), fitted = (
+        model.in_data_units(),
+        model.measure(values).expected[:, 0],
     )
-    outcome = find_regression_outliers(values, labels, law, alpha, alternative)
-    coef, intercept = outcome.model.in_data_units()
-    fitted = outcome.model.measure(values).expected
+    index = row_labels(y) if index is None else index
     return RegressionResult(
-        **_describe(
-            outcome, law_of_errors(law), y if index is None else table, [target, fitted]
-        ),
-        family=outcome.family,
+        **_describe(model, labels, residuals, index, [target, fitted]),
         method="Regression test",
-        alpha=float(alpha),
+        alpha=alpha,
         alternative=alternative,
         name=name,
-        residuals=outcome.statistic,
+        residuals=residuals,
         coef=coef,
         intercept=intercept,
         fitted=fitted,
-        leverage=outcome.leverage,
+        leverage=leverage,
     )
 
 
@@ -173,48 +186,44 @@ def mahalanobis_test(
     >>> skbp.mahalanobis_test(X).is_outlier.nonzero()[0].tolist()
     [7]
     """
-    table = as_2d(X, is_mixed=False)
-    labels = column_labels(table)
-    families = read_joint_families(family, labels)
-    values = read_columns(table, range(len(labels)), _REMEDY)
-    outcome = find_joint_outliers(values, labels, families, alpha)
-    center, covariance = outcome.model.in_data_units()
-    measured = outcome.model.measure(values)
-    blamed = values[np.arange(len(values)), measured.blamed]
-    names = np.fromiter(labels, dtype=object)[measured.blamed]
+    alpha, table = check_between("alpha", alpha, 0, 1), Table(X)
+    labels, families = table.labels, read_joint_families(family, table.labels)
+    values = table.numbers(range(len(labels)), _REMEDY)
+    model, distances = fit_joint(
+        prepare_joint(values, labels, families), alpha, families
+    )
+    center, covariance = model.in_data_units()
+    # Only flagged rows are printed, so only those need a cell to blame.
+    flagged = (distances > model.upper).nonzero()[0]
+    measured, shown = model.measure(values[flagged]), np.empty((3, len(values)), object)
+    blamed = measured.blamed[:, 0]
+    shown[0, flagged] = np.fromiter(labels, dtype=object)[blamed]
+    shown[1:, flagged] = values[flagged, blamed], measured.expected[:, 0]
     return MahalanobisResult(
-        **_describe(outcome, families[0], table, [names, blamed, measured.expected]),
-        family=outcome.family,
+        **_describe(model, labels, distances, table.index, list(shown)),
         method="Mahalanobis test",
-        alpha=float(alpha),
+        alpha=alpha,
         alternative="greater",
         name=None,
-        distances=outcome.statistic,
+        distances=distances,
         center=center,
         covariance=covariance,
     )
 
 
-def _is_one_column(X: Any) -> bool:
-    return not is_frame(X) and as_array(X, "X").ndim == 1
-
-
 def _describe(
-    outcome: Outcome, law: Family, data: Any, shown: list[np.ndarray]
+    model: RowModel,
+    labels: list[Any],
+    statistic: Floats,
+    index: Any,
+    shown: list[np.ndarray],
 ) -> dict[str, Any]:
     """Warn, and give the fields that every result has. A verdict prints `shown`."""
-    for note in outcome.notes:
-        warn(note)
-    verdict, statistic = outcome.verdict, outcome.statistic
-    zscores = standardize(statistic, verdict["location"], verdict["scale"])
-    fields = describe_verdict(
-        verdict,
-        statistic,
-        zscores,
-        outcome.working,
-        row_labels(data),
-        [*shown, statistic],
-    )
-    if outcome.working is None:
-        fields["statistic"], fields["critical_value"] = outcome.headline
-    return fields | {"untested": outcome.untested, "_family_spec": law.spec}
+    warn_of(model.notes, labels, noun="Variable")
+    zscores = standardize(statistic, model.location, model.scale)
+    return verdict_fields(model, statistic, zscores, index, [*shown, statistic]) | {
+        "family": model.family,
+        "resolution": 0.0,
+        "untested": model.untested,
+        "_family_spec": model.law,
+    }

@@ -1,22 +1,21 @@
 """The result of a test, and how it prints."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from html import escape
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
-from .._laws.families import Family, get_family_or_any
+from .._arrays import Bools, Floats
+from .._engine.judgement import FittedLaw, Panel
+from .._laws.families import get_family_or_any
 from .._migration import upgrade_result
-from .._typing import Bools, Floats
-from .._warnings import quote
+from .._notes import count_outliers, quote
+from .._reading.numbers import read_column
 
 _SHOWN = 10
-_HEADERS = {
-    "": ("value", "z-score"),
-    "residual": ("value", "expected", "residual"),
-    "distance": ("column", "value", "expected", "distance"),
-}
+_COPIED = "n n_outliers pvalue location scale lower upper"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -93,6 +92,8 @@ class OutlierTestResult:
     # What is counted, and the statistic to which the bounds refer, if not the values.
     _noun = "values"
     _statistic = ""
+    _has_sides = True
+    _headers: ClassVar[tuple[str, ...]] = ("value", "z-score")
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
@@ -117,6 +118,32 @@ class OutlierTestResult:
         # Without this class, a notebook typesets what stands between dollar signs.
         return f'<div class="tex2jax_ignore mathjax_ignore">{html}</div>'
 
+    def _panel(self, x: Any) -> Panel:
+        """What to plot, given the data that were tested."""
+        if x is None:
+            raise TypeError("x is missing. Pass the values that were tested.")
+        values = read_column(x)
+        outside = (values < self.lower) | (values > self.upper)
+        check_match(np.array_equal(outside, self.is_outlier))
+        return self._panel_of(values, "value")
+
+    def _panel_of(self, values: Floats, quantity: str) -> Panel:
+        family = get_family_or_any(self._family_spec)
+        shift, stretch = vars(self).get("_standard_form", (0, 1))  # of an old pickle
+        location, scale = self.location + shift * self.scale, stretch * self.scale
+        return Panel(
+            label=None if self.name is None else str(self.name),
+            values=values,
+            flagged=self.is_outlier,
+            alone=self.alone,
+            family=self.family,
+            bounds=(self.lower, self.upper),
+            law=None if self.untested else FittedLaw.of(family, location, scale),
+            is_log=family.log,
+            quantity=quantity,
+            untested=self.untested,
+        )
+
     def _verdict(self) -> list[str]:
         title = self.method
         if self.name is not None:
@@ -132,7 +159,7 @@ class OutlierTestResult:
         law = "no law assumed" if self.family == "any" else f"{self.family} family"
         pvalue = "approximate p-value" if self.family == "any" else "p-value"
         bounds = f"bounds {self._format(self.lower)} and {self._format(self.upper)}"
-        if self._statistic == "distance":
+        if not self._has_sides:
             bounds = f"bound {self._format(self.upper)}"
         else:
             law += f", {self.alternative}"
@@ -152,7 +179,7 @@ class OutlierTestResult:
                 texts = [self._format(cells[0])]
             company = "alone" if alone else "in a group"
             rows.append((str(row), *texts, f"{statistic:.3g}", company))
-        return [("row", *_HEADERS[self._statistic], "flagged"), *rows] if rows else []
+        return [("row", *self._headers, "flagged"), *rows] if rows else []
 
     def _footnotes(self) -> list[str]:
         lines = []
@@ -173,18 +200,38 @@ class OutlierTestResult:
         return f"{value:.{5 + extra}g}"
 
 
-def count_outliers(count: int) -> str:
-    return "1 outlier" if count == 1 else f"{count or 'no'} outliers"
+def check_match(matches: bool) -> None:
+    if not matches:
+        raise ValueError(
+            "x does not match the result. Pass the values that were tested, in the "
+            "same order."
+        )
 
 
-def worst_rows(is_outlier: Bools, zscores: Floats) -> np.ndarray:
-    """The positions of the flagged values that a result prints."""
-    flagged = np.flatnonzero(is_outlier)
-    return flagged[np.argsort(-np.abs(zscores[flagged]), kind="stable")[:_SHOWN]]
+def verdict_fields(
+    fit: Any,
+    statistic: Floats,
+    zscores: Floats,
+    index: Any,
+    shown: Sequence[np.ndarray],
+) -> dict[str, Any]:
+    """The fields of a result that follow from the `fit` of one test of `statistic`.
 
-
-def fitted_law(result: OutlierTestResult) -> tuple[Family, float, float]:
-    """The family of a result's z-scores, with the location and scale of its fit."""
-    shift, stretch = vars(result).get("_standard_form", (0, 1))
-    family = get_family_or_any(result._family_spec)
-    return family, result.location + shift * result.scale, stretch * result.scale
+    A printed verdict lists the worst rows by their `index`, with the arrays `shown`.
+    """
+    is_outlier = (statistic < fit.lower) | (statistic > fit.upper)
+    alone = (statistic < fit.alone_lower) | (statistic > fit.alone_upper)
+    flagged, steps = is_outlier.nonzero()[0], fit.steps()
+    worst = [
+        (i if index is None else index[i], *(each.item(i) for each in shown), alone[i])
+        for i in flagged[(-np.abs(zscores[flagged])).argsort(kind="stable")[:_SHOWN]]
+    ]
+    return {name: np.asarray(getattr(fit, name)).item() for name in _COPIED.split()} | {
+        "is_outlier": is_outlier,
+        "alone": alone & is_outlier,
+        "zscores": zscores,
+        "statistic": steps.statistic,
+        "critical_value": steps.critical_value,
+        "steps": steps.table,
+        "_worst": tuple(worst),
+    }

@@ -1,18 +1,101 @@
-"""The standard laws that location and scale are measured against."""
+"""The standard laws that location and scale are measured against, and their tails.
+
+A tail says how many of m clean values are expected beyond a z-score. It is always seen
+from the inside, so that a larger z is further out (paper, section 3.1 and table 1).
+"""
 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import optimize, special, stats
 
+from .._arrays import Floats, Side, sorted_median
 from .._estimates import likelihood
 from .._estimates.qn import kth_difference, qn_rank
-from .._typing import Floats, Side
-from . import tails
+
+# Maps a sample size to the paper's (b_n, a_n).
+Norming = Callable[[Floats], tuple[Floats, Floats]]
+
+
+class Tail(Protocol):
+    """One end of a baseline law."""
+
+    @property
+    def name(self) -> str:
+        """Ends with the same name have the same null laws."""
+
+    def log_count(self, z: Floats, m: ArrayLike) -> Floats:
+        """Log of the expected number of `m` values beyond `z`."""
+
+    def zscore(self, log_count: Floats, m: ArrayLike) -> Floats:
+        """The inverse of `log_count`."""
+
+
+@dataclass(frozen=True)
+class LightTail:
+    """A tail in the Gumbel domain of attraction: the count is exp(-(z - b) / a)."""
+
+    name: str
+    norming: Norming
+
+    def log_count(self, z: Floats, m: ArrayLike) -> Floats:
+        b, a = self.norming(np.asarray(m, dtype=float))
+        return (b - z) / a
+
+    def zscore(self, log_count: Floats, m: ArrayLike) -> Floats:
+        b, a = self.norming(np.asarray(m, dtype=float))
+        return b - a * log_count
+
+
+@dataclass(frozen=True)
+class HeavyTail:
+    """A tail that falls as 1 / z: the count is 1 / (1 + (z - b) / a)."""
+
+    name: str
+    norming: Norming
+
+    def log_count(self, z: Floats, m: ArrayLike) -> Floats:
+        b, a = self.norming(np.asarray(m, dtype=float))
+        # Where the denominator is not positive, the count is as good as infinite.
+        return -np.log(np.maximum(1 + (z - b) / a, 1e-100))
+
+    def zscore(self, log_count: Floats, m: ArrayLike) -> Floats:
+        b, a = self.norming(np.asarray(m, dtype=float))
+        return b + a * np.expm1(np.minimum(-log_count, 600))
+
+
+def normal_norming(m: Floats) -> tuple[Floats, Floats]:
+    b = -special.ndtri(1 / m)
+    return b, 1 / b
+
+
+def logistic_norming(m: Floats) -> tuple[Floats, Floats]:
+    return np.log(m - 1), m / (m - 1)
+
+
+def laplace_norming(m: Floats) -> tuple[Floats, Floats]:
+    return np.log(m / 2), np.ones_like(m)
+
+
+def cauchy_norming(m: Floats) -> tuple[Floats, Floats]:
+    angle = np.pi / m
+    return 1 / np.tan(angle), angle / np.sin(angle) ** 2
+
+
+def gumbel_long_norming(m: Floats) -> tuple[Floats, Floats]:
+    """The upper tail of the law of maxima, the lower tail of that of minima."""
+    rate = -np.log1p(-1 / m)
+    return -np.log(rate), 1 / ((m - 1) * rate)
+
+
+def gumbel_short_norming(m: Floats) -> tuple[Floats, Floats]:
+    """The lower tail of the law of maxima, the upper tail of that of minima."""
+    return np.log(np.log(m)), 1 / np.log(m)
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,8 +107,8 @@ class Baseline:
     cdf: Callable[[Floats], Floats]
     ppf: Callable[[Floats], Floats]
     qn_constant: float  # one over the lower quartile of abs(Z1 - Z2)
-    lower: tails.Tail
-    upper: tails.Tail
+    lower: Tail
+    upper: Tail
     recipe: tuple[Callable[..., "Baseline"], tuple[Any, ...]]  # finds it again
     fit_ml: Callable[[Floats], tuple[Floats, Floats]] | None = None
 
@@ -41,7 +124,7 @@ class Baseline:
     def median(self) -> float:
         return float(self.law.ppf(0.5))
 
-    def tail(self, side: Side) -> tails.Tail:
+    def tail(self, side: Side) -> Tail:
         return self.lower if side == "lower" else self.upper
 
     def qn(self, samples: Floats) -> Floats:
@@ -50,7 +133,7 @@ class Baseline:
     def fit_robust(self, samples: Floats) -> tuple[Floats, Floats]:
         """Location and scale from the median and Qn (paper, section 3.2)."""
         scale = self.qn(samples)
-        return likelihood.sorted_median(samples) - scale * self.median, scale
+        return sorted_median(samples) - scale * self.median, scale
 
 
 def _named(name: str) -> Baseline:
@@ -62,12 +145,12 @@ def _qn_constant(difference_cdf: Callable[[float], float]) -> float:
     return 1 / optimize.brentq(lambda x: difference_cdf(x) - 5 / 8, 0.1, 2, xtol=1e-15)
 
 
-_normal = tails.LightTail("normal", tails.normal_norming)
-_logistic = tails.LightTail("logistic", tails.logistic_norming)
-_laplace = tails.LightTail("laplace", tails.laplace_norming)
-_cauchy = tails.HeavyTail("cauchy", tails.cauchy_norming)
-_long = tails.LightTail("gumbel_long", tails.gumbel_long_norming)
-_short = tails.LightTail("gumbel_short", tails.gumbel_short_norming)
+_normal = LightTail("normal", normal_norming)
+_logistic = LightTail("logistic", logistic_norming)
+_laplace = LightTail("laplace", laplace_norming)
+_cauchy = HeavyTail("cauchy", cauchy_norming)
+_long = LightTail("gumbel_long", gumbel_long_norming)
+_short = LightTail("gumbel_short", gumbel_short_norming)
 
 NORMAL = Baseline(
     law=stats.norm,

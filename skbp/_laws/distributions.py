@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from .._typing import Floats
+from .._arrays import Floats
 from .baselines import Baseline
 from .tabulated import tabulate
 
 _DISCRETE = (
-    "family must be continuous, and {} is discrete. For counts, use a continuous "
-    "family of the same shape with resolution=1."
+    "family must be continuous, and {} is discrete. For counts, use the BP test "
+    "with family='any'."
 )
 _NOT_SCALAR = "family must be one distribution: give it scalar parameters."
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._typing import Bools, Floats
+from .._arrays import Bools, Floats
 from . import baselines
 from .baselines import Baseline
 from .distributions import Distribution, parse_name, read_distribution

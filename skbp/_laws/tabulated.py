@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import optimize, special
 
-from .._typing import Floats
+from .._arrays import Floats
 from .baselines import NORMAL, Baseline
 
 # Log odds of the tabulated quantiles: to 1e-12 on each side, densest in the middle.

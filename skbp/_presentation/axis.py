@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from .._arrays import Floats
+from .._engine.judgement import Panel
 from .._laws.families import logarithm
-from .._typing import Floats
-from .panels import Panel
 
 _LEGIBLE = 1.5  # how far the view may grow for a bound or an outlier, in its own widths
 _PAD = 1 / 8

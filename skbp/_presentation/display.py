@@ -1,25 +1,28 @@
 """Plot a result, or a detector's columns."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from .._inference.relations import MahalanobisResult, RegressionResult
+from .._engine.judgement import Panel
 from .._inference.result import OutlierTestResult
-from .._optional import require
-from .._options import check_choice
-from .._reading.arrays import read_column
-from .._reading.frames import count_rows, row_labels
-from .._reading.tables import find_positions
-from .._sklearn.base import BaseDetector, judge
-from .._sklearn.groups import PerGroup
-from .._sklearn.judgements import Cells, WholeRows
+from .._options import check_choice, require
+from .._reading.columns import find_positions
+from .._reading.numbers import row_labels
+from .._wrapping.detector import BaseDetector, judge, tested_positions
 from .axis import View, common_view, view_of
 from .drawing import KINDS
-from .panels import Panel, column_panel, result_panel, rows_panel
 
 _MOST_PANELS = 12
+
+
+class _Unset(str):
+    """A default that can be told from the same word passed on purpose."""
+
+
+_DEFAULT_KIND = _Unset("index")
 
 
 class OutlierDisplay:
@@ -71,11 +74,12 @@ class OutlierDisplay:
         ----------
         result : OutlierTestResult
         x : array-like, default=None
-            The values that were tested. A result about related columns holds its own
-            residuals or distances, and takes from `x` only the index of the rows.
-        kind : {"index", "qq", "hist", "leverage"}, default="index"
-            The values by row; against the family's quantiles; as a histogram; or, for
-            a regression, the residuals against leverage.
+            The values that were tested. A result about related columns or a series
+            holds what it draws, and takes from `x` only the index of the rows.
+        kind : {"index", "qq", "hist", "leverage", "expected"}, default="index"
+            The values by row; against the family's quantiles; as a histogram; for a
+            regression, the residuals against leverage; or for cells and series, the
+            values against what was expected.
         ax : matplotlib Axes, default=None
             Where to draw; by default in a new figure.
         """
@@ -84,25 +88,9 @@ class OutlierDisplay:
                 "result must come from a test function such as skbp.bp_test. For a "
                 "detector, use OutlierDisplay.from_estimator."
             )
-        if isinstance(result, RegressionResult | MahalanobisResult):
-            values = (
-                result.residuals
-                if isinstance(result, RegressionResult)
-                else result.distances
-            )
-            matches = x is None or count_rows(x) == len(values)
-        elif x is None:
-            raise TypeError("x is missing. Pass the values that were tested.")
-        else:
-            values = read_column(x)
-            outside = (values < result.lower) | (values > result.upper)
-            matches = np.array_equal(outside, result.is_outlier)
-        if not matches:
-            raise ValueError(
-                "x does not match the result. Pass the values that were tested, in "
-                "the same order."
-            )
-        return cls([result_panel(result, values, row_labels(x))]).plot(kind=kind, ax=ax)
+        return cls([replace(result._panel(x), index=row_labels(x))]).plot(
+            kind=kind, ax=ax
+        )
 
     @classmethod
     def from_estimator(
@@ -111,7 +99,7 @@ class OutlierDisplay:
         X: Any,
         *,
         features: Any = None,
-        kind: str = "index",
+        kind: str = _DEFAULT_KIND,
         ax: Any = None,
     ) -> "OutlierDisplay":
         """Plot a table against a fitted detector's bounds.
@@ -119,13 +107,14 @@ class OutlierDisplay:
         Parameters
         ----------
         detector : fitted skbp detector
-            One of related columns gets a single plot, of its residuals or distances.
+            A regression or a joint test gets a single plot, of its residuals or distances.
         X : array-like or data frame
         features : list or boolean mask, default=None
             The columns to draw, by name or position in `X`. By default all the tested
             ones, or the twelve with the most outliers.
-        kind : {"index", "qq", "hist", "leverage"}, default="index"
-            As for :meth:`from_result`.
+        kind : {"index", "qq", "hist", "leverage", "expected"}, default="index"
+            As for :meth:`from_result`. If it is left out, a `CellDetector` gets
+            "expected".
         ax : matplotlib Axes or array of them, default=None
             One for each column shown; by default those of a new figure.
         """
@@ -134,27 +123,32 @@ class OutlierDisplay:
                 f"detector must be an skbp detector; got {type(detector).__name__}. "
                 "For a pipeline, pass pipeline[-1] and pipeline[:-1].transform(X)."
             )
-        judged, index = judge(detector, X), row_labels(X)
-        if isinstance(judged, WholeRows):
-            if features is not None:
-                raise ValueError(
-                    "This detector judges whole rows. Leave `features` out."
-                )
-            panel = rows_panel(judged, index, isinstance(detector, PerGroup))
-            return cls([panel]).plot(kind=kind, ax=ax)
-        assert isinstance(judged, Cells)
+        panels, note = judge(detector, X).panels(detector.columns_), ""
         if features is None:
-            chosen, note = _most_telling(judged)
+            panels, note = _most_telling(panels)
+        elif panels[0].column is None:
+            raise ValueError("This detector judges whole rows. Leave `features` out.")
         else:
-            chosen, note = _chosen(features, judged, detector.n_features_in_), ""
-        panels = [column_panel(judged, j, index) for j in chosen]
-        return cls(panels, note=note).plot(kind=kind, ax=ax)
+            panels = [panels[j] for j in _chosen(features, detector)]
+        display = cls(
+            [replace(each, index=row_labels(X)) for each in panels], note=note
+        )
+        # Cells that have an expected value are best seen against it.
+        is_by_default = kind is _DEFAULT_KIND
+        return display.plot(kind=panels[0].kind if is_by_default else kind, ax=ax)
 
     def plot(self, *, kind: str = "index", ax: Any = None) -> "OutlierDisplay":
         """Draw again, perhaps another `kind` or in other Axes `ax`, and return this."""
         check_choice("kind", kind, tuple(KINDS))
         if kind == "leverage" and self._panels[0].leverage is None:
             raise ValueError("kind='leverage' is for a regression. Use 'index' here.")
+        if kind == "expected" and self._panels[0].expected is None:
+            raise ValueError(
+                "kind='expected' is for CellDetector and series_test. Use 'index' here."
+            )
+        panels = self._panels
+        if kind in ("qq", "hist"):  # these show a law, which only the errors follow
+            panels = [each.standardized or each for each in panels]
         count = len(self._panels)
         axes = self._new_axes() if ax is None else np.ravel(ax)
         if len(axes) != count:
@@ -165,7 +159,7 @@ class OutlierDisplay:
         self.axes_, self.ax_, self.figure_ = axes, axes[0], axes[0].figure
         legend: dict[str, Any] = {}
         for panel, each, view in zip(
-            self._panels, axes, self._views(kind), strict=True
+            panels, axes, self._views(panels, kind), strict=True
         ):
             KINDS[kind](panel, each, view)
             for handle, label in zip(*each.get_legend_handles_labels(), strict=True):
@@ -186,10 +180,10 @@ class OutlierDisplay:
             )
         return self
 
-    def _views(self, kind: str) -> list[View]:
+    def _views(self, panels: Sequence[Panel], kind: str) -> list[View]:
         """Each panel's view, widened for all else that is drawn on the same axis."""
         axis = "x" if kind == "hist" else "y"
-        own = [view_of(panel, kind == "hist") for panel in self._panels]
+        own = [view_of(panel, kind == "hist") for panel in panels]
         views = []
         for ax in self.axes_:
             siblings = getattr(ax, f"get_shared_{axis}_axes")().get_siblings(ax)
@@ -218,15 +212,15 @@ class OutlierDisplay:
         return np.array([figure.add_subplot(down, across, i + 1) for i in range(count)])
 
 
-def _most_telling(cells: Cells) -> tuple[list[int], str]:
+def _most_telling(panels: list[Panel]) -> tuple[list[Panel], str]:
     """Choose the columns to draw, and a title that says which they are."""
-    total, counts = len(cells.labels), cells.outside.sum(axis=0)
-    if total <= _MOST_PANELS:
-        return list(range(total)), ""
-    is_untested = np.isin(np.arange(total), list(cells.untested)) & (counts == 0)
-    order = np.lexsort([is_untested, -counts])[:_MOST_PANELS]
-    chosen = order[~is_untested[order]].tolist() or order.tolist()
-    flagged, others = np.count_nonzero(counts), np.count_nonzero(counts[chosen] == 0)
+    if (total := len(panels)) <= _MOST_PANELS:
+        return panels, ""
+    ranked = sorted(panels, key=lambda each: (-each.flagged.sum(), bool(each.untested)))
+    best = ranked[:_MOST_PANELS]
+    chosen = [each for each in best if each.flagged.any() or not each.untested] or best
+    flagged = sum(each.flagged.any() for each in panels)
+    others = sum(not each.flagged.any() for each in chosen)
     if not flagged:
         return chosen, f"No outliers in {total} columns; {len(chosen)} are shown"
     if others:
@@ -237,26 +231,20 @@ def _most_telling(cells: Cells) -> tuple[list[int], str]:
     return chosen, f"The {len(chosen)} of {total} columns with the most outliers"
 
 
-def _chosen(features: Any, cells: Cells, width: int) -> list[int]:
-    labels: list[Any] = [
-        object() for _ in range(width)
-    ]  # nothing names an untested one
-    for position, label in zip(cells.positions, cells.labels, strict=True):
-        labels[position] = label
-    wanted = features
-    if hasattr(features, "iloc") and features.dtype == bool:  # as from summary()
-        wanted = features.index[features]
-    elif (
-        np.asarray(features, dtype=object).shape == (len(cells.labels),)
-        and np.asarray(features).dtype == bool
-    ):
-        wanted = [
-            label for label, is_in in zip(cells.labels, features, strict=True) if is_in
-        ]
-    positions = find_positions("features", wanted, labels)
-    if not positions or not set(positions) <= set(cells.positions):
+def _chosen(features: Any, detector: BaseDetector) -> list[int]:
+    """The places of the `features` among the tested columns."""
+    tested, names = tested_positions(detector), detector.columns_
+    labels: list[Any] = [object() for _ in range(detector.n_features_in_)]
+    for position, name in zip(tested, names, strict=True):
+        labels[position] = name  # so nothing names an untested column
+    marks = np.asarray(features, dtype=object)
+    is_mask = marks.shape == (len(names),) and np.asarray(features).dtype == bool
+    if is_mask and row_labels(features) is None:  # of the tested columns
+        features = [name for name, is_in in zip(names, marks, strict=True) if is_in]
+    positions = find_positions("features", features, labels)
+    if not positions or not set(positions) <= set(tested):
         raise ValueError(
             "features must choose one or more of the tested columns. The detector's "
             "summary() lists them."
         )
-    return [cells.positions.index(position) for position in positions]
+    return [tested.index(position) for position in positions]

@@ -5,15 +5,18 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from .._typing import Bools, Floats, Ints
+from .._arrays import Bools, Floats, Ints
+from .._engine.judgement import Panel
+from .._notes import count_outliers
+from .._options import require
+from .._ties.description import STRAY
 from .axis import View, plain, set_scale
-from .panels import Panel
 
 _MOST_POINTS = 4000  # drawn one by one
 _CELLS = 150  # a side; of more points, one is drawn in each cell
 _CROWDED = 2000  # from here, kept points are small
 _QUANTILES = 1000  # read from the law; more are interpolated
-_STRAY = 16  # a value this many times as rare as the commonest is off the grid
+_LONGEST_NAME = 40
 _KEPT, _ALONE, _GROUPED = "#4477aa", "#cc3311", "#ee7733"
 _STYLES: dict[str, dict[str, Any]] = {
     "kept": {"color": _KEPT},
@@ -28,16 +31,24 @@ def draw_index(panel: Panel, ax: Any, view: View) -> None:
         index = index.to_timestamp()
     kind = getattr(getattr(index, "dtype", None), "kind", None)
     if kind == "M" and not index.hasnans:
-        _points(panel, ax, view, index, order=index.asi8.astype(float))
-        _shorten_dates(ax)
+        # An index backed by Arrow, or of plain dates, has no such numbers of its own.
+        places = require("pandas", "A plot by date").DatetimeIndex(index)
+        order = places.asi8.astype(float)
     elif kind in ("i", "u", "f") and not index.hasnans:
-        _points(panel, ax, view, index.to_numpy(dtype=float))
-        ax.locator_params(axis="x", nbins=5)
+        places = order = index.to_numpy(dtype=float)
     else:
-        _points(panel, ax, view, positions)
-        ax.locator_params(axis="x", nbins=5, integer=True)
-        if index is not None:
-            _name_rows(ax, index)
+        kind, places, order = None, positions, positions
+    _points(panel, ax, view, places, order)
+    if panel.expected is not None and panel.column is None:  # a series
+        rows = order.argsort(kind="stable")[:: 1 + len(order) // (10 * _MOST_POINTS)]
+        style = {"color": _ink(ax), "linewidth": 0.8, "alpha": 0.7, "scaley": False}
+        ax.plot(places[rows], panel.expected[rows], label="expected", **style)
+    if kind == "M":
+        _shorten_dates(ax)
+    else:
+        ax.locator_params(axis="x", nbins=5, integer=kind is None)
+    if kind is None and index is not None:
+        _name_rows(ax, index)
     name = getattr(index, "name", None)
     ax.set_xlabel("row" if name is None else str(name), parse_math=False, usetex=False)
 
@@ -45,6 +56,17 @@ def draw_index(panel: Panel, ax: Any, view: View) -> None:
 def draw_leverage(panel: Panel, ax: Any, view: View) -> None:
     _points(panel, ax, view, panel.leverage)
     ax.set(xlabel="leverage")
+
+
+def draw_expected(panel: Panel, ax: Any, view: View) -> None:
+    assert panel.expected is not None
+    _points(panel, ax, view, panel.expected.clip(view.low, view.high))
+    line = [view.low, view.high]
+    ax.plot(line, line, label="as expected", color=_ink(ax), linewidth=1)
+    ax.set(xlabel="expected", xlim=line)
+    set_scale(ax, "x", view.is_log)
+    if not view.is_log:
+        ax.locator_params(axis="x", nbins=5)
 
 
 def draw_qq(panel: Panel, ax: Any, view: View) -> None:
@@ -121,7 +143,7 @@ def _bin_edges(y: Floats, low: float, high: float) -> Floats:
     width = (high - low) / np.clip(4 * len(y) ** (1 / 3), 12, 80)
     distinct, counts = np.unique(y, return_counts=True)
     is_tied = len(distinct) < len(y) / 2
-    distinct = distinct[counts >= counts.max(initial=0) / _STRAY]
+    distinct = distinct[counts >= counts.max(initial=0) / STRAY]
     if is_tied and len(distinct) > 1:
         step = np.median(np.diff(distinct))
         width = min(step * max(1, round(width / step)), (high - low) / 3)
@@ -233,7 +255,20 @@ def _frame(panel: Panel, ax: Any, view: View, axis: str) -> None:
     )
     ax.set(**{f"{axis}lim": (view.low, view.high)})
     set_scale(ax, axis, view.is_log)
-    ax.set_title(panel.title, size="medium", parse_math=False, usetex=False)
+    ax.set_title(_title(panel), size="medium", parse_math=False, usetex=False)
+
+
+def _title(panel: Panel) -> str:
+    family = "no law assumed" if panel.family == "any" else panel.family
+    verdict = f"{count_outliers(int(panel.flagged.sum()))} ({family})"
+    if panel.untested:
+        verdict = f"not tested: {panel.untested}"
+    if panel.label is None:
+        return verdict
+    name = panel.label if isinstance(panel.label, str) else f"column {panel.label}"
+    if len(name) > _LONGEST_NAME:
+        name = name[: _LONGEST_NAME - 1] + "…"
+    return f"{name}\n{verdict}"
 
 
 def _shorten_dates(ax: Any) -> None:
@@ -257,4 +292,5 @@ KINDS = {
     "qq": draw_qq,
     "hist": draw_hist,
     "leverage": draw_leverage,
+    "expected": draw_expected,
 }

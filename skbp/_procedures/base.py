@@ -1,19 +1,18 @@
 """What a procedure receives, what it returns, and what it must define."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
+from .._arrays import Bools, Floats, Ints, Side
 from .._laws.baselines import Baseline
-from .._ties.untie import Untied
-from .._typing import Bools, Floats, Ints, Side
+from .._notes import Kind
 
 # Distances this close are one distance, whatever a change of units did to them.
 TIE = 1e-9
-FIRST_DEPTH = 16  # a rule looks at so many extremes first, and further only if it must
+_FIRST_DEPTH = 16
 SMALLEST_SCALE = 1e-50  # keeps the z-scores of prepared values finite
 
 
@@ -25,7 +24,6 @@ class Sample:
     tested: Floats  # what is judged: rounded values get the benefit of the doubt
     location: Floats
     scale: Floats
-    step: Floats = field(default_factory=lambda: np.zeros(1))  # for the tail test
     memo: dict[str, Any] = field(default_factory=dict)  # a procedure's own working
 
     def select(self, rows: Bools) -> "Sample":
@@ -72,7 +70,6 @@ class Selection(NamedTuple):
     high: Ints
     location: Floats
     scale: Floats
-    # These two hold for both ends, or have a row for the lower and one for the upper.
     boundary: Floats | float  # the critical outward z-score at the last step
     alone: Floats | float  # beyond this, a value needs no company to be flagged
 
@@ -115,8 +112,8 @@ class Procedure(ABC):
         return False
 
     @property
-    def caveat(self) -> str | None:
-        """Why alpha does not hold with these settings, and what to do about it."""
+    def caveat(self) -> Kind | None:
+        """The warning to give if alpha does not hold with these settings."""
         return None
 
     def two_sides(self) -> tuple[Side, ...]:
@@ -127,13 +124,6 @@ class Procedure(ABC):
         tested = values if tested is None else tested
         location, scale = self.estimate(values)
         return Sample(values, tested, location, np.maximum(scale, SMALLEST_SCALE))
-
-    def sample_of(self, untied: Untied) -> Sample:
-        return self.sample(untied.values, untied.tested)
-
-    def to_data(self, untied: Untied, edge: Floats, outward: int) -> Floats:
-        """The recorded value that `sample_of` would test as `edge`."""
-        return untied.to_data(edge, outward)
 
     @abstractmethod
     def estimate(self, values: Floats) -> tuple[Floats, Floats]:
@@ -174,10 +164,10 @@ class Procedure(ABC):
         return []
 
 
-def alike_ends(low: Ints, high: Ints, n: int) -> Iterator[tuple[int, int, Ints]]:
-    """Gather the rows that lose as many values at each end: start, stop and rows."""
-    for first, last in sorted(set(zip(low.tolist(), high.tolist(), strict=True))):
-        yield first, n - last, np.flatnonzero((low == first) & (high == last))
+def depths(most: int) -> list[int]:
+    """A rule looks at a few extremes first, and further in only if it must."""
+    growing = (_FIRST_DEPTH * 4**power for power in range(most.bit_length() // 2))
+    return [*(depth for depth in growing if depth < most), most]
 
 
 def sinh(score: Any) -> Floats:

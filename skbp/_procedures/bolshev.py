@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._arrays import Floats, Side
 from .._estimates.likelihood import fit_normal
-from .._typing import Floats, Side
 from .base import Sample, Selection, last_true
 from .normal_theory import NormalTheory, thompson_isf, thompson_log_sf
 

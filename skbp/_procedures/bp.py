@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 from scipy import optimize, special
 
+from .._arrays import Floats, Ints, Side, take
 from .._options import check_choice
-from .._typing import Floats, Ints, Side
-from .base import FIRST_DEPTH, Procedure, Sample, Selection, last_true, sinh
+from .base import Procedure, Sample, Selection, depths, last_true, sinh
 
 WINDOW = 5
 _TINY = -40  # under this log, a count and its chance are the same in floating point
@@ -53,7 +53,7 @@ class BP(Procedure):
     def classify(self, sample: Sample, side: Side, threshold: float) -> Selection:
         critical = _critical_log_counts(float(self._from_score(threshold, side)))
         removed, ranked = self._walk(sample, side, critical[-1])
-        window = np.take_along_axis(ranked, removed[:, None] + _RANKS - 1, axis=1)
+        window = take(ranked, removed[:, None] + _RANKS - 1)
         tail = self.baseline.tail(side)
         boundaries = tail.zscore(critical, self._size(side, removed[:, None]))
         low, high = sample.split(side, removed + last_true(window > boundaries))
@@ -84,18 +84,16 @@ class BP(Procedure):
 
     def _walk(self, sample: Sample, side: Side, fifth: Floats) -> tuple[Ints, Floats]:
         """Remove one value a step while the fifth is significant; count them."""
-        most = min(self.limit, self.n - WINDOW)
-        tail, reach = self.baseline.tail(side), FIRST_DEPTH
-        while True:
-            reach = min(reach, most)
+        tail = self.baseline.tail(side)
+        for reach in depths(min(self.limit, self.n - WINDOW)):
             ranked = sample.ranked(side, reach + WINDOW)
             boundary = tail.zscore(fifth, self._size(side, np.arange(reach + 1)))
             goes_on = ranked[:, WINDOW - 1 :] > boundary
             goes_on[:, -1] = False
             removed = goes_on.argmin(axis=1)
-            if reach == most or removed.max() < reach:
-                return removed, ranked
-            reach *= 4
+            if removed.max() < reach:
+                break
+        return removed, ranked
 
     def _size(self, side: Side, removed: Any) -> Any:
         """The n of a_n and b_n: the two ends together are one tail of 2n values."""

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._arrays import Floats, Side
 from .._options import check_choice
-from .._typing import Floats, Side
-from .base import FIRST_DEPTH, Procedure, Sample, Selection, sinh
+from .base import Procedure, Sample, Selection, depths, sinh
 
 
 @dataclass(frozen=True)
@@ -40,8 +40,8 @@ class DaviesGather(Procedure):
         return np.arcsinh(sample.ranked(side, 1)[:, 0])
 
     def classify(self, sample: Sample, side: Side, threshold: float) -> Selection:
-        boundary, depth = sinh(threshold), FIRST_DEPTH
-        while True:
+        boundary = sinh(threshold)
+        for depth in depths(self.n):
             lower, upper = sample.ends(depth)
             low, high = (lower > boundary).sum(axis=1), (upper > boundary).sum(axis=1)
             if side == "upper":
@@ -49,15 +49,15 @@ class DaviesGather(Procedure):
             elif side == "lower":
                 high[:] = 0
             if max(low.max(), high.max()) < depth:
-                return Selection(
-                    low=low,
-                    high=high,
-                    location=sample.location,
-                    scale=sample.scale,
-                    boundary=boundary,
-                    alone=boundary,
-                )
-            depth *= 8
+                break
+        return Selection(
+            low=low,
+            high=high,
+            location=sample.location,
+            scale=sample.scale,
+            boundary=boundary,
+            alone=boundary,
+        )
 
     def steps(self, sample: Sample, side: Side, threshold: float) -> dict[str, Floats]:
         return {

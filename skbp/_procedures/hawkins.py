@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from .._typing import Floats, Side
+from .._arrays import Floats, Side
 from .base import Sample, Selection, last_true
 from .normal_theory import NormalTheory
 

@@ -17,11 +17,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import special
 
-from .._arrays import take
+from .._arrays import Bools, Floats, Ints, Side, alike_ends, take
 from .._laws.baselines import Baseline
 from .._options import check_choice
-from .._typing import Bools, Floats, Ints, Side
-from .base import FIRST_DEPTH, Sample, Selection, alike_ends, sinh
+from .base import Sample, Selection, depths, sinh
 from .bp import BP
 
 # Where a group may begin, in rarity. The outlier region at 0.05 begins at 3.
@@ -126,16 +125,15 @@ class LikelihoodBP(BP):
     def _rarities(self, sample: Sample, side: Side, peeled: Ints) -> Floats:
         """Of the values after the peeled ones, as far in as a group may reach."""
         tail, size = self.baseline.tail(side), self._size(side, peeled[:, None])
-        depth = FIRST_DEPTH
-        while True:
+        for depth in depths(self.limit):
             reach = min(int(peeled.max()) + depth, self.limit)
             ranks = np.minimum(peeled[:, None] + np.arange(depth), reach - 1)
             z = take(sample.ranked(side, reach), ranks)
             rarity = np.clip(-tail.log_count(z, size), -_RAREST, _RAREST)
             within = int((rarity >= _BORDERS[0]).sum(axis=1).max())
-            if within < depth or depth >= self.limit:
-                return rarity[:, : max(1, within)]
-            depth = min(4 * depth, self.limit)
+            if within < depth:
+                break
+        return rarity[:, : max(1, within)]
 
 
 def _log_evidence(rarity: Floats, total: Floats) -> Floats:

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from .._arrays import Floats
 from .._laws.baselines import NORMAL
 from .._options import is_number
-from .._typing import Floats
 from .base import Procedure
 
 

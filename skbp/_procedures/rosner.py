@@ -5,8 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._arrays import Floats, Ints, Side
+from .._notes import Kind
 from .._options import check_choice
-from .._typing import Floats, Ints, Side
 from .base import TIE, Sample, Selection, last_true
 from .normal_theory import NormalTheory, thompson_isf, thompson_log_sf
 
@@ -45,13 +46,10 @@ class Rosner(NormalTheory):
         return self.calibration == "asymptotic"
 
     @property
-    def caveat(self) -> str | None:
+    def caveat(self) -> Kind | None:
         # The last steps, on few values, are the ones that reject too often.
         if self.asymptotic and self.limit > 1 and self.n - self.limit <= _FEW_LEFT:
-            return (
-                "Rosner's formula raises more false alarms than alpha in samples "
-                "this small. Use calibration='exact'."
-            )
+            return Kind.ROSNERS_FORMULA
         return None
 
     def score(self, sample: Sample, side: Side) -> Floats:

@@ -1,99 +1,245 @@
-"""One way to handle the frames of pandas, polars and Arrow, without importing them."""
+"""Tables of any kind: arrays, and through narwhals the frames of any library."""
 
-import sys
 from collections.abc import Sequence
+from decimal import Decimal
+from numbers import Real
 from typing import Any
 
+import narwhals.stable.v2 as nw
 import numpy as np
 from scipy import sparse
 
-from .._typing import Ints
+from .._arrays import Floats, Ints
+from .._notes import list_some, name_column
+from .numbers import (
+    LAST_EXACT,
+    NotNumericError,
+    as_array,
+    as_series,
+    check_dense,
+    check_finite,
+    is_missing,
+    read_values,
+    row_labels,
+)
+
+NUMERIC_REMEDY = (
+    'Pass columns="numeric" to test only the numeric columns, or convert these to '
+    "numbers."
+)
+MISSING = -1  # in place of the number of a key
 
 
-def library_of(data: Any) -> str | None:
-    """Say whose frame this is: "pandas", "polars" or "pyarrow". None if it is none."""
-    kind = type(data)
-    if hasattr(kind, "columns") and (
-        hasattr(kind, "collect") or hasattr(kind, "compute")
-    ):
-        call = "collect" if hasattr(kind, "collect") else "compute"
+def as_frame(data: Any) -> Any:
+    """A narwhals frame, or None if `data` is no frame."""
+    if not hasattr(type(data), "columns"):
+        return None
+    if nw.dependencies.is_pandas_like_dataframe(data) and not data.columns.is_unique:
+        data = data.set_axis(range(data.shape[1]), axis=1)  # narwhals refuses repeats
+    elif hasattr(data, "to_struct_array") and not hasattr(data, "to_batches"):
+        data = nw.dependencies.get_pyarrow().table(data)  # a RecordBatch
+    frame = nw.from_native(data, pass_through=True)
+    if isinstance(frame, nw.LazyFrame):
+        call = "compute" if hasattr(data, "compute") else "collect"
         raise TypeError(
             f"A lazy frame holds no values yet. Collect it first: X.{call}()."
         )
-    if hasattr(kind, "column_names"):
-        return "pyarrow"
-    if not (hasattr(kind, "columns") and hasattr(kind, "dtypes")):
+    return frame if isinstance(frame, nw.DataFrame) else None
+
+
+class Table:
+    """A user's two-dimensional data, read column by column and never written to."""
+
+    def __init__(self, X: Any) -> None:
+        check_dense(X, "X")
+        self.frame, self.index = as_frame(X), row_labels(X)
+        if self.frame is None:
+            array = as_array(X, "X")
+            # In a list of rows, text or numbers would convert the columns beside them.
+            is_mixed = (
+                isinstance(X, list | tuple)
+                and array.ndim == 2
+                and array.size
+                and (
+                    array.dtype.kind in "US"
+                    or any(isinstance(each, bool | int) for each in X[0])
+                )
+            )
+            X = np.array(X, dtype=object) if is_mixed else array
+        self.native, self.shape = X, X.shape
+        if len(X.shape) != 2:
+            raise ValueError(
+                f"X must be a 2D array, a row a sample; got shape {X.shape}. Reshape "
+                "your data: for one column, pass x.reshape(-1, 1) or df[['name']]."
+            )
+        if not X.shape[1]:
+            raise ValueError(
+                f"X has 0 feature(s) (shape={X.shape}) while a minimum of 1 is "
+                "required. Select at least one column."
+            )
+        self._names = range(X.shape[1]) if self.frame is None else self.frame.columns
+        self.is_pandas = self.index is not None
+        self.labels = list(X.columns if self.is_pandas else self._names)
+
+    @classmethod
+    def of_target(cls, y: Any) -> "Table":
+        """Make a series or a 1-D array a table of one column, keeping its name."""
+        if hasattr(y, "to_frame"):
+            return cls(y.to_frame())
+        if as_frame(y) is None:
+            y = y if np.ma.isMaskedArray(y) else as_array(y, "y")
+            y = y[:, None] if y.ndim == 1 else y
+        return cls(y)
+
+    def column(self, j: int) -> Any:
+        """An array, or a narwhals series."""
+        if self.frame is None:
+            return self.native[:, j]
+        return self.frame.get_column(self._names[j])
+
+    def entries(self, j: int) -> list[Any]:
+        return as_list(self.column(j))
+
+    def kind(self, j: int) -> str:
+        """Say what a column holds: "numbers", "booleans", "labels" or "other"."""
+        column = self.column(j)
+        dtype = column.dtype
+        if isinstance(column, nw.Series):
+            if dtype == nw.Boolean:
+                return "booleans"
+            if dtype.is_numeric():
+                return "numbers"
+            if dtype in (nw.Categorical, nw.Enum):
+                return "labels"
+            if dtype.is_nested() or dtype.is_temporal():
+                return "other"
+        elif dtype.kind != "O":
+            kinds = dict.fromkeys("iuf", "numbers") | dict.fromkeys("UST", "labels")
+            return (kinds | {"b": "booleans"}).get(dtype.kind, "other")
+        return _kind_of_objects(self.entries(j))
+
+    def numbers(self, positions: Sequence[int], remedy: str) -> Floats:
+        """Read these columns as floats. Never write to the result."""
+        values = self._numbers_at_once(list(positions))
+        if values is None:
+            columns, faults = [], []
+            for j in positions:
+                try:
+                    subject = name_column(self.labels[j])
+                    columns.append(read_values(self.column(j), subject))
+                except NotNumericError as error:
+                    faults.append(error.fault)
+            if faults:
+                raise TypeError(f"{list_some(faults, between='; ')}. {remedy}")
+            values = np.array(columns).reshape(len(positions), self.shape[0]).T
+        if np.isinf(values).any():
+            j = int(np.isinf(values).any(axis=0).argmax())
+            check_finite(values[:, j], name_column(self.labels[positions[j]]))
+        return values
+
+    def _numbers_at_once(self, positions: list[int]) -> Floats | None:
+        """Plain numbers need not be read column by column, which is slow."""
+        X, is_all = self.native, positions == list(range(self.shape[1]))
+        if self.frame is None and X.dtype.kind in "biuf":
+            return read_values(X if is_all else X[:, positions], "X")
+        if self.is_pandas:
+            part = X if is_all else X.iloc[:, positions]
+            types = set(part.dtypes)
+            if all(isinstance(t, np.dtype) and t.kind in "biuf" for t in types):
+                values = part.to_numpy(dtype=float)
+                return None if (np.abs(values) > LAST_EXACT).any() else values
         return None
-    return "pandas" if hasattr(kind, "iloc") else "polars"
+
+    def keys(self, positions: Sequence[int]) -> tuple[list[Any], Ints]:
+        """Return the distinct keys, sorted, and each row's number among them.
+
+        The key of several columns is a tuple.
+        """
+        columns = [self.entries(j) for j in positions]
+        rows = columns[0] if len(columns) == 1 else list(zip(*columns, strict=True))
+        try:
+            numbers = dict.fromkeys(rows, MISSING)
+        except TypeError as error:
+            raise TypeError(
+                f"A key cannot be compared ({error}). Each entry in a column of the `by` "
+                "argument must be a string, a number or a date."
+            ) from error
+        keys = [key for key in numbers if not _is_blank(key)]
+        if keys and isinstance(keys[0], complex):
+            raise ValueError(
+                "Complex data not supported as keys. Use text or integers."
+            )
+        try:
+            keys.sort()
+        except TypeError:  # keys of several types
+            keys.sort(key=repr)
+        numbers.update(zip(keys, range(len(keys)), strict=True))
+        return keys, np.fromiter(map(numbers.__getitem__, rows), np.intp, len(rows))
+
+    def replaced(self, positions: list[int], values: np.ndarray, suffix: str) -> Any:
+        """A copy with these columns replaced, and `suffix` added to their names."""
+        if self.frame is None:
+            X = self.native
+            others = np.delete(X, positions, axis=1)
+            is_exact = X.dtype.kind in "bf" or (
+                X.dtype.kind in "iu" and (np.abs(others * 1.0) < LAST_EXACT).all()
+            )
+            copy = X.astype(float if is_exact else object)
+            copy[:, positions] = values
+            return copy
+        new = []
+        for j, column in zip(positions, values.T, strict=True):
+            series = nw.Series.from_numpy(
+                self._names[j], column, backend=self.frame.implementation
+            )
+            if not self.is_pandas and (gaps := np.isnan(column).nonzero()[0]).size:
+                series = series.scatter(gaps.tolist(), None)  # NaN is not missing there
+            new.append(series)
+        frame, labels = self.frame.with_columns(new), list(self.labels)
+        for j in positions if suffix else []:
+            labels[j] = f"{labels[j]}{suffix}"
+        if self.is_pandas:
+            return frame.to_native().set_axis(
+                labels if suffix else self.native.columns, axis=1
+            )
+        return frame.rename(dict(zip(self._names, labels, strict=True))).to_native()
 
 
-def is_frame(data: Any) -> bool:
-    return library_of(data) is not None
+def renumber(keys: list[Any], numbers: Ints, known: Sequence[Any]) -> Ints:
+    """Turn what `Table.keys` gave into places among the `known` keys, or `MISSING`."""
+    places = {key: place for place, key in enumerate(known)}
+    # The last entry serves the rows that have no key.
+    return np.array([*(places.get(key, MISSING) for key in keys), MISSING])[numbers]
 
 
-def column_labels(table: Any) -> list[Any]:
-    """The names of the columns, or else their positions."""
-    library = library_of(table)
-    if library is None:
-        return list(range(np.shape(table)[1]))
-    return list(table.column_names if library == "pyarrow" else table.columns)
+def _kind_of_objects(entries: list[Any]) -> str:
+    types = set(map(type, entries))
+    for blank in [each for each in types if each.__name__ in ("NoneType", "NAType")]:
+        types.remove(blank)
+    if all(is_missing(each) for each in entries if isinstance(each, float)):
+        types = {each for each in types if not issubclass(each, float)}
+    if types and types <= {bool, np.bool_}:
+        return "booleans"
+    if all(issubclass(each, Real | Decimal | np.bool_) for each in types):
+        return "numbers"
+    return (
+        "labels"
+        if any(issubclass(each, str) for each in types)
+        and all(issubclass(each, str | Real) for each in types)
+        else "other"
+    )
 
 
-def get_column(table: Any, position: int) -> Any:
-    library = library_of(table)
-    if library == "pandas":
-        return table.iloc[:, position]
-    if library == "pyarrow":
-        return table.column(position)
-    return table.to_series(position) if library else table[:, position]
+def _is_blank(key: Any) -> bool:
+    return any(map(is_missing, key)) if isinstance(key, tuple) else is_missing(key)
 
 
 def as_list(column: Any) -> list[Any]:
     """A column's entries as Python objects, which compare alike across libraries."""
-    for method in ("to_pylist", "to_list", "tolist"):
-        if hasattr(column, method):
-            return getattr(column, method)()
-    return list(column)
-
-
-def replace_columns(
-    table: Any, positions: Sequence[int], values: np.ndarray, suffix: str = ""
-) -> Any:
-    """Return a copy with these columns replaced, and `suffix` added to their names."""
-    library, labels = library_of(table), column_labels(table)
-    if library is None:
-        copy = table.astype(object if table.dtype.kind not in "biuf" else float)
-        copy[:, positions] = values
-        return copy
-    new = dict(zip(positions, values.T, strict=True))
-    if suffix:
-        labels = [
-            f"{name}{suffix}" if j in new else name for j, name in enumerate(labels)
-        ]
-    if library == "pandas":
-        copy = table.copy()
-        for j, column in new.items():
-            copy.isetitem(j, column)
-        return copy.set_axis(labels, axis=1) if suffix else copy
-    columns = [new[j] if j in new else get_column(table, j) for j in range(len(labels))]
-    if library == "pyarrow":
-        # from_pandas: NaN stands for a missing value here too.
-        array = sys.modules[library].array
-        columns = [
-            array(c, from_pandas=True) if j in new else c for j, c in enumerate(columns)
-        ]
-        return type(table).from_arrays(columns, names=labels)
-    return type(table)(dict(zip(labels, columns, strict=True)), nan_to_null=True)
-
-
-def series_name(x: Any) -> Any:
-    name = None if is_frame(x) else getattr(x, "name", None)
-    return None if isinstance(name, str) and not name else name  # polars' default
-
-
-def row_labels(data: Any) -> Any:
-    """The index of a pandas object, or else None."""
-    return data.index if hasattr(data, "iloc") else None
+    column = as_series(column)
+    if isinstance(column, nw.Series):
+        return column.to_list()
+    return column.tolist() if isinstance(column, np.ndarray) else list(column)
 
 
 def count_rows(data: Any) -> int | None:
@@ -113,26 +259,15 @@ def take_rows(data: Any, rows: Ints) -> Any:
         return data.tocsr()[rows]
     if isinstance(data, list | tuple | range):
         return [data[i] for i in rows]
-    if library_of(data) == "pyarrow":
-        return data.take(rows)
+    frame = as_frame(data)
+    data = as_series(data) if frame is None else frame
+    if isinstance(data, nw.DataFrame | nw.Series):
+        return data[rows].to_native()
     return data[rows] if hasattr(data, "shape") else np.asarray(data)[rows]
 
 
 def stack_rows(parts: list[Any]) -> Any:
     """Put tables of one kind under each other."""
-    library = library_of(parts[0])
-    if library == "pyarrow":
-        return sys.modules[library].concat_tables(parts)
-    if library:
-        return sys.modules[library].concat(parts)
+    if as_frame(parts[0]) is not None:
+        return nw.concat([as_frame(part) for part in parts]).to_native()
     return sparse.vstack(parts) if sparse.issparse(parts[0]) else np.concatenate(parts)
-
-
-def as_table(y: Any) -> Any:
-    """Make a target two-dimensional, keeping the name of a series."""
-    if hasattr(y, "to_frame"):
-        return y.to_frame()
-    if is_frame(y):
-        return y
-    y = np.asanyarray(y)
-    return y.reshape(len(y), -1)

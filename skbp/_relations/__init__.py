@@ -1,1 +1,1 @@
-"""Rows that break the relation among columns: regression, and joint outliers."""
+"""Values that break a relation: with other columns, or with neighbours in time."""

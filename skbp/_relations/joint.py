@@ -1,38 +1,108 @@
 """Odd combinations: fit the clean rows, then test every row's distance from them."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
 
 import numpy as np
-from scipy import special
+from scipy import linalg, special
 
-from .._engine.findings import Working, blank_verdicts
+from .._arrays import Bools, Floats, take
+from .._engine.doubts import doubt_flags
+from .._engine.fit import ColumnFit, Steps
+from .._engine.judgement import DistanceLaw, Panel
+from .._engine.run import fit_columns
 from .._engine.settings import Column, Settings
-from .._engine.steps import find_outliers
 from .._estimates import mcd
-from .._estimates.concentration import lacking_share
 from .._estimates.mcd import Ellipsoid
-from .._goodness.misfit import doubt_flags
-from .._laws.families import ANY, FAMILIES, Family
+from .._goodness.choice import fit_scores
+from .._laws.families import ANY, FAMILIES, Family, get_family_or_any
+from .._notes import Kind, Note
 from .._procedures.bp import BP
-from .._reading.per_column import is_per_column, per_column
-from .._typing import Bools, Floats
-from . import notes
-from .models import JointModel
-from .outcome import Outcome
-from .prepare import Rows, TooFewRowsError, check_size, fill_empty, find_dependent
-from .settle import parting_range, settle
+from .._reading.columns import is_per_column, per_column
+from .._ties.description import describe
+from .fit import ByModel, Measured
+from .rows import FILL, Rows, ScaledModel, agreeing, parting_range, settle
 
 _SMALLEST_TAIL = 1e-300
-_IN_THE_RELATION = 1e-3  # a column's least weight in a flat direction
+_TIE_BREAK = 1e-3
+_NORMAL = FAMILIES["normal"]
 
 
-class _Test(NamedTuple):
-    pvalue: float
-    flagged: Bools
-    upper: float | None = None  # where it does not follow from the law of distances
-    is_doubtful: bool = False
-    working: Working | None = None
+@dataclass(kw_only=True)
+class JointModel(ScaledModel):
+    """Also totals and constants are `used`, so that a new row cannot break them."""
+
+    centre: Floats
+    covariance: Floats
+    flat: Floats
+    rounding: Floats
+    fitted_rows: int
+
+    statistic_name = "distance"
+
+    @property
+    def ellipsoid(self) -> Ellipsoid:
+        return Ellipsoid(self.centre, self.covariance, self.flat, self.rounding)
+
+    def distances(self, values: Floats) -> Floats:
+        if not self.used.any():
+            return np.full(len(values), np.nan)
+        z = self.standardize(values)[:, self.used]
+        return np.sqrt(self.ellipsoid.squared_distances(z, self.fitted_rows))
+
+    def measure(self, values: Floats) -> Measured:
+        """Give each row's distance, and the cell that the others explain the worst."""
+        distances = self.distances(values)[:, None]
+        if not self.used.any():
+            return Measured(distances, np.zeros(distances.shape, np.intp), distances)
+        offsets = self.standardize(values)[:, self.used] - self.centre
+        whitener = self.ellipsoid.whitener()
+        precision = whitener @ whitener.T
+        predicted, variances = mcd.predict_cells(offsets, precision)
+        # In an exact relation all cells are equally wrong. Then the furthest is blamed.
+        surprise = np.log1p((offsets - predicted) ** 2 / variances)
+        surprise += _TIE_BREAK * np.log1p(np.abs(offsets))
+        worst = np.nan_to_num(surprise, nan=-1).argmax(axis=1)[:, None]
+        expected = take(predicted, worst)
+        if (huge := np.abs(take(offsets, worst)[:, 0]) > FILL**0.5).any():
+            # Such a cell cancels in its own prediction, and takes the digits with it.
+            offsets[huge, worst[huge, 0]] = np.nan
+            expected[huge] = take(
+                mcd.predict_cells(offsets[huge], precision)[0], worst[huge]
+            )
+        blamed = self.used.nonzero()[0][worst]
+        return Measured(
+            distances, blamed, self.to_data(expected + self.centre[worst], blamed)
+        )
+
+    def scores(self, values: Floats) -> list[float]:
+        tails = mcd.tail_outside(
+            self.distances(values) ** 2, self.fitted_rows, self.ellipsoid.rank
+        )
+        return fit_scores([(_normal_scores(tails), get_family_or_any(self.law), 0, 1)])
+
+    @classmethod
+    def panel(cls, judged: ByModel, test: int, labels: Sequence[Any]) -> Panel:
+        panel, model = judged.statistic_panel(test, None, "distance"), judged.model
+        if not isinstance(model, JointModel) or model.law == ANY.name:
+            return panel
+        return replace(panel, law=DistanceLaw(model.ellipsoid.rank))
+
+    def in_data_units(self) -> tuple[Floats, Floats]:
+        """Return the centre and the covariance, with NaN for columns set aside."""
+        p, unit = len(self.used), self.unit[self.used]
+        centre, covariance = np.full(p, np.nan), np.full((p, p), np.nan)
+        with np.errstate(over="ignore"):
+            centre[self.used] = self.origin[self.used] + unit * self.centre
+            covariance[np.ix_(self.used, self.used)] = self.covariance * np.outer(
+                unit, unit
+            )
+        centre[self.set_aside] = covariance[self.set_aside] = covariance[
+            :, self.set_aside
+        ] = np.nan
+        return centre, covariance
 
 
 def read_joint_families(option: Any, labels: Sequence[Any]) -> list[Family]:
@@ -50,150 +120,162 @@ def read_joint_families(option: Any, labels: Sequence[Any]) -> list[Family]:
     return per_column("family", option, "normal", labels, read)
 
 
-def find_joint_outliers(
-    values: Floats, labels: Sequence[Any], families: Sequence[Family], alpha: float
-) -> Outcome:
-    settings = Settings(BP, alpha, "greater")
+def prepare_joint(
+    values: Floats, labels: Sequence[Any], families: Sequence[Family]
+) -> Rows:
     is_log = np.array([family.log for family in families])
-    found = notes.on_not_positive(values, is_log, labels)
-    values, is_empty = fill_empty(values, np.ones(len(labels), dtype=bool))
-    rows = Rows(values, labels, is_log, variables=len(labels))
-    is_dependent = find_dependent(rows.z, rows.has_three_values)
-    used = rows.has_three_values & ~is_dependent
-    if not used.any():
-        raise TooFewRowsError(
-            "No variable has three distinct values, so there is nothing to measure a "
-            "distance in. Pass measured values."
-        )
-    found += notes.naming(labels, is_empty, notes.EMPTY)
-    found += notes.naming(labels, rows.is_constant & ~is_empty, notes.CONSTANT)
-    found += notes.naming(
-        labels, ~rows.has_three_values & ~rows.is_constant, notes.DUMMY
-    )
-    found += notes.naming(labels, is_dependent, notes.DEPENDENT)
-    is_first, copy_of = rows.distinct(used)
-    found += check_size(int(is_first.sum()), int(used.sum()), rows.gaps)
+    return Rows(values, labels, is_log, has_target=False)
 
+
+def fit_joint(
+    rows: Rows, alpha: float, families: Sequence[Family]
+) -> tuple[JointModel, Floats]:
+    """Return the model, and each row's distance."""
+    is_lawless, used = families[0] == ANY, rows.is_checked
     # Rows with gaps are judged, but not fitted. They follow the complete ones.
-    noise, is_inflated = rows.blur(is_first, used)
-    z = np.vstack([rows.z[:, used], rows.with_gaps[:, used]])
-    blurred = z[: len(copy_of)] + noise[copy_of]
-    subset = mcd.clean_rows(blurred[is_first])
-    gaps = np.arange(len(rows.with_gaps))
-    judged = z[np.append(is_first, gaps >= 0)]
-    robust = Ellipsoid.of(blurred[is_first][subset], lacking_share(len(subset)))
-    squared = robust.squared_distances_with_gaps(judged, int(subset.sum()))
-    if families[0] == ANY:
-        test = _test_by_tail(np.sqrt(squared), settings)
+    z, gaps = (
+        np.vstack([rows.z[:, used], rows.with_gaps[:, used]]),
+        np.arange(len(rows.with_gaps)),
+    )
+    blurred = rows.z[:, used] + _noise(rows)[rows.copy_of]
+    flagged = left_out = np.arange(len(z)) >= len(rows.z)
+    if rows.untested:
+        rows.notes.append(Note(Kind.NO_MEASUREMENT))
+        robust, test = (
+            Ellipsoid.of(blurred, np.zeros(used.sum())),
+            ColumnFit.of(1, _NORMAL, pvalue=1.0),
+        )
+        flagged = np.zeros(len(z), dtype=bool)
     else:
-        test = _test_by_law(squared, subset, robust.rank(), settings.alpha)
-    if test.is_doubtful and noise.any():  # the fit, and so the law, is of blurred rows
-        squared = robust.squared_distances(blurred[is_first])
-        again = _test_by_law(squared, subset, robust.rank(), settings.alpha)
-        test = test._replace(is_doubtful=again.is_doubtful)
+        searched, fitted = (used.cumsum() - 1)[rows.searched], blurred[rows.is_first]
+        subset, robust = mcd.clean_rows(fitted, searched, rows.steps()[used])
+        judged = z[np.append(rows.is_first, gaps >= 0)]
+        squared = robust.squared_distances(judged, int(subset.sum()))
+        if is_lawless:
+            test, flagged = _test_by_tail(np.sqrt(squared), alpha)
+            rows.notes += [
+                Note(Kind.ROWS_STAND_APART)
+                for note in test.notes
+                if note.kind is Kind.STANDS_APART
+            ]
+            # Without a law, the rows that the robust fit left out stay out.
+            left_out = np.append(~subset[rows.copy_of], gaps >= 0)
+        else:
+            test, flagged = _test_by_law(squared, subset, robust.rank, alpha)
+        if not _note_exact_fit(rows, robust) and flagged.any() and not is_lawless:
+            # The fit, and so the law, is of the blurred rows.
+            squared = robust.squared_distances(fitted, int(subset.sum()))
+            if _is_doubtful(_tails(squared, subset, robust.rank), alpha):
+                rows.notes.append(Note(Kind.MODEL_MISFIT, detail="distances"))
+        flagged = flagged[np.append(rows.copy_of, len(subset) + gaps)]
 
-    found += notes.naming(labels, is_inflated, notes.INFLATED)
-    in_relation = np.zeros(len(labels), dtype=bool)
-    in_relation[used] = (np.abs(robust.flat_axes()) > _IN_THE_RELATION).any(axis=1)
-    found += notes.naming(labels, in_relation, notes.EXACT_FIT)
-    if test.is_doubtful and not in_relation.any():
-        found.append(notes.MISFIT.format("distances"))
-    # Without a law, the rows that the robust fit left out stay out.
-    left_out = np.append(~subset[copy_of] & (families[0] == ANY), gaps >= 0)
-    test = test._replace(flagged=test.flagged[np.append(copy_of, len(subset) + gaps)])
-    outcome = _conclude(test, z, blurred, left_out, rows, used, settings.alpha)
-    outcome.notes = found
-    outcome.family = " and ".join(sorted({family.name for family in families}))
-    return outcome
+    def distances_of(subset: Bools) -> Floats:
+        if not used.any():
+            return np.full(len(z), np.nan)
+        fit = robust.refit(blurred[subset[: len(blurred)]])
+        return np.sqrt(fit.squared_distances(z, int(subset.sum())))
+
+    # The last fit is without the flagged rows, and the bound is that of its distances.
+    flagged, subset, distances = settle(flagged, left_out, distances_of)
+    fit, m = robust.refit(blurred[subset[: len(blurred)]]), int(subset.sum())
+    n, critical = int(np.count_nonzero(~np.isnan(distances))), test.upper[0]
+    if np.isinf(critical):
+        level = -np.expm1(np.log1p(-alpha) / max(n, 1))
+        critical = np.sqrt(mcd.cut_outside(level, m, fit.rank))
+        test.steps = partial(Steps.none, (np.nanmax(distances, initial=0), critical))
+    _, upper = parting_range(-np.inf, critical, distances, flagged)
+    model = JointModel(
+        **rows.model_fields(),
+        **fit._asdict(),
+        used=used,
+        fitted_rows=m,
+        n=n,
+        n_outliers=int(flagged.sum()),
+        pvalue=agreeing(float(test.pvalue[0]), alpha, flagged),
+        location=0.0,
+        scale=1.0,
+        lower=-np.inf,
+        upper=upper,
+        alone_lower=-np.inf,
+        alone_upper=upper,
+        family=" and ".join(sorted({family.name for family in families})),
+        law=(ANY if is_lawless else _NORMAL).name,
+        steps=test.steps,
+    )
+    return model, rows.in_table_order(distances)
 
 
-def _level_of_a_row(alpha: float, n: int) -> float:
-    return -np.expm1(np.log1p(-alpha) / n)
+def _noise(rows: Rows) -> Floats:
+    """`Rows.blur` for all the checked columns. A total gets the noise of its parts."""
+    noise = rows.blur(rows.searched)
+    if not noise.any():
+        return np.zeros((len(noise), rows.is_checked.sum()))
+    z = np.column_stack([np.ones(len(rows.z)), rows.z])
+    z /= np.linalg.norm(z, axis=1, keepdims=True)  # no row may outweigh another
+    parts = np.linalg.lstsq(
+        z[:, np.append(0, rows.searched + 1)], z[:, 1:], rcond=None
+    )[0]
+    return noise @ parts[1:, rows.is_checked]
 
 
-def _test_by_law(squared: Floats, subset: Bools, p: int, alpha: float) -> _Test:
-    """Test each row at the level that gives alpha for all (Cerioli, 2010)."""
-    m, is_judged = int(subset.sum()), ~np.isnan(squared)
-    n, inside = int(is_judged.sum()), np.flatnonzero(subset)
-    tails = mcd.tail_outside(squared, m, p)
+def _note_exact_fit(rows: Rows, robust: Ellipsoid) -> bool:
+    """Note a plane that only the majority lies on, and say whether there is one."""
+    columns = (rows.is_checked.cumsum() - 1)[rows.used]
+    if robust.rank >= len(columns) and robust.flat.shape[1] < len(robust.centre):
+        return False
+    # The flat axes that need none of the columns that were set aside.
+    others = np.delete(robust.flat, columns, axis=0)
+    axes = robust.flat @ linalg.null_space(others) if len(others) else robust.flat
+    in_relation = np.zeros(len(rows.used), dtype=bool)
+    in_relation[rows.used] = (np.abs(axes[columns]) > mcd.IN_THE_RELATION).any(axis=1)
+    rows.note(Kind.EXACT_FIT, in_relation)
+    return True
+
+
+def _tails(squared: Floats, subset: Bools, p: int) -> Floats:
+    """The chance of each distance, by whether its row is among those fitted."""
+    m, inside = int(subset.sum()), subset.nonzero()[0]
+    tails = np.empty(len(squared))
+    is_outside = np.append(~subset, np.ones(len(squared) - len(subset), dtype=bool))
+    tails[is_outside] = mcd.tail_outside(squared[is_outside], m, p)
     tails[inside] = mcd.tail_inside(squared[inside], m, p)
+    return tails
+
+
+def _pvalues(tails: Floats) -> Floats:
+    """Allow for the number of rows, so that alpha holds for all (Cerioli, 2010)."""
+    n = np.count_nonzero(~np.isnan(tails))
     with np.errstate(divide="ignore"):
-        pvalues = np.maximum(-np.expm1(n * np.log1p(-tails)), _SMALLEST_TAIL)
-    flagged = pvalues <= alpha
-    is_doubtful = flagged.any() and _is_doubtful(tails[is_judged], int(flagged.sum()))
-    return _Test(float(np.nanmin(pvalues)), flagged, is_doubtful=bool(is_doubtful))
+        return np.maximum(-np.expm1(n * np.log1p(-tails)), _SMALLEST_TAIL)
 
 
-def normal_scores(tails: Floats) -> Floats:
+def _test_by_law(
+    squared: Floats, subset: Bools, p: int, alpha: float
+) -> tuple[ColumnFit, Bools]:
+    pvalues = _pvalues(_tails(squared, subset, p))
+    return ColumnFit.of(1, _NORMAL, pvalue=np.nanmin(pvalues)), pvalues <= alpha
+
+
+def _test_by_tail(distances: Floats, alpha: float) -> tuple[ColumnFit, Bools]:
+    """Rows with a fill value are flagged however many they are."""
+    is_fill, settings = distances > FILL, Settings(BP, alpha, "greater")
+    others = np.where(is_fill, np.nan, distances)[:, None]
+    test = fit_columns(others, [Column(None, ANY, "auto")], settings)
+    test.upper = np.minimum(test.upper, FILL)
+    test.pvalue = np.nan_to_num(test.pvalue, nan=1) * (not is_fill.any())
+    return test, distances > test.upper
+
+
+def _normal_scores(tails: Floats) -> Floats:
     """Values that are standard normal if the distances follow their law."""
     return -special.ndtri(tails.clip(_SMALLEST_TAIL, 1 - 1e-15))
 
 
-def _is_doubtful(tails: Floats, count: int) -> bool:
-    scores, verdicts = np.sort(normal_scores(tails))[None], blank_verdicts(1)
-    if scores[0, 0] == scores[0, -count - 1 if count < len(tails) else 0]:
-        return True
-    verdicts["location"], verdicts["scale"], verdicts["n_outliers"] = 0, 1, count
-    verdicts["upper"] = scores[0, -count]
-    low, high = np.array([[0], [count]])
-    return any(
-        map(np.any, doubt_flags(scores, FAMILIES["normal"], verdicts, low, high))
-    )
-
-
-def _test_by_tail(distances: Floats, settings: Settings) -> _Test:
-    findings = find_outliers(distances[:, None], [Column(None, ANY, "auto")], settings)
-    verdict = findings.verdicts[0]
-    return _Test(
-        pvalue=float(verdict["pvalue"]),
-        flagged=distances > verdict["upper"],
-        upper=float(verdict["upper"]),
-        working=findings.working,
-    )
-
-
-def _conclude(
-    test: _Test,
-    z: Floats,
-    blurred: Floats,
-    left_out: Bools,
-    rows: Rows,
-    used: Bools,
-    alpha: float,
-) -> Outcome:
-    """Fit without the flagged rows, and set the bound of that fit's distances."""
-
-    def distances_of(subset: Bools) -> Floats:
-        fit = Ellipsoid.of(blurred[subset[: len(blurred)]])
-        return np.sqrt(fit.squared_distances_with_gaps(z, int(subset.sum())))
-
-    flagged, subset, distances = settle(test.flagged, left_out, distances_of)
-    fit, m = Ellipsoid.of(blurred[subset[: len(blurred)]]), int(subset.sum())
-    n, critical = int(np.count_nonzero(~np.isnan(distances))), test.upper
-    if critical is None:
-        critical = float(
-            np.sqrt(mcd.cut_outside(_level_of_a_row(alpha, n), m, fit.rank()))
-        )
-    _, upper = parting_range(-np.inf, critical, distances, flagged)
-    model = JointModel(
-        is_log=rows.is_log,
-        origin=rows.origin,
-        unit=rows.unit,
-        used=used,
-        lower=-np.inf,
-        upper=upper,
-        centre=fit.centre,
-        covariance=fit.covariance,
-        fitted_rows=m,
-    )
-    outcome = Outcome(model, rows.in_table_order(distances), working=test.working)
-    outcome.headline = float(np.nanmax(distances)), critical
-    verdict = outcome.verdict
-    verdict["n"], verdict["n_outliers"], verdict["pvalue"] = (
-        n,
-        flagged.sum(),
-        test.pvalue,
-    )
-    verdict["location"], verdict["scale"], verdict["resolution"] = 0, 1, 0
-    verdict["upper"] = verdict["alone_upper"] = upper
-    return outcome
+def _is_doubtful(tails: Floats, alpha: float) -> bool:
+    count = int((_pvalues(tails) <= alpha).sum())
+    scores = np.sort(_normal_scores(tails))[None]
+    if not count or scores[0, 0] == scores[0, max(len(tails) - count - 1, 0)]:
+        return bool(count)
+    known = {"location": 0.0, "scale": 1.0, "upper": scores[0, -count]}
+    fit, only = ColumnFit.of(1, _NORMAL, n_outliers=count, **known), np.ones(1, bool)
+    return bool(doubt_flags(describe(scores), only, _NORMAL, fit, 0 * fit.n, [_NORMAL]))

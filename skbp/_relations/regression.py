@@ -1,39 +1,79 @@
 """Outliers of a linear model: fit the clean rows, then test the residuals with BP."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
+from scipy import special
 
-from .._engine import notes as column_notes
-from .._engine.findings import Working, blank_verdicts
+from .._arrays import Bools, Floats
+from .._engine.fit import ColumnFit
+from .._engine.judgement import FittedLaw, Panel
+from .._engine.run import fit_columns
 from .._engine.settings import Column, Settings
-from .._engine.steps import find_outliers
 from .._estimates import lts
+from .._goodness.choice import fit_scores
+from .._laws.baselines import CAUCHY, NORMAL, Baseline
 from .._laws.families import ANY, FAMILIES, Family, get_family_or_any
+from .._notes import Kind, Note
 from .._procedures.likelihood_rule import LikelihoodBP
-from .._typing import Bools, Floats
-from . import notes
-from .errors import Unblur
-from .models import LinearModel
-from .outcome import Outcome
-from .prepare import Rows, check_size, fill_empty, find_dependent
-from .settle import parting_range, settle
+from .fit import ByModel, Measured
+from .rows import Rows, ScaledModel, agreeing, parting_range, settle
 
 _GLARING = 6  # in deviations; an unflagged row this far out still stays out of the fit
 _BOUNDS = ("lower", "upper", "alone_lower", "alone_upper")
-_DOUBTS = (column_notes.MISFIT, column_notes.CROWD, column_notes.HALF)
+_DOUBTS = (Kind.MISFIT, Kind.MANY_FLAGS, Kind.HALF)
+_LOG_ODDS = np.linspace(-20, 20, 801)  # at which the family's law is summed up
+_KNOTS = slice(100, -100, 4)  # beyond these, both laws go on with the same slope
 
 
-class _Test(NamedTuple):
-    """The verdict on the residuals of the robust fit, in spreads of the target."""
+@dataclass(kw_only=True)
+class LinearModel(ScaledModel):
+    """The last column is the target, and `used` marks the predictors."""
 
-    verdict: Any
-    flagged: Bools
-    left_out: Bools
-    is_doubtful: bool = False
-    is_exact: bool = False
-    working: Working | None = None
+    coef: Floats
+    whitener: Floats
+    deviation: float
+
+    statistic_name = "residual"
+
+    def measure(self, values: Floats) -> Measured:
+        """Standardize each row's error, as that of a row that was not in the fit."""
+        z = self.standardize(values)
+        design = lts.with_intercept(z[:, self.used])
+        fitted = (design @ self.coef)[:, None]
+        leverage = lts.leverages(design, self.whitener)[:, None]
+        target = np.full(fitted.shape, len(self.used) - 1)
+        return Measured(
+            statistic=(z[:, -1:] - fitted) / (self.deviation * np.sqrt(1 + leverage)),
+            blamed=target,
+            expected=self.to_data(fitted, target),
+            leverage=leverage / (1 + leverage),
+        )
+
+    def scores(self, values: Floats) -> list[float]:
+        residuals, law = (
+            self.measure(values).statistic[:, 0],
+            get_family_or_any(self.law),
+        )
+        return fit_scores([(residuals, law, self.location, self.scale)])
+
+    @classmethod
+    def panel(cls, judged: ByModel, test: int, labels: Sequence[Any]) -> Panel:
+        panel = judged.statistic_panel(test, str(labels[-1]), "standardized residual")
+        panel = replace(panel, leverage=np.ravel(judged.measured.leverage))
+        if (model := judged.model) is None:
+            return panel
+        law = FittedLaw.of(get_family_or_any(model.law), model.location, model.scale)
+        return replace(panel, law=law)
+
+    def in_data_units(self) -> tuple[Floats, float]:
+        """Return the slopes, 0 for a predictor that is set aside, and the intercept."""
+        slopes = np.zeros(len(self.used))
+        slopes[self.used] = self.coef[1:] * self.unit[-1] / self.unit[self.used]
+        at_origin = self.origin[-1] + self.unit[-1] * self.coef[0]
+        return slopes[:-1], float(at_origin - slopes @ self.origin)
 
 
 def read_error_family(spec: Any) -> Family:
@@ -47,63 +87,80 @@ def read_error_family(spec: Any) -> Family:
     )
 
 
-def law_of_errors(family: Family) -> Family:
+def read_standardized_family(spec: Any) -> Family:
+    """The law of errors that have been standardized already."""
+    is_auto = isinstance(spec, str) and spec.lower() == "auto"
+    if is_auto or (family := get_family_or_any(spec)).log:
+        raise ValueError(
+            "family is the law of errors, which can be negative. Use 'any', a name "
+            f"without logs such as 'normal', or a SciPy distribution; got {spec!r}."
+        )
+    return family
+
+
+def _law_of_errors(family: Family) -> Family:
     """The family without its logarithm."""
     if not family.log:
         return family
     return next(each for each in FAMILIES.values() if each.baseline is family.baseline)
 
 
-def find_regression_outliers(
-    values: Floats,
-    labels: Sequence[Any],
-    family: Family,
-    alpha: float,
-    alternative: str,
-) -> Outcome:
-    """Test the regression of the last column on the others."""
-    settings = Settings(LikelihoodBP, alpha, alternative)
-    is_target = np.arange(len(labels)) == len(labels) - 1
-    is_log = is_target & family.log
-    found = notes.on_not_positive(values, is_log, labels)
-    values, is_empty = fill_empty(values, ~is_target)
-    rows = Rows(values, labels, is_log, variables=len(labels) - 1)
-    if 2 * len(rows.z) < np.count_nonzero(~np.isnan(values[:, -1])):
-        found.append(notes.FEW_COMPLETE + rows.gaps)
-    is_constant = rows.is_constant & ~is_target
-    is_dependent = find_dependent(rows.z, ~rows.is_constant & ~is_target)
-    used = ~(is_constant | is_dependent | is_target)
-    found += notes.naming(labels, is_empty, notes.EMPTY)
-    found += notes.naming(labels, is_constant & ~is_empty, notes.CONSTANT)
-    found += notes.naming(labels, is_dependent, notes.DEPENDENT)
-    is_first, copy_of = rows.distinct(used | is_target)
-    found += check_size(int(is_first.sum()), int(used.sum()), rows.gaps)
+def prepare_regression(values: Floats, labels: Sequence[Any], family: Family) -> Rows:
+    is_log = (np.arange(len(labels)) == len(labels) - 1) & family.log
+    return Rows(values, labels, is_log, has_target=True)
 
-    design, y, untested = lts.with_intercept(rows.z[:, used]), rows.z[:, -1], ""
-    if rows.has_three_values[-1]:
-        noise, is_inflated = rows.blur(is_first, is_target)
-        blurred = y[is_first] + noise[:, 0]
-        test = _test(design[is_first], blurred, law_of_errors(family), settings)
-        test = test._replace(
-            flagged=test.flagged[copy_of], left_out=test.left_out[copy_of]
-        )
-        found += notes.naming(labels, is_inflated, notes.INFLATED)
-        if test.is_exact:
-            found += notes.naming(labels, used | is_target, notes.EXACT_FIT)
-        if test.is_doubtful and not is_inflated.any():
-            found.append(notes.MISFIT.format("residuals"))
+
+def fit_regression(
+    rows: Rows, alpha: float, family: Family, alternative: str
+) -> tuple[LinearModel, Floats, Floats]:
+    """Test the regression of the last column on the others.
+
+    Beside the model, return each row's residual and leverage within that fit.
+    """
+    settings, law = Settings(LikelihoodBP, alpha, alternative), _law_of_errors(family)
+    y, target = rows.z[:, -1], len(rows.used) - 1
+    if rows.untested:
+        rows.notes.append(Note(Kind.NO_TARGET, target, rows.untested))
+        test = ColumnFit.of(1, law, pvalue=1.0, location=0.0)
+        flagged = left_out = np.zeros(len(y), dtype=bool)
     else:
-        untested = "constant" if rows.is_constant[-1] else "only two distinct values"
-        found += notes.naming(labels, is_target, notes.NO_TARGET.format(untested))
-        verdict, none = blank_verdicts(1)[0], np.zeros(len(y), dtype=bool)
-        verdict["pvalue"], verdict["location"] = 1, 0
-        test = _Test(verdict, flagged=none, left_out=none)
+        test, flagged, left_out = _test(rows, law, settings)
 
-    outcome = _conclude(test, design, y, rows, used)
-    outcome.family, outcome.notes, outcome.untested = family.name, found, untested
-    if not untested and np.isnan(outcome.statistic[rows.positions]).any():
-        outcome.notes.append(notes.FULL_LEVERAGE)
-    return outcome
+    # The last fit is without the flagged rows, and the bounds are in its deviations.
+    design = lts.with_intercept(rows.z[:, rows.used])
+    flagged, subset, residuals = settle(
+        flagged, left_out, lambda subset: _fit(design, y, subset)[1]
+    )
+    fit = lts.least_squares(design, y, subset)
+    deviation = max(fit.deviation, lts.EXACT)
+    residuals /= deviation
+    scaled = {
+        name: float(getattr(test, name)[0] / deviation)
+        for name in (*_BOUNDS, "location", "scale")
+    }
+    scaled["lower"], scaled["upper"] = parting_range(
+        scaled["lower"], scaled["upper"], residuals, flagged
+    )
+    if not rows.untested and np.isnan(residuals).any():
+        rows.notes.append(Note(Kind.FULL_LEVERAGE))
+    model = LinearModel(
+        **rows.model_fields() | scaled,
+        used=rows.used,
+        coef=fit.coef,
+        whitener=fit.whitener,
+        deviation=deviation,
+        n=len(y),
+        n_outliers=int(flagged.sum()),
+        pvalue=agreeing(float(test.pvalue[0]), alpha, flagged),
+        family=family.name,
+        law=law.name,
+        is_ranked=law == ANY,
+        steps=test.steps,
+    )
+    # A row that is not in the fit gets the leverage that it would have there.
+    leverage = lts.leverages(design, fit.whitener)
+    leverage = np.where(subset, leverage, leverage / (1 + leverage))
+    return model, rows.in_table_order(residuals), rows.in_table_order(leverage)
 
 
 def _fit(design: Floats, y: Floats, subset: Bools) -> tuple[lts.LinearFit, Floats]:
@@ -113,81 +170,104 @@ def _fit(design: Floats, y: Floats, subset: Bools) -> tuple[lts.LinearFit, Float
     return fit, lts.studentize(y - design @ fit.coef, leverage, subset)
 
 
-def _test(design: Floats, y: Floats, law: Family, settings: Settings) -> _Test:
+def _test(
+    rows: Rows, law: Family, settings: Settings
+) -> tuple[ColumnFit, Bools, Bools]:
+    """Test the residuals of the robust fit, in spreads of the target.
+
+    Also mark the flagged rows, and those that must stay out of the last fit.
+    """
+    target, z = np.array([len(rows.used) - 1]), rows.z[rows.is_first]
+    design, y = (
+        lts.with_intercept(z[:, rows.searched]),
+        z[:, -1] + rows.blur(target)[:, 0],
+    )
     subset = lts.clean_rows(design[:, 1:], y)
     fit, residuals = _fit(design, y, subset)
     if fit.deviation < lts.EXACT:
-        return _test_exact_fit(residuals, subset, settings.alternative)
+        rows.note(Kind.EXACT_FIT, np.append(rows.used[:-1], True))
+        steps = rows.steps()
+        rounding = (steps[-1] + np.abs(fit.coef[1:]) @ steps[rows.searched]) / 2
+        test, flagged = _test_exact_fit(residuals, rounding, law, settings.alternative)
+        return test, flagged[rows.copy_of], ~subset[rows.copy_of]
 
     judged = residuals[~np.isnan(residuals)]
-    unblur = Unblur.fit(judged, law.baseline, (design.shape[1] - 1) / len(y))
+    unblur = Unblur.fit(judged, law.baseline, len(rows.searched) / len(y))
     errors = unblur.forward(residuals)
-    findings = find_outliers(errors[:, None], [Column(None, law, "auto")], settings)
-    verdict = findings.verdicts[0]
-    flagged = (errors < verdict["lower"]) | (errors > verdict["upper"])
+    test = fit_columns(errors[:, None], [Column(None, law, "auto")], settings)
+    test.pvalue = np.nan_to_num(test.pvalue, nan=1)  # too few rows could be judged
+    flagged = (errors < test.lower) | (errors > test.upper)
     for name in _BOUNDS:
-        verdict[name] = unblur.backward(verdict[name])
+        setattr(test, name, unblur.backward(getattr(test, name)))
+    kinds = {note.kind for note in test.notes + rows.notes}
+    if kinds.intersection(_DOUBTS) and Kind.COMMON_VALUE not in kinds:
+        rows.notes.append(Note(Kind.MODEL_MISFIT, detail="residuals"))
+    if Kind.STANDS_APART in kinds:
+        rows.notes.append(Note(Kind.ROWS_STAND_APART))
     # Under a heavy tail, least squares is no good even without the flagged rows.
     is_heavy = law in (ANY, FAMILIES["cauchy"])
-    return _Test(
-        verdict=verdict,
-        flagged=flagged,
-        left_out=~subset & (is_heavy | (np.abs(residuals) > _GLARING * fit.deviation)),
-        is_doubtful=any(note.message in _DOUBTS for note in findings.notes),
-        working=findings.working,
-    )
+    left_out = ~subset & (is_heavy | (np.abs(residuals) > _GLARING * fit.deviation))
+    return test, flagged[rows.copy_of], left_out[rows.copy_of]
 
 
-def _test_exact_fit(residuals: Floats, on_plane: Bools, alternative: str) -> _Test:
-    """No error is possible, so every row off the plane is an outlier."""
-    verdict, reach = blank_verdicts(1)[0], _GLARING * lts.EXACT
+def _test_exact_fit(
+    residuals: Floats, rounding: float, law: Family, alternative: str
+) -> tuple[ColumnFit, Bools]:
+    """No error is possible but `rounding`, so every row further off is an outlier."""
+    reach = rounding + _GLARING * lts.EXACT
+    test = ColumnFit.of(1, law, location=0.0, scale=max(rounding, lts.EXACT))
     if alternative != "greater":
-        verdict["lower"] = verdict["alone_lower"] = -reach
+        test.lower[0] = test.alone_lower[0] = -reach
     if alternative != "less":
-        verdict["upper"] = verdict["alone_upper"] = reach
-    flagged = (residuals < verdict["lower"]) | (residuals > verdict["upper"])
-    verdict["pvalue"] = 0 if flagged.any() else 1
-    verdict["location"], verdict["scale"] = 0, lts.EXACT
-    return _Test(verdict, flagged, left_out=~on_plane, is_exact=True)
+        test.upper[0] = test.alone_upper[0] = reach
+    flagged = (residuals < test.lower) | (residuals > test.upper)
+    test.pvalue[0] = not flagged.any()
+    return test, flagged
 
 
-def _conclude(
-    test: _Test, design: Floats, y: Floats, rows: Rows, used: Bools
-) -> Outcome:
-    """Fit without the flagged rows, and put the verdict in that fit's deviations."""
-    flagged, subset, residuals = settle(
-        test.flagged, test.left_out, lambda subset: _fit(design, y, subset)[1]
-    )
-    fit, verdict = lts.least_squares(design, y, subset), test.verdict
-    deviation = max(fit.deviation, lts.EXACT)
-    residuals /= deviation
-    for name in (*_BOUNDS, "location", "scale"):
-        verdict[name] /= deviation
-    lower, upper = parting_range(verdict["lower"], verdict["upper"], residuals, flagged)
-    verdict["lower"], verdict["upper"] = lower, upper
-    verdict["n"], verdict["n_outliers"], verdict["resolution"] = (
-        len(y),
-        flagged.sum(),
-        0,
-    )
-    model = LinearModel(
-        is_log=rows.is_log,
-        origin=rows.origin,
-        unit=rows.unit,
-        used=used,
-        lower=lower,
-        upper=upper,
-        coef=fit.coef,
-        whitener=fit.whitener,
-        deviation=deviation,
-    )
-    # A row that is not in the fit gets the leverage that it would have there.
-    leverage = lts.leverages(design, fit.whitener)
-    leverage = np.where(subset, leverage, leverage / (1 + leverage))
-    return Outcome(
-        model=model,
-        statistic=rows.in_table_order(residuals),
-        verdict=verdict,
-        working=test.working,
-        leverage=rows.in_table_order(leverage),
-    )
+@dataclass(frozen=True)
+class Unblur:
+    """A rising map, from residuals to what the errors would have been.
+
+    A residual is its own error, shrunk, plus a little of all the others, which is about
+    normal. That blurs a short tail, and would raise false alarms under Weibull errors.
+    """
+
+    residuals: Floats
+    errors: Floats
+
+    @classmethod
+    def fit(cls, residuals: Floats, baseline: Baseline, leverage: float) -> "Unblur":
+        """`leverage` is the rows' mean."""
+        if baseline in (NORMAL, CAUCHY):  # sums of these keep their law
+            return cls(np.zeros(1), np.zeros(1))
+        levels = special.expit(_LOG_ODDS)
+        z, weights = baseline.ppf(levels), levels * (1 - levels)
+        weights /= weights.sum()
+        deviation = np.sqrt(weights @ (z - weights @ z) ** 2)
+        shrunk, noise = np.sqrt(1 - leverage) * z, np.sqrt(leverage) * deviation
+        if noise < np.diff(z[_KNOTS]).max() / 8:  # too little for the sum to resolve
+            return cls(np.zeros(1), np.zeros(1))
+        knots = (
+            np.sqrt(1 - leverage) * z[_KNOTS]
+            + noise * special.ndtri(levels[_KNOTS]) / 2
+        )
+        chances = special.ndtr((knots[:, None] - shrunk) / noise) @ weights
+        usable = (chances > 1e-12) & (chances < 1 - 1e-12)
+        knots, chances = knots[usable], chances[usable]
+        # The robust fit of the residuals is that of the blurred law.
+        typical = np.interp(np.arange(0.5, 1000) / 1000, chances, knots)
+        (own,), (own_scale,) = baseline.fit_robust(typical[None])
+        (seen,), (seen_scale,) = baseline.fit_robust(np.sort(residuals)[None])
+        unit = max(seen_scale / own_scale, 1e-12)
+        return cls(
+            seen + unit * (knots - own), seen + unit * (baseline.ppf(chances) - own)
+        )
+
+    def forward(self, residuals: Floats) -> Floats:
+        return residuals + np.interp(
+            residuals, self.residuals, self.errors - self.residuals
+        )
+
+    def backward(self, errors: Floats) -> Floats:
+        return errors + np.interp(errors, self.errors, self.residuals - self.errors)

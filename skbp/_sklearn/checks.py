@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from sklearn.base import clone
 
-from .._warnings import OutlierWarning
-from .base import BaseDetector
+from .._notes import OutlierWarning
+from .._wrapping.detector import BaseDetector
 
 _REASON = (
     "The check demands an outlier in clean blobs whose largest z-score is 2.5. A "

@@ -1,16 +1,120 @@
 """The five tests, as scikit-learn outlier detectors."""
 
+from abc import abstractmethod
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
+from .._arrays import Floats
 from .._docstrings import document
+from .._engine.fit import ColumnFit
+from .._engine.run import fit_in_groups
+from .._engine.settings import Column, Settings
 from .._laws.baselines import Baseline
+from .._options import check_choice
+from .._procedures.base import Procedure
 from .._procedures.bolshev import Bolshev
 from .._procedures.bp import BP
 from .._procedures.davies_gather import DaviesGather
 from .._procedures.hawkins import Hawkins
 from .._procedures.likelihood_rule import bp_with_rule
 from .._procedures.rosner import Rosner
-from .columnwise import ColumnDetector
+from .._reading.columns import per_column, read_resolutions
+from .._wrapping.detector import Tester, warn_of_table
+
+# The attribute that holds each field of the fit.
+_ATTRIBUTES = {
+    "family": "families_",
+    "location": "location_",
+    "scale": "scale_",
+    "lower": "lower_",
+    "upper": "upper_",
+    "pvalue": "pvalues_",
+    "n_outliers": "n_outliers_",
+    "n": "n_samples_",
+    "resolution": "resolution_",
+    "spec": "_family_specs",
+    "is_log": "_is_log",
+    "median": "_medians",
+    "untested": "_untested",
+}
+
+
+class ColumnDetector(Tester):
+    """A test on each column; a row is an outlier if any of its cells is."""
+
+    def __init__(
+        self,
+        family: Any,
+        alpha: float,
+        alternative: str,
+        resolution: Any,
+        columns: Any,
+        correction: str | None,
+        n_jobs: int | None,
+    ) -> None:
+        self.family = family
+        self.alpha = alpha
+        self.alternative = alternative
+        self.resolution = resolution
+        self.columns = columns
+        self.correction = correction
+        self.n_jobs = n_jobs
+
+    @abstractmethod
+    def _procedure(self, baseline: Baseline, n: int) -> Procedure:
+        """The test for samples of size `n`, with this detector's own options."""
+
+    def _fit_groups(
+        self,
+        values: Floats,
+        labels: list[Any],
+        members: Sequence[Any],
+        keys: Sequence[Any],
+    ) -> ColumnFit:
+        check_choice("correction", self.correction, ("bonferroni", None))
+        settings = Settings(self._procedure, self.alpha, self.alternative)
+        if self.correction:
+            groups = (
+                sum(len(rows) >= settings.fewest for rows in members) if keys else 1
+            )
+            settings = replace(
+                settings, alpha=settings.alpha / (max(groups, 1) * len(labels))
+            )
+        families = per_column(
+            "family", self.family, "normal", labels, settings.read_family
+        )
+        columns = list(
+            map(Column, labels, families, read_resolutions(self.resolution, labels))
+        )
+        fit = fit_in_groups(values, members, keys, columns, settings, self.n_jobs)
+        if not keys and fit.n.max() < settings.fewest:
+            raise ValueError(
+                f"No column of X has the {settings.fewest} usable values that are "
+                f"needed (n_samples={len(values)}). {settings.too_few_remedy}"
+            )
+        warn_of_table(fit.notes, values, labels, keys, takes_any=settings.takes_any)
+        return fit
+
+    def _restore(self, state: dict[str, Any]) -> ColumnFit:
+        return ColumnFit.from_state(state)
+
+    def _keep(self, fit: Any) -> None:
+        for name, attribute in _ATTRIBUTES.items():
+            setattr(self, attribute, getattr(fit, name))
+        self._alone = fit.alone_lower, fit.alone_upper
+        self._ranking = np.array([fit.centre, fit.spread])
+
+    def _fitted(self) -> ColumnFit:
+        return ColumnFit(
+            **{name: getattr(self, each) for name, each in _ATTRIBUTES.items()},
+            alone_lower=self._alone[0],
+            alone_upper=self._alone[1],
+            centre=self._ranking[0],
+            spread=self._ranking[1],
+        )
 
 
 @document

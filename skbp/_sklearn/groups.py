@@ -2,28 +2,15 @@
 
 from typing import Any
 
-import numpy as np
-from sklearn.utils.validation import check_is_fitted
-
+from .._arrays import Ints, rows_by_group
 from .._docstrings import document
-from .._optional import require
-from .._reading.frames import as_list, column_labels, get_column, take_rows
-from .._reading.groups import MISSING, UNSEEN, read_keys, rows_by_group
-from .._reading.tables import (
-    NUMERIC_REMEDY,
-    as_2d,
-    find_positions,
-    read_columns,
-    select_columns,
-)
-from .._typing import Ints
-from .._warnings import list_some, quote, warn
-from . import group_fits
-from .base import BaseDetector
-from .columnwise import ColumnDetector
-from .judgements import Judgement
-from .meta import HoldsDetector
-from .relations import RelationDetector, relation_columns
+from .._engine.judgement import Fit, Judgement
+from .._notes import Kind, list_some, quote, warn
+from .._reading.columns import find_keys
+from .._reading.frames import MISSING, NUMERIC_REMEDY, Table, renumber, take_rows
+from .._wrapping.detector import BaseDetector, Tester
+from .._wrapping.meta import HoldsDetector
+from .detectors import BPOutlierDetector
 
 
 @document
@@ -67,36 +54,29 @@ class PerGroup(BaseDetector, HoldsDetector):
 
     def fit(self, X: Any, y: Any = None) -> "PerGroup":
         """Test each group in `X`, and keep its bounds. `y` is ignored."""
-        detector, table = self._new_detector(), as_2d(X, is_mixed=True)
-        names = column_labels(table)
-        key_positions = find_positions("by", self.by, names)
-        if not key_positions:
-            raise ValueError("by is empty. Name the column that holds the groups.")
-        keys, numbers = read_keys(table, key_positions)
-        fit: Any
-        if isinstance(detector, ColumnDetector):
-            positions = select_columns(table, detector.columns, key_positions)
-            fit = group_fits.fit_columns
-        elif isinstance(detector, RelationDetector):
-            positions = relation_columns(detector, table, key_positions)
-            fit = group_fits.fit_relations
-        else:
+        detector, table = self._new_detector(), Table(X)
+        if not isinstance(detector, Tester):
             raise TypeError(
                 f"PerGroup cannot run a {type(detector).__name__}. Pass one of skbp's "
                 "detectors; for groups within groups, name several keys in `by`."
             )
-        values = read_columns(table, positions, NUMERIC_REMEDY)
+        key_positions = find_keys(self.by, table)
+        keys, numbers = table.keys(key_positions)
+        roles = detector._choose(table, without=key_positions)
+        detector._check_y(y, table, roles)
+        values = roles.read(table, NUMERIC_REMEDY)
         if not keys:
             raise ValueError(
                 f"No row of X has a key (n_samples={len(values)}). Check `by`."
             )
-        _warn_of_missing_keys(numbers)
-        members, labels = (
+        if count := int((numbers == MISSING).sum()):
+            warn(Kind.MISSING_KEYS, count)
+        labels, members = (
+            [table.labels[j] for j in roles.tested],
             rows_by_group(numbers, len(keys)),
-            [names[j] for j in positions],
         )
-        self._fits = fit(detector, values, members, keys, labels)
-        self._remember_columns(table, positions)
+        self._keep(detector._fit_groups(values, labels, members, keys))
+        self._remember(table, roles, detector.alpha)
         self._detector, self._key_positions, self.groups_ = (
             detector,
             key_positions,
@@ -105,59 +85,45 @@ class PerGroup(BaseDetector, HoldsDetector):
         self.pvalues_, self.n_outliers_ = self._fits["pvalue"], self._fits["n_outliers"]
         return self
 
-    def fit_predict(self, X: Any, y: Any = None, **params: Any) -> Ints:
-        """Fit on `X`, and label its rows: -1 for an outlier. `y` is ignored."""
-        table = self.fit(X, y, **params)._check_table(X)
-        judged = self._judge(table, warns=False)  # `fit` has
-        return np.where(judged.outside.any(axis=1), -1, 1)
+    def _default_detector(self, params: dict[str, Any]) -> Any:
+        return BPOutlierDetector()
 
-    def summary(self) -> Any:
-        """Return a pandas frame with the fit and the verdict of each test, by key."""
-        check_is_fitted(self)
-        pd = require("pandas", "summary()")
+    @property
+    def _bounds_cells(self) -> bool:  # type: ignore[override]
+        return getattr(self.detector, "_bounds_cells", True)
+
+    def _restore(self, state: dict[str, Any]) -> Fit:
+        return self._detector._restore(state)
+
+    def _judge(self, table: Table, warns: bool = True) -> Judgement:
+        return self._fitted().judge(
+            self._read(table), self._group_numbers(table, warns)
+        )
+
+    def _members(self, table: Table) -> list[Ints]:
+        return rows_by_group(self._group_numbers(table, True), len(self.groups_))
+
+    def _index_summary(self, pd: Any, lines: dict[str, Any]) -> Any:
         names = [self._labels[j] for j in self._key_positions]
         keys = self.groups_ if len(names) > 1 else [(key,) for key in self.groups_]
-        if isinstance(self._detector, ColumnDetector):
+        if lines.pop("column", None):
             keys = [(*key, label) for key in keys for label in self.columns_]
             names.append("column")
         index = pd.MultiIndex.from_tuples(keys, names=names)
-        index = index if len(names) > 1 else index.get_level_values(0)
-        return pd.DataFrame(group_fits.summarize(self._fits), index=index)
-
-    def _judge(self, table: Any, warns: bool = True) -> Judgement:
-        values, numbers = self._read(table), self._group_numbers(table, warns)
-        where = values, self._positions, self.columns_
-        return group_fits.judge(self._detector, self._fits, numbers, *where)
-
-    def _fit_scores(self, table: Any) -> list[float]:
-        members = rows_by_group(self._group_numbers(table, True), len(self.groups_))
-        return group_fits.score(self._detector, self._fits, members, self._read(table))
-
-    def _keys_of(self, table: Any, rows: Ints) -> list[tuple[Any, list[Any]]]:
-        flagged = take_rows(table, rows)
-        return [
-            (self._labels[j], as_list(get_column(flagged, j)))
-            for j in self._key_positions
-        ]
-
-    def _group_numbers(self, table: Any, warns: bool) -> Ints:
-        """Each row's place in `groups_`, or a negative number."""
-        keys, numbers = read_keys(table, self._key_positions)
-        known = {key: number for number, key in enumerate(self.groups_)}
-        if warns:
-            _warn_of_missing_keys(numbers)
-            if unseen := [quote(key) for key in keys if key not in known]:
-                warn(
-                    f"Keys unseen at fit are never flagged: {list_some(unseen)}. Fit "
-                    "on data that hold those groups."
-                )
-        # The last entry serves the rows whose number is MISSING, which is -1.
-        return np.array([*(known.get(key, UNSEEN) for key in keys), MISSING])[numbers]
-
-
-def _warn_of_missing_keys(numbers: Ints) -> None:
-    if count := int((numbers == MISSING).sum()):
-        warn(
-            f"The key is missing in {count} row(s), which are never flagged. Fill it "
-            "in to test them as a group."
+        return pd.DataFrame(
+            lines, index if len(names) > 1 else index.get_level_values(0)
         )
+
+    def _keys_of(self, table: Table, rows: Ints) -> list[tuple[Any, list[Any]]]:
+        shown = Table(take_rows(table.native, rows))
+        return [(self._labels[j], shown.entries(j)) for j in self._key_positions]
+
+    def _group_numbers(self, table: Table, warns: bool) -> Ints:
+        """Each row's place in `groups_`, or `MISSING`."""
+        keys, numbers = table.keys(self._key_positions)
+        known = set(self.groups_)
+        if warns and (count := int((numbers == MISSING).sum())):
+            warn(Kind.MISSING_KEYS, count)
+        if warns and (unseen := [quote(key) for key in keys if key not in known]):
+            warn(Kind.UNSEEN_KEYS, list_some(unseen))
+        return renumber(keys, numbers, self.groups_)

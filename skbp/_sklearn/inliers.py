@@ -16,14 +16,14 @@ from sklearn.utils.metadata_routing import (
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
+from .._arrays import Bools
 from .._options import check_choice
-from .._reading.frames import count_rows, row_labels, stack_rows, take_rows
-from .._typing import Bools
-from .inlier_rows import find_inliers, with_every_class
-from .meta import HoldsDetector
+from .._reading.frames import count_rows, stack_rows, take_rows
+from .._reading.numbers import row_labels
+from .._wrapping.inlier_rows import find_inliers, with_every_class
+from .._wrapping.meta import HoldsDetector, NamesWeights, renumber_splits
+from .detectors import BPOutlierDetector
 from .relations import RegressionDetector
-from .splits import renumber_splits
-from .weights import NamesWeights
 
 _ROUTED = ["fit", "fit_predict", "fit_transform", "transform", "inverse_transform"]
 _ROUTED += [
@@ -58,7 +58,7 @@ class FitOnInliers(MetaEstimatorMixin, HoldsDetector):
         Where to look for outliers. With "both", X and y are each tested at the
         detector's alpha, and whatever chooses or describes columns is for X alone.
         "residuals" looks in the regression of y on X: `detector` is then None or a
-        `RegressionDetector`, whose `target` is not used.
+        `RegressionDetector`, perhaps frozen, whose target is y.
 
     Attributes
     ----------
@@ -219,14 +219,12 @@ class FitOnInliers(MetaEstimatorMixin, HoldsDetector):
     def _default_detector(self, params: dict[str, Any]) -> Any:
         if params.get("on", self.on) == "residuals":
             return RegressionDetector()
-        return super()._default_detector(params)
+        return BPOutlierDetector()
 
     def _fit_by(self, method: str, X: Any, y: Any, params: dict[str, Any]) -> Any:
         """Call a fitting method of a new estimator on the inliers."""
         self._check(X, y)
-        mask = find_inliers(
-            self._new_detector(), self.on, X, y, params.get("sample_weight")
-        )
+        mask = find_inliers(self._new_detector(), self.on, X, y, params)
         if not mask.any():
             raise ValueError(
                 "Every row is an outlier, so none is left to fit on. Check the "

@@ -1,102 +1,71 @@
-"""The two tests of related columns, as scikit-learn outlier detectors."""
+"""The tests of related columns, as scikit-learn outlier detectors."""
 
 from abc import abstractmethod
 from collections.abc import Collection, Sequence
 from typing import Any, ClassVar
 
 import numpy as np
-from sklearn.utils.validation import check_is_fitted
 
+from .._arrays import Floats
 from .._docstrings import document
-from .._estimates import mcd
-from .._laws.families import ANY, FAMILIES, Family, get_family_or_any
-from .._optional import require
-from .._reading.frames import column_labels
-from .._reading.tables import (
-    NUMERIC_REMEDY,
-    as_2d,
-    find_positions,
-    read_columns,
-    select_columns,
-)
-from .._relations.joint import find_joint_outliers, normal_scores, read_joint_families
-from .._relations.models import JointModel, LinearModel
-from .._relations.outcome import Outcome
+from .._notes import Kind, quote, warn
+from .._options import check_alternative, check_between
+from .._reading.columns import find_positions, select_columns
+from .._reading.frames import Table, count_rows
+from .._relations.cells import CellModel, fit_cells, prepare_cells
+from .._relations.fit import RowFit, RowModel, fit_groups
+from .._relations.joint import JointModel, fit_joint, prepare_joint, read_joint_families
 from .._relations.regression import (
-    find_regression_outliers,
-    law_of_errors,
+    LinearModel,
+    fit_regression,
+    prepare_regression,
     read_error_family,
+    read_standardized_family,
 )
-from .._typing import Floats
-from .._warnings import warn
-from . import scoring
-from .base import BaseDetector
-from .judgements import WholeRows
+from .._wrapping.detector import Roles, Tester, read_labels, warn_of_table
 
-# A fitted relation, as the plain data that pickles hold.
-Fit = dict[str, Any]
+_MOST_LEVELS = 50  # of a column that serves as context
+_NO_NUMBERS = (
+    "CellDetector needs measured numbers: convert a column, or name it in `columns`."
+)
 
 
-class RelationDetector(BaseDetector):
-    """One test of whole rows, against a model of how their cells relate.
+class RelationDetector(Tester):
+    """Tests of rows against a model of how their cells relate."""
 
-    The functions at the end of this module let `PerGroup` run it on each group.
-    """
-
-    family: Any
-    alpha: float
-    columns: Any
-    _statistic: ClassVar[str]
-    _model_class: ClassVar[Any]
+    _model_class: ClassVar[type[RowModel]]
+    _bounds_cells = False
 
     @abstractmethod
-    def _find(
-        self, values: Floats, labels: list[Any], alpha: float
-    ) -> tuple[Outcome, Family]:
-        """Run the test; also return the law by which a search scores its statistic."""
+    def _prepare(self, values: Floats, labels: list[Any]) -> Any:
+        """Make one group's rows ready, or refuse them."""
 
     @abstractmethod
-    def _keep(self, model: Any) -> None:
-        """Set the public attributes that describe the model."""
+    def _test(self, prepared: Any, alpha: float) -> RowModel:
+        """Test what `_prepare` gave."""
 
-    def _select(self, table: Any, without: Collection[int]) -> list[int]:
-        return select_columns(table, self.columns, without)
-
-    def fit(self, X: Any, y: Any = None) -> "RelationDetector":
-        """Test the rows of `X`, and keep the model and its bounds. `y` is ignored."""
-        table = as_2d(X, is_mixed=self.columns is not None)
-        positions, names = self._select(table, without=()), column_labels(table)
-        values = read_columns(table, positions, NUMERIC_REMEDY)
-        fit, notes = fit_relation(
-            self, values, [names[j] for j in positions], self.alpha
+    def _fit_groups(
+        self,
+        values: Floats,
+        labels: list[Any],
+        members: Sequence[Any],
+        keys: Sequence[Any],
+    ) -> RowFit:
+        fit = fit_groups(
+            self._model_class,
+            lambda rows: self._prepare(rows, labels),
+            self._test,
+            values,
+            members,
+            check_between("alpha", self.alpha, 0, 1),
+            is_grouped=bool(keys),
+            width=len(labels) if self._model_class.tests_each_column else 1,
         )
-        for note in notes:
-            warn(note)
-        self._remember_columns(table, positions)
-        self._fit = fit
-        self.pvalue_, self.n_outliers_ = fit["pvalue"], fit["n_outliers"]
-        self._keep(self._model_class(**fit["model"]))
-        return self
+        warn_of_table(fit.notes, values, labels, keys, noun="Variable")
+        return fit
 
-    def summary(self) -> Any:
-        """Return a pandas frame of one line, with the verdict and the bounds."""
-        check_is_fitted(self)
-        return require("pandas", "summary()").DataFrame([summarize_relation(self._fit)])
-
-    def _judge(self, table: Any) -> WholeRows:
-        values = self._read(table)
-        parts = [(self._fit, slice(None))]
-        return judge_relations(
-            type(self), parts, values, self._positions, self.columns_
-        )
-
-    def _fit_scores(self, table: Any) -> list[float]:
-        return score_relation(type(self), self._fit, self._read(table))
-
-    @staticmethod
-    def _as_sample(model: Any, statistic: Floats) -> Floats:
-        """The statistic in the form in which it should follow its law."""
-        return statistic
+    def _restore(self, state: dict[str, Any]) -> RowFit:
+        return RowFit.from_state(self._model_class, state)
 
 
 @document
@@ -137,7 +106,7 @@ class RegressionDetector(RelationDetector):
     [1, -1]
     """
 
-    _statistic, _model_class = "residual", LinearModel
+    _model_class = LinearModel
 
     def __init__(
         self,
@@ -154,25 +123,35 @@ class RegressionDetector(RelationDetector):
         self.alternative = alternative
         self.columns = columns
 
-    def _select(self, table: Any, without: Collection[int]) -> list[int]:
-        tested, labels = super()._select(table, without), column_labels(table)
+    def _choose(self, table: Table, without: Collection[int]) -> Roles:
+        tested, labels = select_columns(table, self.columns, without), table.labels
         (target,) = find_positions("target", [self.target], labels)
         if target in without and self.target == -1:  # the last column that is no key
             target = max(set(range(len(labels))) - set(without))
         if target in without:
             raise ValueError("target is a key of the groups. Name another column.")
-        return [*(j for j in tested if j != target), target]
+        if table.frame is not None or self.columns is not None:
+            table.numbers(
+                [target], "That is the target: name a numeric one as `target`."
+            )
+        return Roles([*(j for j in tested if j != target), target], {}, {})
 
-    def _find(
-        self, values: Floats, labels: list[Any], alpha: float
-    ) -> tuple[Outcome, Family]:
+    def _check_y(self, y: Any, table: Table, roles: Roles) -> None:
+        if y is not None and read_labels(y, count_rows(y) or 0) is None:
+            warn(Kind.Y_IS_NO_TARGET, quote(table.labels[roles.tested[-1]]))
+
+    def _prepare(self, values: Floats, labels: list[Any]) -> Any:
+        check_alternative(self.alternative)
+        return prepare_regression(values, labels, read_error_family(self.family))
+
+    def _test(self, prepared: Any, alpha: float) -> LinearModel:
         family = read_error_family(self.family)
-        outcome = find_regression_outliers(
-            values, labels, family, alpha, self.alternative
-        )
-        return outcome, law_of_errors(family)
+        return fit_regression(prepared, alpha, family, self.alternative)[0]
 
-    def _keep(self, model: LinearModel) -> None:
+    def _keep(self, fit: Any) -> None:
+        super()._keep(fit)
+        (model,) = fit.models
+        self.pvalue_, self.n_outliers_ = model.pvalue, model.n_outliers
         self.coef_, self.intercept_ = model.in_data_units()
 
 
@@ -209,7 +188,7 @@ class MahalanobisDetector(RelationDetector):
     [1, -1]
     """
 
-    _statistic, _model_class = "distance", JointModel
+    _model_class = JointModel
 
     def __init__(
         self, family: Any = "normal", *, alpha: float = 0.05, columns: Any = None
@@ -218,100 +197,104 @@ class MahalanobisDetector(RelationDetector):
         self.alpha = alpha
         self.columns = columns
 
-    def _find(
-        self, values: Floats, labels: list[Any], alpha: float
-    ) -> tuple[Outcome, Family]:
-        families = read_joint_families(self.family, labels)
-        law = ANY if families[0] == ANY else FAMILIES["normal"]
-        return find_joint_outliers(values, labels, families, alpha), law
+    def _prepare(self, values: Floats, labels: list[Any]) -> Any:
+        return prepare_joint(values, labels, read_joint_families(self.family, labels))
 
-    def _keep(self, model: JointModel) -> None:
+    def _test(self, prepared: Any, alpha: float) -> JointModel:
+        families = read_joint_families(self.family, prepared.labels)
+        return fit_joint(prepared, alpha, families)[0]
+
+    def _keep(self, fit: Any) -> None:
+        super()._keep(fit)
+        (model,) = fit.models
+        self.pvalue_, self.n_outliers_ = model.pvalue, model.n_outliers
         self.location_, self.covariance_ = model.in_data_units()
 
-    @staticmethod
-    def _as_sample(model: JointModel, statistic: Floats) -> Floats:
-        return normal_scores(
-            mcd.tail_outside(statistic**2, model.fitted_rows, len(model.centre))
-        )
+
+@document
+class CellDetector(RelationDetector):
+    """Find the cells that are wrong for their row, in a table as it comes.
+
+    Each numeric cell is tested against what the rest of its row predicts. Columns may
+    be skewed, and their relations curved. One wrong cell is blamed once, and a column
+    that the others say nothing about is tested by itself. A gap, or a level that `fit`
+    did not see, only makes a prediction vaguer. The method is skbp's own.
+
+    Parameters
+    ----------
+    family : str or SciPy distribution, default="any"
+        The law of the standardized errors: "any", a name without logs, or a
+        distribution. ``scipy.stats.t(6)`` finds more, and flags more innocent cells.
+    alpha : float, default=0.05
+        The chance of flagging anything in a clean table; under "any", a ceiling.
+    columns : None, "numeric", list or callable, default=None
+        The columns that take part; by default all that can. Text, categorical and
+        boolean columns with few levels are context, and never flagged. Dates, free
+        text and identifiers are left out. At most 100 may be numeric.
+
+    Attributes
+    ----------
+    pvalues_, n_outliers_ : ndarray of shape (n_columns,)
+        Of each tested column. The p-values are not corrected for their number.
+    {detector_attributes}
+
+    Examples
+    --------
+    >>> import numpy as np, skbp
+    >>> rng = np.random.default_rng(0)
+    >>> X = np.exp(rng.normal(size=(200, 1)) + rng.normal(0, 0.05, (200, 4)))
+    >>> X[7, 2] *= 2.54  # an ordinary value, but not in this row
+    >>> np.argwhere(skbp.CellDetector().fit(X).outlier_mask(X)).tolist()
+    [[7, 2]]
+    """
+
+    _model_class = CellModel
+    _bounds_cells = True
+
+    def __init__(
+        self, family: Any = "any", *, alpha: float = 0.05, columns: Any = None
+    ) -> None:
+        self.family = family
+        self.alpha = alpha
+        self.columns = columns
+
+    def _choose(self, table: Table, without: Collection[int]) -> Roles:
+        roles = Roles([], {}, {})
+        # A column that the user names is no identifier, whatever it looks like.
+        is_named = not (self.columns is None or isinstance(self.columns, str))
+        for j in select_columns(table, self.columns, without):
+            if (kind := table.kind(j)) == "other":
+                roles.left_out[j] = "neither numbers nor categories"
+            elif kind != "numbers":
+                levels = table.keys([j])[0]
+                if len(levels) <= min(_MOST_LEVELS, table.shape[0] / 2):
+                    roles.context[j] = levels
+                else:
+                    roles.left_out[j] = "an identifier, or free text"
+            elif not is_named and table.frame is not None and _counts_rows(table, j):
+                roles.left_out[j] = "an identifier"
+            else:
+                roles.tested.append(j)
+        if not roles.tested:
+            table.numbers(list(roles.left_out), _NO_NUMBERS)  # says what they hold
+            raise ValueError(
+                f"X has no column to test (n_features={table.shape[1]}). {_NO_NUMBERS}"
+            )
+        return roles
+
+    def _prepare(self, values: Floats, labels: list[Any]) -> Any:
+        read_standardized_family(self.family)
+        return prepare_cells(values, len(labels))
+
+    def _test(self, prepared: Any, alpha: float) -> CellModel:
+        return fit_cells(prepared, alpha, read_standardized_family(self.family))
+
+    def _keep(self, fit: Any) -> None:
+        super()._keep(fit)
+        self.pvalues_, self.n_outliers_ = fit.models[0].pvalue, fit.models[0].n_outliers
 
 
-def relation_columns(
-    detector: RelationDetector, table: Any, without: Collection[int]
-) -> list[int]:
-    return detector._select(table, without)
-
-
-def fit_relation(
-    detector: RelationDetector, values: Floats, labels: list[Any], alpha: float
-) -> tuple[Fit, list[str]]:
-    """Run a detector's test on these rows. Return the fit, and notes for the user."""
-    outcome, law = detector._find(values, labels, alpha)
-    names = (
-        "n",
-        "n_outliers",
-        "pvalue",
-        "location",
-        "scale",
-        "alone_lower",
-        "alone_upper",
-    )
-    fit = {name: outcome.verdict[name].item() for name in names}
-    fit |= {
-        "model": vars(outcome.model),
-        "family": outcome.family,
-        "law": law.name,
-        "untested": outcome.untested,
-    }
-    return fit, outcome.notes
-
-
-def judge_relations(
-    kind: type[RelationDetector],
-    parts: Sequence[tuple[Fit, Any]],
-    values: Floats,
-    positions: list[int],
-    labels: list[Any],
-) -> WholeRows:
-    """Judge each part's rows by its own fit. Any other rows are not judged."""
-    n = len(values)
-    judged = WholeRows(
-        values=values,
-        positions=positions,
-        labels=labels,
-        name=kind._statistic,
-        statistic=np.full(n, np.nan),
-        lower=np.full(n, -np.inf),
-        upper=np.full(n, np.inf),
-        blamed=np.zeros(n, dtype=np.intp),
-        expected=np.full(n, np.nan),
-        leverage=np.full(n, np.nan),
-        fits=[fit for fit, _ in parts],
-    )
-    for fit, rows in parts:
-        model = kind._model_class(**fit["model"])
-        measured = model.measure(values[rows])
-        for name, column in measured._asdict().items():
-            getattr(judged, name)[rows] = column
-        judged.lower[rows], judged.upper[rows] = model.lower, model.upper
-    return judged
-
-
-def score_relation(
-    kind: type[RelationDetector], fit: Fit, values: Floats
-) -> list[float]:
-    model = kind._model_class(**fit["model"])
-    sample = kind._as_sample(model, model.measure(values).statistic)
-    return scoring.fit_scores(
-        [(sample, get_family_or_any(fit["law"]), fit["location"], fit["scale"])]
-    )
-
-
-def summarize_relation(fit: Fit) -> dict[str, Any]:
-    return {
-        "n": fit["n"],
-        "lower": fit["model"]["lower"],
-        "upper": fit["model"]["upper"],
-        "pvalue": fit["pvalue"],
-        "n_outliers": fit["n_outliers"],
-        "note": f"not tested: {fit['untested']}" if fit["untested"] else "",
-    }
+def _counts_rows(table: Table, j: int) -> bool:
+    """Say whether a column holds whole numbers that count up by one, in any order."""
+    x = np.sort(table.numbers([j], "")[:, 0])
+    return len(x) > 1 and x[0] % 1 == 0 and bool((x[1:] - 1 == x[:-1]).all())

@@ -10,13 +10,10 @@ from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
 from .._options import check_choice
-from .._reading.frames import replace_columns
-from .._reading.tables import as_2d
-from .base import judge, tested_positions
-from .columnwise import ColumnDetector
-from .groups import PerGroup
-from .judgements import Cells
-from .meta import HoldsDetector, is_frozen
+from .._reading.frames import Table
+from .._wrapping.detector import judge, tested_positions
+from .._wrapping.meta import HoldsDetector, is_frozen
+from .detectors import BPOutlierDetector
 
 _SUFFIX = "_outlier"
 
@@ -24,12 +21,13 @@ _SUFFIX = "_outlier"
 class OutlierTransformer(OneToOneFeatureMixin, TransformerMixin, HoldsDetector):
     """Clip, blank or mark the cells that a detector flags. Every row is kept.
 
-    The output is an array, unless the detector chooses `columns` or is a `PerGroup`.
-    Then a frame stays a frame, and the other columns pass through with their types.
+    The output is an array, unless the detector chooses `columns`, is a `PerGroup`, or
+    leaves some columns untested. Then a frame stays a frame, and the other columns pass
+    through with their types.
 
     Parameters
     ----------
-    detector : skbp detector of single columns, default=None
+    detector : skbp detector of single columns or cells, default=None
         None stands for ``BPOutlierDetector()``. It is cloned, unless it is a
         ``FrozenEstimator``.
     strategy : {"clip", "nan", "indicator"}, default="clip"
@@ -59,11 +57,11 @@ class OutlierTransformer(OneToOneFeatureMixin, TransformerMixin, HoldsDetector):
         self._check_strategy()
         given = self._new_detector()
         detector = given.estimator if is_frozen(given) else given
-        inner = detector.detector if isinstance(detector, PerGroup) else detector
-        if not (inner is None or isinstance(inner, ColumnDetector)):
+        if not getattr(detector, "_bounds_cells", False):
             raise TypeError(
-                f"{type(inner).__name__} has no bounds for single cells. Use an skbp "
-                "detector of single columns here, or FitOnInliers to leave out rows."
+                f"{type(getattr(detector, 'detector', detector)).__name__} has no bounds for "
+                "single cells. Use an skbp detector of single columns or CellDetector "
+                "here, or FitOnInliers to leave out rows."
             )
         given.fit(X, None)
         self.detector_ = detector
@@ -74,18 +72,20 @@ class OutlierTransformer(OneToOneFeatureMixin, TransformerMixin, HoldsDetector):
         check_is_fitted(self)
         self._check_strategy()
         cells = judge(self.detector_, X)
-        assert isinstance(cells, Cells)
         if self.strategy == "clip":
-            treated = np.clip(cells.values, cells.lower, cells.upper)
+            treated = np.where(
+                cells.outside, np.clip(cells.values, *cells.limits()), cells.values
+            )
         elif self.strategy == "nan":
             treated = np.where(cells.outside, np.nan, cells.values)
         else:
             treated = cells.outside.astype(int)
-        if not isinstance(self.detector_, PerGroup) and self.detector_.columns is None:
+        positions = tested_positions(self.detector_)
+        has_chosen = getattr(self.detector_, "columns", None) is not None
+        if len(positions) == self.n_features_in_ and not has_chosen:
             return treated
         suffix = _SUFFIX if self.strategy == "indicator" else ""
-        table = as_2d(X, is_mixed=True)
-        table = replace_columns(table, cells.positions, treated, suffix)
+        table = Table(X).replaced(positions, treated, suffix)
         # scikit-learn would convert through an array of objects, and lose the types.
         if self._wants_pandas() and hasattr(table, "to_pandas"):
             return table.to_pandas()
@@ -112,6 +112,9 @@ class OutlierTransformer(OneToOneFeatureMixin, TransformerMixin, HoldsDetector):
     @property
     def feature_names_in_(self) -> np.ndarray:
         return self.detector_.feature_names_in_
+
+    def _default_detector(self, params: dict[str, Any]) -> Any:
+        return BPOutlierDetector()
 
     def _wants_pandas(self) -> bool:
         chosen = getattr(self, "_sklearn_output_config", {})  # where set_output puts it

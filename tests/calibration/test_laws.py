@@ -6,7 +6,7 @@ import pytest
 from scipy import special, stats
 
 import skbp
-from skbp._calibration import null_laws, progress, simulate, tables
+from skbp._calibration import null_laws, simulate, tables
 from skbp._calibration.laws import LOG_ODDS
 from skbp._laws.baselines import CAUCHY, GUMBEL, LAPLACE, LOGISTIC, NORMAL
 from skbp._laws.families import FAMILIES
@@ -116,10 +116,10 @@ def test_simulation_is_repeatable_and_leaves_global_state(calm):
 def test_a_long_run_of_simulations_says_what_it_is_doing(monkeypatch, caplog):
     seconds = iter([100, 102, 102, 104, 104, 106, 200, 202])
     monkeypatch.setattr(
-        progress, "time", SimpleNamespace(monotonic=lambda: next(seconds))
+        simulate, "time", SimpleNamespace(monotonic=lambda: next(seconds))
     )
-    monkeypatch.setattr(progress, "_clock", {"since": 0, "last": 0})
+    monkeypatch.setattr(simulate, "_clock", {"since": 0, "last": 0})
     for n in (11, 12, 13, 14):
-        with progress.simulating("BP test", n):
+        with simulate.simulating("BP test", n):
             pass
     assert [record.args for record in caplog.records] == [("BP test", 13)]

@@ -2,12 +2,15 @@
 
 import datetime
 
+import narwhals.stable.v2 as nw
 import numpy as np
 import pandas as pd
 import polars as pl
+import pyarrow as pa
 import pytest
 from scipy import stats
 from sklearn.compose import make_column_selector
+from sklearn.dummy import DummyRegressor
 
 import skbp
 
@@ -126,3 +129,62 @@ def test_fitted_values_can_be_passed_back(calm):
     ):
         again = skbp.BPOutlierDetector(family, resolution=step).fit(X)
         pd.testing.assert_frame_equal(again.summary(), first.summary())
+
+
+def test_booleans_with_gaps_are_not_numeric(calm):
+    X = pd.DataFrame({"paid": [None, True, False, np.nan] * 15, "x": calm(60)})
+    X["y"] = X["x"] + np.append(30, calm(59) / 5)
+    detector = skbp.RegressionDetector(columns="numeric")
+    assert (detector.fit_predict(X) < 0).nonzero()[0].tolist() == [0]
+    assert detector.columns_ == ["x", "y"]
+
+
+def test_the_types_and_selectors_of_polars(calm):
+    X = pl.DataFrame({"x": np.append(calm(39), 30), "record": [{"a": 1}] * 40})
+    X = X.with_columns(
+        pair=pl.Series([[1, 2]] * 40, dtype=pl.Array(pl.Int64, 2)),
+        huge=pl.Series([10**6, *range(39)], dtype=pl.Int128),
+    )
+    for columns in (
+        "numeric",
+        ["x", "huge"],
+        pl.selectors.numeric(),
+        nw.selectors.numeric(),
+    ):
+        detector = skbp.BPOutlierDetector(columns=columns)
+        assert np.argwhere(detector.fit(X).outlier_mask(X)).tolist() == [
+            [0, 3],
+            [39, 0],
+        ]
+        assert (
+            skbp.OutlierTransformer(detector).fit_transform(X)["pair"].equals(X["pair"])
+        )
+    with pytest.raises(TypeError, match=r"'record' holds lists or records.*numeric"):
+        skbp.BPOutlierDetector().fit(X)
+    with pytest.raises(TypeError, match="selector of polars"):
+        skbp.BPOutlierDetector(columns=pl.selectors.numeric()).fit(np.c_[calm(9)])
+
+
+def test_a_mask_by_name_and_repeated_names(calm):
+    X = pd.DataFrame({"x": calm(30), "y": np.append(calm(29), 30)})
+    by_name = skbp.BPOutlierDetector(columns=pd.Series({"y": True, "x": False}))
+    assert by_name.fit(X).columns_ == ["y"]
+    twice = X.set_axis([7, 7], axis=1)
+    out = skbp.OutlierTransformer(skbp.BPOutlierDetector(columns=[1])).fit_transform(
+        twice
+    )
+    assert (list(out), out.iloc[-1, 1] < 9) == ([7, 7], True)
+
+
+@pytest.mark.parametrize("build", [pa.table, pa.record_batch])
+def test_rows_are_left_out_of_arrow_data(build, calm):
+    days = np.arange(40).astype("M8[D]").astype("M8[us]")
+    X = build({"x": np.append(calm(39), 30), "day": days})
+    model = skbp.FitOnInliers(DummyRegressor(), skbp.BPOutlierDetector(columns=["x"]))
+    assert model.fit(X, calm(40)).inlier_mask_.tolist() == [True] * 39 + [False]
+
+
+def test_huge_integer_keys_pass_through_whole(calm):
+    X = np.c_[np.repeat([2**60 + 1, 2**60 + 2], 20), (50 * calm(40)).astype(int)]
+    out = skbp.OutlierTransformer(skbp.PerGroup(by=0)).fit_transform(X)
+    assert out[:, 0].tolist() == X[:, 0].tolist()

@@ -35,28 +35,32 @@ def test_with_no_exemption(estimator, check):
     check(estimator)
 
 
+EXEMPT = [
+    *DEFAULTS,
+    skbp.BPOutlierDetector("auto"),
+    skbp.BPOutlierDetector("any", columns=[0]),
+    skbp.PerGroup(by=0),
+    skbp.RegressionDetector(),
+    skbp.MahalanobisDetector(),
+    skbp.CellDetector(),
+]
+
+
 @estimator_checks.parametrize_with_checks(
-    [
-        *DEFAULTS,
-        skbp.BPOutlierDetector("auto"),
-        skbp.BPOutlierDetector("any", columns=[0]),
-        skbp.PerGroup(by=0),
-        skbp.RegressionDetector(),
-        skbp.MahalanobisDetector(),
-    ],
-    expected_failed_checks=skbp.expected_failed_checks,
+    EXEMPT, expected_failed_checks=skbp.expected_failed_checks
 )
 def test_with_two_strict_expected_failures(estimator, check):
     check(estimator)
 
 
 @pytest.mark.parametrize(
-    "detector", [*DEFAULTS, skbp.BPOutlierDetector("t(9)")], ids=repr
+    "detector", [*EXEMPT, skbp.BPOutlierDetector("t(9)")], ids=repr
 )
 def test_the_two_pass_with_an_outlier_planted(detector, monkeypatch):
     def blobs_with_an_outlier(**options):
         X, y = make_blobs(**options)
-        X[0, 0] = 100
+        X[:, 0] = y if isinstance(detector, skbp.PerGroup) else X[:, 0]
+        X[0, int(not detector.get_params().get("columns"))] = 100
         return X, y
 
     names = skbp.expected_failed_checks(detector)

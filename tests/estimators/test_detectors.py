@@ -196,3 +196,38 @@ def test_reordered_columns_are_refused_whatever_their_names(calm):
 def test_last_step_of_a_pipeline(frame):
     pipeline = make_pipeline(StandardScaler(), skbp.BPOutlierDetector())
     assert pipeline.fit_predict(frame[["size"]]).tolist() == [-1] + [1] * 99
+
+
+@pytest.mark.parametrize(
+    "detector",
+    [
+        skbp.BPOutlierDetector(),
+        skbp.BPOutlierDetector("any"),
+        skbp.RegressionDetector(),
+        skbp.MahalanobisDetector(),
+        skbp.CellDetector(),
+        skbp.PerGroup(by=2),
+    ],
+    ids=repr,
+)
+def test_a_report_goes_on_to_the_nearest_rows(detector, calm):
+    X = np.c_[calm(200), np.r_[40, -3.1, calm(198)], np.arange(200) % 2]
+    X = X if isinstance(detector, skbp.PerGroup) else X[:, :2]
+    report, plain = detector.fit(X).report(X, near=3), detector.report(X)
+    assert list(report) == [*plain, "flagged"]
+    assert report["flagged"].tolist() == [True, False, False, False]
+    assert (
+        report["row"].tolist()
+        == detector.score_samples(X).argsort(kind="stable")[:4].tolist()
+    )
+    assert report.set_index("row").loc[1, ["column", "value"]].tolist() == [1, -3.1]
+    assert len(detector.report(X[:2], near=9)) == 2
+    with pytest.raises(ValueError, match="near"):
+        detector.report(X, near=-1)
+
+
+def test_a_summary_says_what_is_significant_only_by_itself(calm):
+    X = np.column_stack([np.append(calm(99), 4.2), *[calm(100)] * 49])
+    notes = skbp.BPOutlierDetector().fit(X).summary()["note"]
+    assert "significant by itself" in notes[0]
+    assert set(notes[1:]) == {""}

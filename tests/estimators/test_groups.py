@@ -3,6 +3,7 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
+from sklearn.base import clone
 from sklearn.dummy import DummyRegressor
 
 import skbp
@@ -97,3 +98,54 @@ def test_errors_name_a_group_as_a_group(sensors):
         PerGroup(by="censor").fit(X)
     with pytest.raises(TypeError, match="several keys"):
         PerGroup(PerGroup(by="load"), by="sensor").fit(X)
+
+
+RELATED = [skbp.RegressionDetector("y"), skbp.MahalanobisDetector()]
+
+
+@pytest.mark.filterwarnings("ignore::skbp.OutlierWarning")
+@pytest.mark.parametrize("detector", RELATED, ids=repr)
+def test_alpha_is_shared_among_the_groups_that_are_tested(detector, rng):
+    keys = np.repeat(np.arange(40), 22)
+    X = pd.DataFrame(rng.normal(size=(40, 11))[keys]).add_prefix("c")
+    X = X.assign(g=keys, x=rng.normal(size=880), y=rng.normal(size=880))
+    alone = clone(detector).set_params(alpha=0.05 / 40).fit(X[:22].drop(columns="g"))
+    summary = PerGroup(detector, by="g").fit(X).summary()
+    assert summary["upper"][0] == alone.summary()["upper"][0]
+
+
+@pytest.mark.parametrize("size", [1, 30])
+@pytest.mark.parametrize("detector", RELATED, ids=repr)
+def test_one_bad_group_is_a_warning(detector, size, rng):
+    X = pd.DataFrame(rng.lognormal(size=(60 + size, 2)), columns=["x", "y"]).assign(
+        g="a"
+    )
+    X.loc[60:, ["y", "g"]] = 0.0, "bad"
+    grouped = PerGroup(clone(detector).set_params(family="lognormal"), by="g")
+    with pytest.warns(OutlierWarning, match="Group 'bad': .*not tested"):
+        assert (grouped.fit_predict(X)[60:] == 1).all()
+
+
+def test_no_warning_within_groups_advises_groups(calm):
+    X = pd.DataFrame({"x": np.r_[calm(70), 30 + calm(30)], "two": [1, 2] * 50, "g": 0})
+    for detector in (skbp.MahalanobisDetector(), skbp.BPOutlierDetector("any")):
+        with pytest.warns(OutlierWarning) as caught:
+            PerGroup(detector, by="g").fit(X)
+        text = " ".join(str(each.message) for each in caught)
+        assert "further key" in text
+        assert "PerGroup" not in text
+
+
+def test_keys_must_be_a_column(sensors):
+    X = pd.DataFrame(sensors)
+    for keys in (X["sensor"], np.arange(130) % 2):
+        with pytest.raises(ValueError, match="Add the keys to X"):
+            PerGroup(by=keys).fit(X[["heat", "load"]])
+
+
+def test_a_family_by_name_reaches_the_target(calm):
+    X, y = pd.DataFrame({"g": [0] * 60 + [1] * 60}), np.exp(1.5 * np.tile(calm(60), 2))
+    detector = PerGroup(skbp.BPOutlierDetector({"y": "lognormal"}), by="g")
+    for target in (y, pd.Series(y, name="y")):
+        model = skbp.FitOnInliers(DummyRegressor(), detector, on="y").fit(X, target)
+        assert model.inlier_mask_.all()

@@ -230,3 +230,35 @@ def test_a_target_is_clipped_and_a_frozen_detector_stays_frozen(data):
     frozen = FrozenEstimator(skbp.BPOutlierDetector().fit(X * 100))
     np.testing.assert_array_equal(skbp.OutlierTransformer(frozen).fit_transform(X), X)
     assert left_out(FitOnInliers(Ridge(), frozen).fit(X, y)) == []
+
+
+def test_rows_of_no_weight_in_a_pipeline_shape_nothing(calm):
+    X, weights = np.c_[np.r_[9, calm(59), 20 * calm(90)]], np.arange(150) < 60
+    model = FitOnInliers(make_pipeline(Ridge()))
+    assert not model.fit(X, X[:, 0], ridge__sample_weight=1.0 * weights).inlier_mask_[0]
+
+
+@pytest.mark.parametrize(
+    "change",
+    [lambda X: X.astype("Float64"), lambda X: X.assign(paid=X["a"] > 0)],
+    ids=range(2),
+)
+def test_copies_count_once_in_any_frame(change, rng):
+    X = pd.DataFrame(rng.normal(size=(60, 2)), columns=["a", "b"])
+    X = X.iloc[np.r_[np.arange(60), [X["a"].argmax()] * 25]]
+    model = FitOnInliers(Ridge(), skbp.BPOutlierDetector(columns=["a", "b"]))
+    assert model.fit(change(X), X["b"]).inlier_mask_.all()
+
+
+def test_residuals_take_a_frozen_detector_and_a_late_switch(data):
+    X, y = data
+    frozen = FrozenEstimator(skbp.RegressionDetector(0).fit(np.c_[y, X[:, 0]][2:]))
+    assert left_out(FitOnInliers(Ridge(), frozen, on="residuals").fit(X[:, :1], y)) == [
+        0,
+        1,
+    ]
+    with pytest.raises(ValueError, match="frozen detector"):
+        FitOnInliers(Ridge(), frozen, on="residuals").fit(np.c_[X, X], y)
+    model = sklearn.clone(FitOnInliers(Ridge()).set_params(detector__alpha=0.01))
+    assert left_out(model.set_params(on="residuals").fit(X[:, :1], y)) == [0, 1]
+    assert model.detector.alpha == 0.01

@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import skbp
-from skbp._goodness.bins import Bins
+from skbp._goodness.costs import Bins
 from skbp._laws.families import FAMILIES
 from skbp.simulation import contaminated_sample
 
@@ -38,6 +38,7 @@ def test_auto_keeps_to_the_families_of_the_method(rng):
     assert result.family == "lognormal"
 
 
+@pytest.mark.filterwarnings("ignore:.*48% of the values.*stands apart")
 def test_auto_forces_no_family(calm, rng):
     columns = {
         "numbers": np.arange(1, 1001),
@@ -149,5 +150,8 @@ def test_wrong_distribution_with_an_edge_warns(calm):
 
 def test_units_do_not_move_a_value_that_lies_between_two_cells(calm):
     x = np.sort(np.r_[(25 + 8 * calm(2000)).round(), np.arange(5, 45) + 0.5]) / 100
-    counts = [Bins.of(x[None] * unit).counts for unit in (1, 2.54, 0.3048, 1000)]
+    counts = [
+        Bins.of(x[None] * unit, np.array([unit / 100])).counts
+        for unit in (1, 2.54, 0.3048, 1000)
+    ]
     assert (np.array(counts) == counts[0]).all()

@@ -25,9 +25,9 @@ TESTS = st.one_of(
 
 
 @st.composite
-def cases(draw):
+def cases(draw, tests=TESTS):
     """A test with its options, and shuffled data that may be contaminated or tied."""
-    test, family = draw(TESTS)
+    test, family = draw(tests)
     rng = np.random.default_rng(draw(st.integers(0, 2**32)))
     n = draw(st.sampled_from([5, 6, 11, 30, 61]))
     y = FAMILIES[family].law.rvs(size=n, random_state=rng)
@@ -70,6 +70,26 @@ def test_order_and_units_change_no_label(case, factor, shift):
     changed = factor * x**1.7 if is_log else factor * (x + shift)
     labels = test(changed[order]).is_outlier
     np.testing.assert_array_equal(labels, test(x).is_outlier[order])
+
+
+@settings(max_examples=300)
+@given(
+    cases(st.tuples(st.just(skbp.bp_test), st.sampled_from(list(FAMILIES)))),
+    st.sampled_from(["any", "auto"]),
+    st.sampled_from([1e-3, 0.7, 3, 1e5]),
+    st.sampled_from([-40, 0, 1e3]),
+)
+def test_nor_do_they_without_a_named_family(case, family, factor, shift):
+    test, x, rng = case
+    x = (
+        x.clip(1e-6, 1e9) if FAMILIES[test.keywords["family"]].log else x
+    )  # keeps digits
+    # A shift decides whether "auto" may take logs.
+    order, changed = rng.permutation(len(x)), factor * (x + shift * (family == "any"))
+    result = test(x, family=family)
+    assert_coherent(result, x)
+    labels = test(changed[order], family=family).is_outlier
+    np.testing.assert_array_equal(labels, result.is_outlier[order])
 
 
 @settings(max_examples=400)

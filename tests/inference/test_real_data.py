@@ -106,17 +106,18 @@ def test_two_values(flagged):
     with pytest.warns(OutlierWarning, match="`resolution`"):
         assert flagged([10] * 19 + [1000]) == []
     with pytest.warns(OutlierWarning, match="`resolution`"):
-        assert flagged([0, 1] * 10) == []
+        assert flagged([1, 2] * 10) == []
     assert flagged([10] * 19 + [1000], resolution=1) == [19]
     assert flagged([10] * 19 + [11], resolution=1) == []
 
 
 def test_one_hot_beside_a_normal_column(calm):
     X = np.column_stack([np.arange(500) % 50 == 0, np.append(calm(499), 12)])
+    detector = skbp.BPOutlierDetector()
+    assert np.flatnonzero(detector.fit_predict(X) < 0).tolist() == [499]
+    assert detector.summary()["note"][0] == "not tested: only two distinct values"
     with pytest.warns(OutlierWarning, match="Column 0: only two"):
-        assert np.flatnonzero(skbp.BPOutlierDetector().fit_predict(X) < 0).tolist() == [
-            499
-        ]
+        detector.fit(2 * X)
 
 
 @pytest.mark.parametrize("zeros", [100, 300, 3000])

@@ -99,6 +99,10 @@ def test_the_index_plot_uses_the_datas_own_index(calm):
         assert (
             points(ax, "outlier by itself").tolist() == line.get_xydata()[-1:].tolist()
         )
+    for kind in ("timestamp[us][pyarrow]", "date32[pyarrow]"):
+        backed = x.set_axis(x.index.astype("timestamp[us][pyarrow]").astype(kind))
+        ax = OutlierDisplay.from_result(skbp.bp_test(backed), backed).ax_
+        assert points(ax, "outlier by itself").tolist() == [[18321, 7]]
     names = x.set_axis([f"${i}" for i in range(60)])
     ax = OutlierDisplay.from_result(skbp.bp_test(names), names).ax_
     assert ax.get_xticklabels()[-1].get_text() == "$59"

@@ -1,5 +1,7 @@
 """family="any". benchmarks/any_family.py measures it closely."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,6 +9,7 @@ from sklearn.model_selection import GridSearchCV
 
 import skbp
 
+DATA = Path(__file__).parents[2] / "examples" / "data"
 LAWS = {
     "bounded": lambda rng, size: rng.random(size),
     "two humps": lambda rng, size: rng.normal(6.0 * (rng.random(size) < 0.3)),
@@ -83,12 +86,72 @@ def test_finds_far_values(n, far, count, sign, calm):
     assert (result.method, result.family) == ("Tail test", "any")
 
 
-@pytest.mark.parametrize("share", [0.1, 0.3])
-def test_a_second_population_is_no_outlier(share, calm):
-    x = np.r_[calm(500), 25 + calm(int(500 * share / (1 - share))), 400]
-    assert skbp.bp_test(x, family="any").is_outlier.nonzero()[0].tolist() == [
-        len(x) - 1
+@pytest.mark.parametrize(
+    ("n", "far", "least"), [(30, 10, 0.75), (100, 8, 0.9), (1000, 8, 0.9)]
+)
+@pytest.mark.parametrize("share", [0.09, 0.2])
+def test_a_group_of_up_to_a_fifth_is_found(n, far, least, share, fit_columns, rng):
+    X, count = rng.normal(size=(n, 400)), round(share * n)
+    X[:count] += far
+    mask = fit_columns(skbp.BPOutlierDetector("any"), X).outlier_mask(X)
+    assert mask[:count].all(axis=0).mean() >= least
+    assert mask[count:].any(axis=0).mean() <= 0.03
+
+
+def test_hbk():
+    """Hawkins, Bradu and Kass (1984) planted the first 14 rows."""
+    X = pd.read_csv(DATA / "hbk.csv").iloc[:, :3]
+    mask = skbp.BPOutlierDetector("any").fit(X).outlier_mask(X)
+    assert (mask == (np.arange(75) < 14)[:, None]).all()
+
+
+@pytest.mark.parametrize("share", [0.25, 0.4])
+def test_a_larger_group_is_kept_but_not_in_silence(share, calm):
+    x = np.r_[calm(500), 9 + calm(int(500 * share / (1 - share))), 400]
+    with pytest.warns(
+        skbp.OutlierWarning, match=f"{share:.0%}.*stands apart.*PerGroup"
+    ):
+        result = skbp.bp_test(x, family="any")
+    assert result.is_outlier.nonzero()[0].tolist() == [len(x) - 1]
+
+
+def test_a_tail_is_no_group():
+    """Shaped like the starting prices of an auction."""
+    x = np.r_[np.repeat([0.01, 0.99, 1], [17, 49, 27]), np.geomspace(5, 70, 50).round()]
+    assert skbp.bp_test(x, family="any").n_outliers == 0
+
+
+@pytest.mark.filterwarnings("ignore:.*code for 'missing'")
+@pytest.mark.parametrize("share", [0.02, 0.2, 0.4])
+@pytest.mark.parametrize("code", [-999, 9999])
+def test_a_code_in_a_skewed_column(share, code, calm):
+    x = np.r_[
+        np.exp(3.4 + 0.8 * calm(200)).round(), [code] * round(200 * share / (1 - share))
     ]
+    result = skbp.bp_test(x, family="any", alpha=0.005)
+    np.testing.assert_array_equal(result.is_outlier, x == code)
+
+
+@pytest.mark.parametrize("others", [[8], [-8, -9], [6, 7, 9]], ids=str)
+def test_errors_do_not_hide_each_other(others, calm):
+    assert skbp.bp_test(
+        np.r_[40, others, calm(500)], family="any", alpha=0.005
+    ).is_outlier[0]
+
+
+def test_a_missed_value_does_not_open_the_bound():
+    x = [5.1, 5.0, 5.2, 5.5, 7.8, 5.3, 5.1, 5.1, 5.2, 4.9, 5.0, 5.0, 5.15, 5.05, 4.95]
+    assert skbp.BPOutlierDetector("any").fit(np.c_[x]).predict([[15]]) == -1
+
+
+@pytest.mark.parametrize("family", ["any", "auto"])
+def test_scores_rank_by_the_robust_z_score(family, calm):
+    X = np.c_[np.exp(calm(600)), calm(600)[::-1]]
+    detector = skbp.BPOutlierDetector(family).fit(X)
+    # In the order of their z-scores, though the third is the nearest to its bound.
+    new = [[1, 0], [1, 2], [1, 3], [9, 0], [1, 9], [1e5, 0]]
+    assert (np.diff(detector.score_samples(new)) < 0).all()
+    assert (detector.decision_function(new) < 0).tolist() == [False] * 4 + [True] * 2
 
 
 def test_newcomb(published):
@@ -130,18 +193,6 @@ def test_a_search_chooses_it_only_where_no_family_fits(rng):
     }
     for family, x in samples.items():
         assert search.fit(x[:, None]).best_params_ == {"family": family}
-
-
-def test_a_spike_in_a_seasonal_series(rng):
-    weeks = np.arange(2000)
-    series = pd.Series(
-        315 + weeks / 40 + 3 * np.sin(weeks / 8.3) + rng.normal(0, 0.3, 2000)
-    ).round(1)
-    series[700] += 25
-    residuals = series - series.rolling(9, center=True).median()
-    assert skbp.bp_test(residuals, family="any").is_outlier.nonzero()[0].tolist() == [
-        700
-    ]
 
 
 def test_a_heavy_upper_tail_does_not_hide_a_code_under_a_sharp_edge(calm):

@@ -1,5 +1,6 @@
 """benchmarks/relations.py measures the error rates closely."""
 
+import tracemalloc
 from pathlib import Path
 
 import numpy as np
@@ -139,7 +140,8 @@ def test_several_populations_warn_and_any_spares_them(rng):
     X[-1] = 0, 0, 200
     with pytest.warns(OutlierWarning, match="family='any'.*PerGroup"):
         assert mahalanobis_test(X).n_outliers > 50
-    assert rows(mahalanobis_test(X, family="any")) == [299]
+    with pytest.warns(OutlierWarning, match="stands apart.*PerGroup"):
+        assert rows(mahalanobis_test(X, family="any")) == [299]
 
 
 def test_too_few_rows_and_bad_families(X):
@@ -196,3 +198,107 @@ def test_any_table_gives_a_coherent_verdict(seed, n, changes, family, alpha, is_
     assert result.n_outliers == result.is_outlier.sum() == len(detector.report(X))
     assert ((detector.decision_function(X) < 0) == result.is_outlier).all()
     assert "test" in repr(result)
+
+
+@quietly
+@pytest.mark.parametrize("share", [0.17, 0.25])
+@pytest.mark.parametrize(
+    ("family", "fill"),
+    [("lognormal", 0), ("normal", 1e20), ("normal", -999), ("any", 1e20)],
+)
+def test_fill_values_in_most_rows_are_all_flagged(family, fill, share, rng):
+    for _ in range(4):
+        X, is_fill = np.exp(rng.normal(0, 0.1, (200, 4))), rng.random((200, 4)) < share
+        result = mahalanobis_test(np.where(is_fill, fill, X), family=family)
+        assert result.is_outlier[is_fill.any(axis=1)].all()
+        assert result.is_outlier[~is_fill.any(axis=1)].sum() <= 2
+        assert np.abs(result.center).max() < 2
+
+
+def test_fill_values_in_nearly_all_rows_are_refused(rng):
+    X = np.where(rng.random((60, 12)) < 0.3, 1e20, rng.normal(size=(60, 12)))
+    with pytest.raises(ValueError, match="hold no fill value"):
+        mahalanobis_test(X)
+
+
+@quietly
+@pytest.mark.parametrize("digits", [0, 12])
+def test_what_was_exact_at_fit_is_checked_again(digits, rng):
+    a, b = rng.normal(100, 3, (2, 200)).round(digits)
+    detector = skbp.MahalanobisDetector().fit(np.c_[a, b, a + b, np.full(200, 7)])
+    new = [
+        [100, 100, 200, 7],
+        [100, 100, 1e6, 7],
+        [100, 100, 205, 7],
+        [100, 100, 200, 8],
+    ]
+    assert detector.predict([*new, [100, np.nan, 205, 7]]).tolist() == [
+        1,
+        -1,
+        -1,
+        -1,
+        1,
+    ]
+    assert detector.report(new).set_index("row")["column"][[1, 3]].tolist() == [2, 3]
+
+
+@quietly
+@pytest.mark.parametrize("family", ["normal", "any"])
+def test_within_the_rounding_a_row_is_on_the_plane(family, rng):
+    head, bill = rng.normal([[56], [25]], 1, (2, 120))
+    X = np.c_[head, bill, head - bill].round(2)
+    X[0, 2] += 0.5
+    assert rows(mahalanobis_test(X, family=family)) == [0]
+    assert rows(skbp.regression_test(X[:, :2], X[:, 2], family=family)) == [0]
+
+
+@quietly
+def test_a_column_that_is_mostly_one_value_is_no_plane(X, rng):
+    mostly = np.where(
+        rng.random(150) < 0.6, 0, rng.choice([-5, -3, -2, -1, 1, 2, 4], 150)
+    )
+    assert mahalanobis_test(np.c_[X, mostly], family="any").n_outliers <= 1
+
+
+def test_one_repeated_row_is_not_tested():
+    with pytest.warns(OutlierWarning, match="not tested"):
+        assert "not tested (constant)" in repr(mahalanobis_test([[1, 2]] * 30))
+    with pytest.warns(OutlierWarning, match="not tested"):
+        detector = skbp.MahalanobisDetector().fit([[1, 2]] * 30)
+    assert detector.predict([[1, 2], [1, 3]]).tolist() == [1, -1]
+
+
+def test_gaps_are_named_as_the_cause(X):
+    frame = pd.DataFrame(X, columns=list("abc")).assign(year=np.arange(150) // 25)
+    frame.loc[20:, "c"] = np.nan
+    with pytest.warns(
+        OutlierWarning, match="Only 20 of 150 rows are complete.*'c'"
+    ) as caught:
+        assert mahalanobis_test(frame).n_outliers <= 2
+    assert len(caught) == 1
+
+
+@quietly
+def test_a_wide_table_takes_little_memory_or_is_refused(rng):
+    X = rng.normal(size=(500, 100))
+    tracemalloc.start()
+    skbp.regression_test(X[:, 1:], X[:, 0]), mahalanobis_test(X)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 50 * X.nbytes
+    with pytest.raises(ValueError, match="at most 400"):
+        mahalanobis_test(np.ones((3000, 401)))
+
+
+def test_a_distance_with_gaps_is_that_of_the_cells_that_are_there(X, rng):
+    detector, new = skbp.MahalanobisDetector().fit(X), 9 * rng.normal(size=(3, 3))
+    np.fill_diagonal(new, np.nan)
+    for row, distance in detector.report(new).set_index("row")["distance"].items():
+        there, m = np.arange(3) != row, 149
+        offset = (new[row] - detector.location_)[there]
+        own = offset @ np.linalg.solve(detector.covariance_[there][:, there], offset)
+        tails = [
+            stats.f.logsf(squared * m * (m - p) / (p * (m * m - 1)), p, m - p)
+            for squared, p in ((own, 2), (distance**2, 3))
+        ]
+        assert tails[0] == pytest.approx(tails[1])

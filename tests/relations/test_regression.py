@@ -239,3 +239,21 @@ def test_gaps_that_cost_most_rows_are_named(make_frame, calm):
         for count in (95, 98):
             with pytest.raises(ValueError, match=r"at least.*gaps are in 'dose'"):
                 detector.fit(with_gaps(count))
+
+
+def test_a_y_beside_the_table_is_not_ignored_in_silence(data):
+    X, y = data
+    for call in (skbp.RegressionDetector().fit, skbp.RegressionDetector().fit_predict):
+        with pytest.warns(
+            OutlierWarning, match="y is ignored.*regression_test.*`target`"
+        ):
+            call(X, y)
+    assert skbp.RegressionDetector().fit(np.c_[X, y], y > 0).n_outliers_ == 1
+
+
+def test_a_text_column_last_calls_for_a_target(data):
+    with pytest.raises(TypeError, match=r"'name' holds text.*`target`") as error:
+        skbp.RegressionDetector(columns="numeric").fit(
+            pd.DataFrame({"x": data[1], "name": "a"})
+        )
+    assert "columns=" not in str(error.value)

@@ -37,16 +37,34 @@ def flagged(x, test=skbp.bp_test, **options):
         ([20] * 6 + [21, -999, -999], {-999}),
         ([96, 96, 96, 255, 255, 96, 96, 95], {255}),
         ([27.0] * 200 + [27.1, 2.7, 2.7], {2.7}),
+        ([0] * 363 + [-280, 4200], {-280, 4200}),
+        ([230] * 90 + [3, 9000, 41000], {3, 9000, 41000}),
         ([4] * 1000 + [18435, 18000], {18435, 18000}),
         (np.r_[(20 + 3 * bell(79)).round(1), 85, [-999] * 20], {85, -999}),
         (np.r_[(20 + 3 * bell(60)).round(1), [-999] * 40], {-999}),
         (np.r_[bell(70), 40, [1e300] * 30], {40, 1e300}),
         (1e15 + np.r_[np.arange(20) % 5, 90], {1e15 + 90}),
     ],
-    ids=range(9),
+    ids=range(11),
 )
 def test_reported_inputs(x, outliers, test):
     assert flagged(x, TESTS[test]) == outliers
+
+
+@pytest.mark.parametrize(
+    "x",
+    [[0] * 90 + [1] * 7 + [2] * 2 + [3], [0] * 300 + [1, 2], [0] * 27 + [3, 50, 170]],
+    ids=range(3),
+)
+def test_rare_counts_and_a_zero_inflated_column_hold_no_spikes(x):
+    assert flagged(x, family="any") == set()
+
+
+@quietly
+@pytest.mark.parametrize("family", ["normal", "any"])
+def test_a_vanishing_step_hides_no_code(family):
+    x = np.r_[np.zeros(50), 3 + bell(50), -999]
+    assert flagged(x, family=family, resolution=1e-300) == {-999}
 
 
 @quietly

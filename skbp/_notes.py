@@ -1,0 +1,273 @@
+"""What users are warned of. Code hands on notes; only this module words them."""
+
+import inspect
+import warnings
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from enum import Enum
+from typing import Any, NamedTuple
+
+MOST_NAMED = 5  # a warning stays a few lines long, however wide the table
+# A warning that points into these would be shown once, whatever the user's line.
+_LIBRARIES = ("skbp", "sklearn", "joblib")
+
+
+class OutlierWarning(UserWarning):
+    """The class of every warning that skbp gives.
+
+    Examples
+    --------
+    >>> import warnings, skbp
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("ignore", skbp.OutlierWarning)
+    ...     skbp.bp_test([7] * 10).n_outliers
+    0
+    """
+
+
+class Kind(Enum):
+    """The kinds of warning, each with its wording.
+
+    ``{subject}`` stands for the columns or groups that it is about, ``{detail}`` for a
+    note's own facts, and ``{any}`` for the way to test without a law.
+    """
+
+    # Columns that are not tested.
+    TOO_FEW = "too few usable values, so not tested. Nothing there is ever flagged."
+    CONSTANT = "constant, so not tested. Any other value would be an outlier."
+    TWO_VALUES = (
+        "only two distinct values, so not tested. The step in which they were recorded "
+        "decides whether one is an outlier: pass it as `resolution`."
+    )
+    TWO_POPULATIONS = (
+        "two populations of equal size, so not tested: neither is the majority. Test each "
+        "by itself, or replace the one that is an error code with NaN."
+    )
+
+    # Doubts about a column's verdict.
+    COMMON_VALUE = (
+        "one value holds far more rows than its neighbours, so a wider scale is used and "
+        "alpha is only a rough guide. To test the other values by themselves, or if it is "
+        "a code for 'missing', replace it with NaN."
+    )
+    GUESSED_STEP = (
+        "nearly all the values are equal, so the recording step is a guess from the few "
+        "others. If it is finer, more may be outliers: pass it as `resolution`."
+    )
+    COMMON_FLAGGED = (
+        "a common value is itself flagged. It may be a code for 'missing': if so, replace "
+        "it with NaN."
+    )
+    ZERO_SCALE = (
+        "so many ties that the plain scale estimate is zero. resolution='auto' is used "
+        "instead of None."
+    )
+    NOT_POSITIVE = (
+        "zero or negative values, which a log family cannot give. They are left out of "
+        "the fit, and are outliers if the low side is tested. Replace them with NaN if "
+        "they mean 'missing'."
+    )
+    HALF = (
+        "the test reached its limit of half of the values, so its labels are doubtful. "
+        "Check the family, and whether the values are two populations."
+    )
+    MAX_OUTLIERS = (
+        "the test reached max_outliers, so there may be more outliers. Raise it, or use "
+        "the BP test, which needs no limit."
+    )
+    ROSNERS_FORMULA = (
+        "Rosner's formula raises more false alarms than alpha in samples this small. "
+        "Use calibration='exact'."
+    )
+    # These are the warnings that users must act on, so the remedy comes first.
+    MANY_FLAGS = (
+        "Unless you know the family, use {any} to assume none. {subject}: many values "
+        "are flagged. That is right if the family holds, which the others do not rule "
+        "out. But a heavier tail or a second population looks the same."
+    )
+    MISFIT = (
+        "Pass a family that fits, or use {any} to assume none. {subject}: the shape of "
+        "the values contradicts the family, so the flags may be false."
+    )
+    NO_FAMILY = (
+        "no family that this test takes fits, so the flags may be false. Use {any}."
+    )
+    STANDS_APART = (
+        "a group stands apart from the other values, and is too large to be flagged. "
+        "If it is wrong, replace it with NaN. If it is another kind of row, test the "
+        "kinds apart{per_group}."
+    )
+
+    # Related columns.
+    EMPTY_ASIDE = "all missing, so set aside."
+    CONSTANT_ASIDE = "constant, so set aside."
+    CONSTANT_IF_COMPLETE = "one value in the rows without gaps, so set aside."
+    DUMMY_ASIDE = (
+        "only two distinct values, so set aside: a rare level is no outlier. The levels "
+        "can be tested apart{per_group}."
+    )
+    TWO_VALUES_ASIDE = "only two distinct values, so not tested, but used as context."
+    DEPENDENT_ASIDE = "repeats or totals other variables, so set aside."
+    NO_TARGET = "not tested. A regression needs a measured target."
+    NO_MEASUREMENT = (
+        "No variable has three distinct values, so the rows are not tested. Pass "
+        "measured values."
+    )
+    ROWS_STAND_APART = (
+        "A group of rows stands apart from the others, and is too large to be flagged. "
+        "If they are another kind of row, test the kinds apart{per_group}."
+    )
+    FEW_COMPLETE = "{detail} Fill the gaps, or leave out the variables that have them."
+    FEW_ROWS = (
+        "alpha was measured only from {detail} rows, and may not hold on so few. "
+        "Collect more, or use fewer variables."
+    )
+    UNMEASURED_SIZE = "alpha was measured on up to {detail}, and may not hold here."
+    FULL_LEVERAGE = (
+        "Some rows cannot be tested, because the fit must pass through them: each is "
+        "the only one of its level, say. Their residuals are NaN. Merge rare levels to "
+        "test them."
+    )
+    EXACT_FIT = (
+        "more than half of the rows follow one linear relation exactly, so every row "
+        "that breaks it is an outlier. If that is not meant, leave out one of these "
+        "variables."
+    )
+    MODEL_MISFIT = (
+        "Pass family='any' to assume no law, or test kinds of row apart{per_group}. The "
+        "shape of the {detail}, or the number of flags, contradicts the family. The "
+        "flags may be false."
+    )
+    GROUP_TOO_SMALL = (
+        "too few rows or values, so not tested. Nothing there is ever flagged."
+    )
+    GROUP_REFUSED = "not tested, so nothing there is ever flagged. {detail}"
+
+    # Input.
+    HUGE_INTEGERS = (
+        "{detail} has integers so large that floats cannot tell them apart. Subtract a "
+        "common offset first."
+    )
+    MISSING_KEYS = (
+        "The key is missing in {detail} row(s), which are never flagged. Fill it in to "
+        "test them as a group."
+    )
+    UNSEEN_KEYS = (
+        "Keys unseen at fit are never flagged: {detail}. Fit on data that hold those "
+        "groups."
+    )
+    IRREGULAR_STAMPS = (
+        "The time stamps have no regular step, so the values are taken in their order, "
+        "as if evenly spaced. Resample the series if that is not meant."
+    )
+    Y_IS_NO_TARGET = (
+        "y is ignored: the target is {detail}, a column of X. To test y, use "
+        "skbp.regression_test(X, y), or add it to X and name it as `target`."
+    )
+    Y_IS_NO_LABELS = (
+        "y is ignored, and the score is the fit of the family. To score against "
+        "outlier labels, pass -1/1, or 0/1 or booleans with 1 as the outlier."
+    )
+    NOTHING_TO_SCORE = (
+        "Nothing in X has three distinct values, so the score is 0 for every family. "
+        "Use larger folds."
+    )
+    CLASS_KEPT = (
+        "Every row of class {detail} is an outlier. Those rows are kept, or the "
+        "classifier would never see the class."
+    )
+
+
+# Why a column was not tested, as a verdict and a summary word it.
+REASONS = {
+    Kind.TOO_FEW: "too few values",
+    Kind.CONSTANT: "constant",
+    Kind.TWO_VALUES: "only two distinct values",
+    Kind.TWO_VALUES_ASIDE: "only two distinct values",
+    Kind.TWO_POPULATIONS: "two populations of equal size",
+}
+
+
+class Note(NamedTuple):
+    kind: Kind
+    column: int | None = None  # its place among the tested ones
+    detail: str = ""
+    group: int | None = None
+
+
+def warn(kind: Kind, detail: Any = "") -> None:
+    """Give a warning that is about no column or group."""
+    warn_of([Note(kind, detail=str(detail))])
+
+
+def warn_of(
+    notes: Iterable[Note],
+    labels: Sequence[Any] = (),
+    keys: Sequence[Any] = (),
+    noun: str = "Column",
+    takes_any: bool = True,
+) -> None:
+    """Give one warning of each kind. Columns have `labels`, and groups have `keys`."""
+    by_kind = defaultdict(list)
+    for note in notes:
+        by_kind[note.kind].append(note)
+    for kind, alike in by_kind.items():
+        text = kind.value
+        subject = _subject(alike, labels, keys, noun, "{detail}" not in text)
+        if subject and "{subject}" not in text:
+            text = "{subject}: " + text
+        message = text.format(
+            subject=subject,
+            detail=alike[0].detail,
+            any="family='any'" if takes_any else "the BP test with family='any'",
+            per_group=", by a further key" if keys else " with skbp.PerGroup",
+        )
+        warnings.warn(message, OutlierWarning, stacklevel=_users_level())
+
+
+def _subject(
+    notes: list[Note],
+    labels: Sequence[Any],
+    keys: Sequence[Any],
+    noun: str,
+    with_details: bool,
+) -> str:
+    """Name the first few columns or groups, and count the others."""
+    names = []
+    for _, column, detail, group in notes[:MOST_NAMED]:
+        parts = [] if group is None else [quote(keys[group])]
+        if column is not None:
+            parts.append("x" if labels[column] is None else quote(labels[column]))
+        if name := " of ".join(parts):
+            names.append(f"{name} ({detail})" if detail and with_details else name)
+    if not names or (not keys and list(labels) == [None]):
+        return "".join(names)
+    noun = noun if notes[0].group is None else "Group"
+    more = f" and {len(notes) - len(names)} more" if len(notes) > len(names) else ""
+    return f"{noun}{'s' * (len(notes) > 1)} {', '.join(names)}{more}"
+
+
+def _users_level() -> int:
+    """How far up the stack the first line lies that is the user's."""
+    frame, level = inspect.currentframe(), 0
+    while frame and frame.f_globals.get("__name__", "").split(".")[0] in _LIBRARIES:
+        frame, level = frame.f_back, level + 1
+    return level
+
+
+def quote(label: Any) -> str:
+    return repr(str(label)) if isinstance(label, str) else str(label)
+
+
+def list_some(names: Sequence[str], most: int = 20, between: str = ", ") -> str:
+    """List the first names, and count the others."""
+    listed = between.join(names[:most])
+    return f"{listed} and {len(names) - most} more" if len(names) > most else listed
+
+
+def name_column(label: Any, unnamed: str = "x") -> str:
+    return unnamed if label is None else f"Column {quote(label)}"
+
+
+def count_outliers(count: int) -> str:
+    return "1 outlier" if count == 1 else f"{count or 'no'} outliers"

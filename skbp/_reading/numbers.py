@@ -1,0 +1,166 @@
+"""Read arrays and series as float64, with NaN for what is missing."""
+
+from decimal import Decimal
+from numbers import Real
+from typing import Any
+
+import narwhals.stable.v2 as nw
+import numpy as np
+from scipy import sparse
+
+from .._arrays import Floats
+from .._notes import Kind, name_column, warn
+
+_KINDS = {"U": "text", "S": "text", "T": "text", "M": "dates", "m": "durations"}
+LAST_EXACT = 2**53  # the last integer that a float holds exactly
+_BLURRED = 8  # a spread of so few steps between floats has lost its digits
+
+
+class NotNumericError(TypeError):
+    """`fault` says what is held, so that a table can list all such columns."""
+
+    def __init__(self, fault: str) -> None:
+        super().__init__(fault)
+        self.fault = fault
+
+    def __str__(self) -> str:
+        return f"{self.fault}. Convert it to numbers, or leave it out."
+
+
+def as_series(data: Any) -> Any:
+    """A narwhals series for one of any library; anything else as it is."""
+    if isinstance(data, np.ndarray | list | tuple):
+        return data
+    return nw.from_native(data, series_only=True, pass_through=True)
+
+
+def series_name(x: Any) -> Any:
+    name = None if hasattr(x, "columns") else getattr(x, "name", None)
+    return None if isinstance(name, str) and not name else name  # polars' default
+
+
+def row_labels(data: Any) -> Any:
+    """The index of a pandas object, or else None."""
+    return data.index if hasattr(data, "iloc") else None
+
+
+def is_missing(entry: Any) -> bool:
+    return entry is None or type(entry).__name__ == "NAType" or bool(entry != entry)
+
+
+def read_column(x: Any, argument: str = "x") -> Floats:
+    """Read the 1-D input of a test function."""
+    is_frame = hasattr(type(x), "columns") and hasattr(x, "shape")
+    values = x if is_frame else read_array(x, argument)
+    if len(values.shape) != 1:
+        raise ValueError(
+            f"{argument} must be one-dimensional; got shape {values.shape}. Pass one "
+            "column, or use a detector such as skbp.BPOutlierDetector for a table."
+        )
+    return values
+
+
+def read_array(data: Any, argument: str) -> Floats:
+    """Read an array of any shape, or a series. The result may be the caller's array: never write."""
+    check_dense(data, argument)
+    subject = name_column(series_name(data), argument)
+    values = read_values(data, subject)
+    check_finite(values, subject)
+    return values
+
+
+def check_dense(data: Any, argument: str) -> None:
+    if sparse.issparse(data):
+        raise TypeError(f"{argument} is sparse. Make it dense with .toarray().")
+
+
+def check_finite(values: Floats, subject: str) -> None:
+    if np.isinf(values).any():
+        raise ValueError(
+            f"{subject} contains infinity. Replace it with NaN to leave it out, or "
+            "with a large finite value to have it flagged."
+        )
+
+
+def as_array(data: Any, subject: str) -> np.ndarray:
+    try:
+        array = data if np.ma.isMaskedArray(data) else np.asarray(data)
+    except ValueError as error:
+        raise ValueError(
+            f"{subject} has rows of different lengths. Fill the gaps with NaN."
+        ) from error
+    if array.ndim == 0 and array.dtype == object:
+        raise TypeError(
+            f"{subject} is a {type(data).__name__}. Pass an array or a list."
+        )
+    return array
+
+
+def read_values(data: Any, subject: str) -> Floats:
+    """Read an array or a series as floats; `subject` names it in an error."""
+    array = np.asarray(as_array(_unwrap(as_series(data), subject), subject))
+    if array.dtype.kind == "c":
+        raise ValueError(
+            f"Complex data not supported: {subject} is complex. Test its real part "
+            "or its modulus."
+        )
+    if array.dtype.kind not in "biufO":
+        held = _KINDS.get(array.dtype.kind, array.dtype)
+        raise NotNumericError(f"{subject} holds {held}")
+    if array.dtype.kind in "iu" and array.ndim and _is_blurred(array):
+        warn(Kind.HUGE_INTEGERS, subject)
+    if np.ma.is_masked(data):
+        array = np.where(np.ma.getmaskarray(data), np.nan, array)
+    if array.dtype.kind != "O":
+        with np.errstate(over="ignore"):  # a long double; reported as infinity
+            return array.astype(float, copy=False)
+    if array.ndim == 2 and array.size:
+        return np.array(
+            [read_values(c, name_column(j)) for j, c in enumerate(array.T)]
+        ).T
+    return np.reshape([_number(value, subject) for value in array.flat], array.shape)
+
+
+def _unwrap(data: Any, subject: str) -> Any:
+    """A series as an array, unless its type rules that out."""
+    if not isinstance(data, nw.Series):
+        if hasattr(data, "categories") or hasattr(data, "dictionary"):
+            raise NotNumericError(f"{subject} holds categories")
+        return data
+    if data.dtype in (nw.Categorical, nw.Enum):
+        raise NotNumericError(f"{subject} holds categories")
+    if data.dtype.is_nested():
+        raise NotNumericError(f"{subject} holds lists or records")
+    if data.dtype in (nw.Int128, nw.UInt128):  # NumPy has no such type
+        data = data.cast(nw.Float64)
+    return data.to_numpy()
+
+
+def _is_blurred(integers: np.ndarray) -> bool:
+    """Say whether a column's spread is within a few steps of the float grid."""
+    if (
+        not integers.size
+        or max(int(integers.max()), -int(integers.min())) <= LAST_EXACT
+    ):
+        return False
+    first, third = np.quantile(integers, [0.25, 0.75], axis=0, method="nearest")
+    grid = np.spacing(np.abs(first.astype(float)))
+    return bool(
+        np.any((first < third) & (third * 1.0 - first < _BLURRED * grid) & (grid > 1))
+    )
+
+
+def _number(value: Any, subject: str) -> float:
+    if value is None or type(value).__name__ == "NAType":
+        return np.nan
+    held = "text" if isinstance(value, str | bytes) else f"a {type(value).__name__}"
+    try:
+        if isinstance(value, Real | Decimal | np.bool_):
+            return float(value)
+        if not isinstance(value, str | bytes | np.generic):
+            float(value)  # for Python's own account, which scikit-learn looks for
+    except OverflowError:
+        return np.inf
+    except TypeError as error:
+        held += f" ({error})"
+    raise NotNumericError(f"{subject} holds {held}")

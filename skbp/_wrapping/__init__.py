@@ -1,0 +1,1 @@
+"""What the estimators of `_sklearn` are made with. No pickle names anything here."""

@@ -1,0 +1,164 @@
+"""benchmarks/cells.py measures CellDetector on real tables."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+from sklearn.dummy import DummyRegressor
+
+import skbp
+from skbp import CellDetector, OutlierDisplay
+from skbp._estimates.mcd import predict_cells
+
+DATA = Path(__file__).parents[2] / "examples" / "data"
+
+
+def cells(detector, X):
+    return np.argwhere(detector.outlier_mask(X)).tolist()
+
+
+@pytest.fixture
+def birds(rng):
+    """The wing of row 0 is ordinary for the table, and too long for its row."""
+    size, kind = rng.normal(0, 0.5, 300), np.resize(["jay", "crow", "rook"], 300)
+    size[0], noise = -0.5, rng.normal(0, 0.03, (3, 300))
+    wing = 20 * np.exp(size + 0.6 * (kind == "crow") + noise[0])
+    wing[0] *= 2.2
+    mass, tail = 90 * np.exp(2 * size + noise[1]), 9 * np.exp(size + noise[2])
+    return {"wing": wing, "mass": mass, "tail": tail, "kind": kind}
+
+
+def test_one_wrong_cell_is_blamed_once(birds, make_frame):
+    X = make_frame(birds)
+    detector = CellDetector().fit(X)
+    assert cells(detector, X) == [[0, 0]]
+    report = detector.report(X)
+    assert list(report) == ["row", "column", "value", "expected", "residual"]
+    assert report["expected"][0] == pytest.approx(20 * np.exp(-0.5), rel=0.07)
+    assert cells(skbp.BPOutlierDetector("any", columns="numeric").fit(X), X) == []
+
+
+def test_davis():
+    """Row 12 has its height and weight swapped (Fox, Applied Regression Analysis)."""
+    X = pd.read_csv(DATA / "davis.csv")
+    assert cells(CellDetector().fit(X), X) == [[11, 1], [11, 2]]
+
+
+def test_a_summary_has_a_line_for_each_column(birds):
+    X = pd.DataFrame(birds).assign(
+        ring=range(300),
+        name=[f"bird {i}" for i in range(300)],
+        day=pd.date_range("2020", periods=300),
+        adult=[True, False, None] * 100,
+        male=[0, 1] * 150,
+    )
+    detector = CellDetector().fit(X)
+    assert detector.summary()["note"].str[:8].to_dict() == {
+        **dict.fromkeys(["wing", "mass", "tail"], ""),
+        **dict.fromkeys(["kind", "adult"], "context"),
+        **dict.fromkeys(["ring", "name", "day"], "left out"),
+        "male": "not test",
+    }
+    assert cells(detector, X) == [[0, 0]]
+    assert CellDetector(columns=["ring", "wing"]).fit(X).columns_ == ["ring", "wing"]
+
+
+def test_gaps_and_unseen_levels_only_make_a_prediction_vaguer(birds, rng):
+    X = pd.DataFrame(birds)
+    X.iloc[1:, :3] = X.iloc[1:, :3].mask(rng.random((299, 3)) < 0.3)
+    detector = CellDetector().fit(X)
+    assert cells(detector, X) == [[0, 0]]
+    new = pd.DataFrame(
+        [
+            [36, 90, 9, "jay"],
+            [36, 90, 9, "owl"],
+            [36, None, None, "jay"],
+            [1e6, None, None, None],
+        ],
+        columns=list(X),
+    ).astype({"wing": float})
+    assert cells(detector, new) == [[0, 0], [3, 0]]
+
+
+def test_an_unrelated_column_is_tested_by_itself(birds, calm):
+    X = pd.DataFrame(birds).assign(age=np.append(40 + 5 * calm(299), 400))
+    assert cells(CellDetector().fit(X), X) == [[0, 0], [299, 4]]
+    assert cells(CellDetector().fit(X[["age"]]), X[["age"]]) == [[299, 0]]
+
+
+@pytest.mark.parametrize("digits", [0, 12])
+def test_a_total(digits, rng):
+    parts = rng.normal(100, 20, (200, 2))
+    X = np.c_[parts, parts.sum(axis=1)].round(digits)
+    assert cells(CellDetector().fit(X), X) == []
+    X[5, 2] += 25
+    assert [row for row, _ in cells(CellDetector().fit(X), X)] == [5]
+
+
+@pytest.mark.filterwarnings("ignore::skbp.OutlierWarning")
+@pytest.mark.parametrize("n", [50, 300])
+def test_false_alarms_and_a_control(n, rng):
+    alarms = []
+    for _ in range(60):
+        size, noise = rng.normal(size=n), rng.normal(0, 0.2, (3, n))
+        X = np.c_[size + noise[0], np.exp(size + noise[1]), size**2 + noise[2]]
+        heavy = X + rng.standard_cauchy((n, 3))
+        alarms.append(
+            [CellDetector().fit(each).n_outliers_.any() for each in (X, heavy)]
+        )
+    clean, control = np.mean(alarms, axis=0)
+    assert clean <= 0.1 < control
+
+
+def test_it_serves_in_every_step(birds):
+    X = pd.DataFrame(birds)
+    clipped = skbp.OutlierTransformer(CellDetector()).fit_transform(X)
+    assert 12 < clipped["wing"][0] < 18
+    assert clipped[1:].equals(X[1:])
+    model = skbp.FitOnInliers(DummyRegressor(), CellDetector()).fit(X, X["mass"])
+    assert (~model.inlier_mask_).nonzero()[0].tolist() == [0]
+    grouped = skbp.PerGroup(CellDetector(), by="kind").fit(X)
+    assert cells(grouped, X) == [[0, 0]]
+    assert grouped.summary().loc[("jay", "wing"), "n_outliers"] == 1
+    assert grouped.pvalues_.shape == (3, 3)
+    assert len(OutlierDisplay.from_estimator(grouped, X).axes_) == 3
+
+
+def test_the_plot_shows_value_against_expected(birds):
+    X = pd.DataFrame(birds)
+    detector = CellDetector("normal", alpha=0.001).fit(X)
+    display = OutlierDisplay.from_estimator(detector, X, features=["wing"])
+    (drawn,) = (c for c in display.ax_.collections if "outlier" in c.get_label())
+    line = detector.report(X).iloc[0]
+    assert drawn.get_offsets().tolist() == [[line["expected"], line["value"]]]
+    assert display.plot(kind="qq").ax_.get_ylabel().startswith("standardized residual")
+    assert (
+        OutlierDisplay.from_estimator(detector, X, kind="index").ax_.get_xlabel()
+        == "row"
+    )
+
+
+def test_bad_input(birds):
+    X = pd.DataFrame(birds)
+    for family in ("lognormal", "auto", stats.poisson(2)):
+        with pytest.raises(ValueError, match="family"):
+            CellDetector(family).fit(X)
+    with pytest.raises(ValueError, match="at most 100"):
+        CellDetector().fit(np.ones((500, 101)))
+    with pytest.raises(ValueError, match="no column to test"):
+        CellDetector().fit(X[["kind"]])
+
+
+def test_predictions_are_those_of_each_rows_own_regression(rng):
+    covariance, z = np.cov(rng.normal(size=(4, 9))), rng.normal(size=(30, 4))
+    z[rng.random(z.shape) < 0.4] = np.nan
+    predicted, variances = predict_cells(z, np.linalg.inv(covariance))
+    for i, j in np.ndindex(z.shape):
+        others = ~np.isnan(z[i]) & (np.arange(4) != j)
+        slopes = np.linalg.solve(covariance[others][:, others], covariance[others, j])
+        assert predicted[i, j] == pytest.approx(slopes @ z[i, others])
+        assert variances[i, j] == pytest.approx(
+            covariance[j, j] - slopes @ covariance[others, j]
+        )

@@ -1,0 +1,189 @@
+"""benchmarks/series.py measures series_test closely."""
+
+import pickle
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import skbp
+from skbp import OutlierDisplay, OutlierWarning, series_test
+
+DATA = Path(__file__).parents[2] / "examples" / "data"
+SHAPES = {
+    "white": lambda e, t: e,
+    "walk": lambda e, t: e.cumsum(),
+    "trend": lambda e, t: 5 * t + e,
+    "week": lambda e, t: 20 * (t % 7 < 5) + e,
+    "levels": lambda e, t: 25 * (t // 45 % 2) + e,
+}
+
+
+def found(x, **options):
+    return series_test(x, **options).is_outlier.nonzero()[0].tolist()
+
+
+REPORTED = {
+    "sales that die out": (
+        lambda g: np.r_[g.normal(3000, 900, 20), g.poisson(3, 40)].round(),
+        {},
+    ),
+    "late reports": (lambda g: g.poisson(10000, 100), dict.fromkeys(range(93, 100), 0)),
+    "a tariff": (lambda g: np.repeat([300, 450, 800, 450], 90), {50: 20, 200: 5000}),
+    "one spike in a tariff": (lambda g: np.repeat([300, 450], 90), {90: 20}),
+    "quiet weekends": (
+        lambda g: g.normal(np.resize([1000] * 5 + [200] * 2, 140), 20),
+        {72: 200},
+    ),
+    "off periods": (
+        lambda g: g.normal(300, 5, 600) * (np.arange(600) % 150 < 100),
+        {40: 0, 200: 0},
+    ),
+    "a meter": (
+        lambda g: (35000 + g.gamma(2, 0.4, 720).cumsum()).round(1),
+        {300: 355_240},
+    ),
+    "nine quarters": (lambda g: np.resize([100, 200, 300, 400], 9), {5: 20000}),
+    "a steady trend": (lambda g: 0.1 * np.arange(200), {70: 7.5}),
+    "a fill value": (lambda g: g.normal(size=100), {0: 1e300, 50: 30}),
+}
+
+
+@pytest.mark.parametrize("case", REPORTED)
+def test_reported_inputs(case):
+    draw, errors = REPORTED[case]
+    x = draw(np.random.default_rng(0)).astype(float)
+    x[list(errors)] = list(errors.values())
+    assert found(x) == list(errors)
+
+
+def test_gold_with_its_gaps():
+    price = pd.read_csv(DATA / "gold.csv", index_col="day")["price"]
+    result = series_test(price)
+    assert price.index[result.is_outlier].tolist() == [770]
+    assert 485 < price.mask(result.is_outlier, result.expected)[770] < 503
+
+
+@pytest.mark.filterwarnings("ignore::skbp.OutlierWarning")
+def test_false_alarms_and_a_control(rng):
+    t, steady = np.arange(120), list(SHAPES.values())[:4]
+    samples = [shape(rng.normal(size=120), t) for shape in steady for _ in range(100)]
+    pvalues = np.array([series_test(x, family="normal").pvalue for x in samples])
+    assert np.mean(pvalues <= 0.05) == pytest.approx(0.05, abs=0.033)
+    heavy = [
+        series_test(x, family="normal").pvalue for x in rng.standard_t(2, (9, 300))
+    ]
+    assert np.median(heavy) < 0.01
+
+
+def test_changes_of_level_and_spread_and_counts_are_calm(rng):
+    t, samples = np.arange(180), []
+    for e in rng.normal(size=(25, 180)):
+        samples += [SHAPES["levels"](e, t), e * 20 ** (t / 180), rng.poisson(0.2, 180)]
+    assert np.mean([bool(found(x)) for x in samples]) <= 0.07
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+@pytest.mark.parametrize("place", [0, 44, 45, 100, 179])
+def test_a_spike_is_the_only_flag(shape, place, calm):
+    x = SHAPES[shape](calm(180), np.arange(180))
+    x[place] += -60 if shape == "levels" else 14
+    assert found(x) == [place]
+
+
+def test_a_run_is_found_up_to_its_limit(calm):
+    x = calm(300)
+    x[100:110] += 20
+    x[200:225] += 20
+    assert found(x) == list(range(100, 110))
+    assert found(x, max_run=5) == []
+    assert found(x, max_run=30) == [*range(100, 110), *range(200, 225)]
+    assert found(x, alternative="less") == []
+
+
+def test_units_change_nothing_and_bounds_part_the_residuals(calm):
+    x = SHAPES["week"](calm(140), np.arange(140))
+    x[[9, 72]] = np.nan, 0
+    result, moved = series_test(x), series_test(1e9 * x + 3e12)
+    assert (result.period, result.n) == (7, 139)
+    assert moved.residuals == pytest.approx(result.residuals, abs=1e-6, nan_ok=True)
+    outside = (result.residuals < result.lower) | (result.residuals > result.upper)
+    assert outside.nonzero()[0].tolist() == found(x, period=7) == [72]
+    assert result.expected[[9, 72]] == pytest.approx([20, 20], abs=2)
+
+
+@pytest.mark.parametrize(
+    "index",
+    [
+        pd.date_range("2021-03-20", periods=140, freq="D", tz="Europe/Vilnius"),
+        pd.date_range("2021-10-29", periods=140, freq="h", tz="Europe/Vilnius"),
+        pd.date_range("2001", periods=140, freq="MS"),
+        pd.date_range("2001", periods=140, freq=pd.offsets.BusinessMonthEnd()),
+        pd.bdate_range("2021", periods=140),
+        pd.period_range("2001", periods=140, freq="Q"),
+        pd.Index(pd.date_range("2021", periods=140).date),
+    ],
+    ids=range(7),
+)
+def test_regular_stamps_in_any_order_with_some_missing(index, calm, rng):
+    x = pd.Series(SHAPES["week"](calm(140), np.arange(140)), index)
+    x.iloc[72] = 0
+    some = x.drop(index[[20, 21, 50]]).sample(frac=1, random_state=rng)
+    result = series_test(some)
+    assert (result.period, some.index[result.is_outlier].tolist()) == (7, [index[72]])
+    with_gaps = series_test(some.reindex(index).to_numpy()).residuals
+    assert pd.Series(with_gaps, index)[some.index].tolist() == result.residuals.tolist()
+
+
+def test_repeated_and_irregular_stamps(calm, rng):
+    days = pd.date_range("2021-01-01", periods=60)
+    with pytest.raises(ValueError, match="repeated time stamps: 2021-01-09"):
+        series_test(pd.Series(calm(61), days.append(days[[8]])))
+    late = days + pd.to_timedelta(rng.integers(0, 10**6, 60).cumsum(), "s")
+    with pytest.warns(OutlierWarning, match="no regular step"):
+        assert found(pd.Series(np.append(calm(59), 50), late)[::-1]) == [0]
+
+
+def test_the_verdict_and_the_plot(calm):
+    x = SHAPES["week"](calm(140), np.arange(140))
+    x = pd.Series(x, pd.date_range("2024-01-01", periods=140), name="sales")
+    x["2024-03-13"] = 0
+    result = pickle.loads(pickle.dumps(series_test(x)))
+    assert isinstance(result, skbp.OutlierTestResult)
+    assert "'sales': 1 outlier among 140 values (period 7)" in repr(result)
+    assert repr(result).splitlines()[-1].split()[:2] == ["2024-03-13", "0"]
+    (line,) = OutlierDisplay.from_result(result, x).ax_.lines
+    assert (line.get_label(), line.get_ydata().tolist()) == (
+        "expected",
+        result.expected.tolist(),
+    )
+
+
+def test_bad_input_and_a_constant(calm):
+    for option in (
+        {"period": "week"},
+        {"period": 0},
+        {"period": 31},
+        {"max_run": 0},
+        {"family": "weibull"},
+    ):
+        with pytest.raises(ValueError, match=next(iter(option))):
+            series_test(calm(60), **option)
+    with pytest.raises(ValueError, match="4 usable values"):
+        series_test([1, 2, 3, 4, np.nan])
+    with pytest.warns(OutlierWarning, match="constant"):
+        assert series_test([3] * 50).untested == "constant"
+
+
+@pytest.mark.filterwarnings("ignore::skbp.OutlierWarning")
+def test_any_short_or_gappy_series_gives_a_coherent_result(rng):
+    for _ in range(150):
+        n = rng.choice([5, 6, 9, 14, 25, 60])
+        x = rng.choice([0, 1, 30]) * rng.standard_cauchy(n).round(rng.choice([0, 9]))
+        x[5:][rng.random(n - 5) < rng.choice([0, 0.6])] = np.nan
+        result = series_test(
+            rng.permutation(x), period=[None, "auto", 2][rng.integers(3)]
+        )
+        assert result.is_outlier.any() == (result.pvalue <= 0.05)
+        assert np.isfinite(result.residuals).sum() == result.n == np.isfinite(x).sum()
