@@ -199,8 +199,9 @@ def clean_table(case: str, n: int, rng: np.random.Generator) -> Any:
     X = {
         "related": size + 0.3 * noise,
         "skewed": np.exp(size + 0.3 * noise),
-        "curved": np.hstack([size, size**2, np.exp(size), np.tanh(size), size**3])
+        "curved": np.hstack([size, size**2, np.exp(size), np.tanh(size), np.sin(size)])
         + 0.2 * noise,
+        "with a cube": np.hstack([size, size**3, size**2, size, size]) + 0.2 * noise,
         "categories": size + 0.3 * noise + np.outer(kind, [3, -2, 0, 5, 1]),
         "growing spread": (5 + 2 * np.tanh(size)) ** 3 * (1 + 0.1 * noise),
         "unrelated": np.column_stack(
@@ -223,6 +224,7 @@ CASES = [
     "related",
     "skewed",
     "curved",
+    "with a cube",
     "categories",
     "growing spread",
     "unrelated",

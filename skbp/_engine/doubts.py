@@ -147,7 +147,8 @@ def _race_rivals(
         PREFERENCE.get(each.name, 0) if each in allowed else -np.inf for each in others
     ]
     winners = (costs[:-1] - np.array(bonus)[:, None]).argmin(axis=0)
-    fits = is_good_fit(costs[winners, np.arange(len(winners))], bins)
+    # These bins forgive all that was suspect, so a rival must fit them with room to spare.
+    fits = is_good_fit(1.4 * costs[winners, np.arange(len(winners))], bins)
     advice = [
         f"{others[i].name!r} fits better" if is_good and bonus[i] >= 0 else "try 'any'"
         for i, is_good in zip(winners.tolist(), fits.tolist(), strict=True)

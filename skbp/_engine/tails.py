@@ -29,24 +29,26 @@ from .fit import ColumnFit, Steps
 from .settings import Settings
 
 LARGEST_GROUP = 0.2  # of the values; a code may hold up to half
+LEAST_GAP = 1  # in deviations; in a large sample, any flaw in a grid is significant
 CODES = 3  # so few distinct values beyond a gap are codes
 
 # The scale adds up the rest's deviation, more of it under a larger group, the length of
 # the rest's tip, and the recording step. Past suspects, the edge's distance serves.
-SCALE_FOR_DEVIATION, SCALE_FOR_COUNT, SCALE_FOR_TIP = 0.2, 2.67, 0.85
-SCALE_FOR_STEP, SCALE_PAST_SUSPECTS = 3.52, 1.42
+SCALE_FOR_DEVIATION, SCALE_FOR_COUNT, SCALE_FOR_TIP = 0.66, 2.81, 0.62
+SCALE_FOR_STEP, SCALE_PAST_SUSPECTS = 3.25, 0.98
 # The shape grows with each *stretch*: the log of a distance from the median, over that
 # among normal values. The other end counts only while it leads this one by little.
-SHAPE, LIGHTEST, HEAVIEST = -0.4, 0.14, 0.42
-SHAPE_FOR_EDGE, SHAPE_FOR_SKEW, SHAPE_FOR_SUSPECTS = 0.49, 0.42, 2.28
-SHAPE_FOR_OTHER_END, OTHER_END_LEAD = 1.7, 1.1
-SHAPE_FOR_DOUBT = 5.1  # over the number of values; it comes on top, up to a shape of 1
+SHAPE, LIGHTEST, HEAVIEST = -0.37, 0.16, 0.42
+SHAPE_FOR_EDGE, SHAPE_FOR_SKEW, SHAPE_FOR_SUSPECTS = 0.57, 0.29, 2.2
+SHAPE_FOR_OTHER_END, OTHER_END_LEAD = 1.62, 1.27
+SHAPE_FOR_DOUBT = 4.62  # over the number of values; it comes on top, up to a shape of 1
 # The draws are a power of the count beyond the gap. A code that holds more than the
 # largest group might be a kind of row, and has only this count.
-DRAWS_FOR_COUNT, DRAWS_FOR_TIGHTNESS, LARGE_CODE = 0.62, 0.42, 2.17
+DRAWS_FOR_COUNT, DRAWS_FOR_TIGHTNESS, LARGE_CODE = 0.7, 0.54, 1.81
 # Alpha is shared among the gaps: this price is taken off minus the log of the chance.
 # A value that repeats more than its neighbours do gets some back.
-PRICE, PRICE_FOR_COUNT, PRICE_FOR_SUSPECTS, REBATE_FOR_REPEATS = 2.46, 1.72, 0.9, 0.5
+PRICE, PRICE_FOR_DEPTH, PRICE_FOR_COUNT, PRICE_FOR_SUSPECTS = 2.29, 0.99, 2.34, 0.7
+REBATE_FOR_REPEATS = 0.6
 
 # The gaps that are tried: how many values lie beyond, and how many more are left out of
 # the rest as suspects. A count of 0 stands for a new value, and gives the bounds.
@@ -75,7 +77,9 @@ class _Gaps(NamedTuple):
 
     def bounds(self, threshold: float) -> Floats:
         """How far out a new value must lie to be significant."""
-        growth = self.shape * (threshold + _price(0, SUSPECTS[_NEW]))
+        # The tails past suspects are cautious, and free here: so a value that was
+        # missed does not open the bound.
+        growth = self.shape * (threshold + PRICE * (SUSPECTS[_NEW] == 0))
         return (self.edge + self.scale * np.expm1(np.minimum(growth, 400))).min(axis=2)
 
 
@@ -90,7 +94,10 @@ class Tails:
             (2, rows), dtype=np.intp
         )  # where its run starts, and stops
         if (ties := described.ties) is not None:
-            dominates = ties.is_common | described.is_flat()[ties.rows, None]
+            dominates = (
+                ties.is_common
+                | (described.is_flat() & ~described.has_spikes)[ties.rows, None]
+            )
             counts = ties.runs.counts * (dominates & ties.in_bulk)
             start = take(ties.runs.starts, counts.argmax(axis=1)[:, None])[:, 0]
             self._common[:, ties.rows] = start, start + counts.max(axis=1)
@@ -227,10 +234,13 @@ def _measure_ends(
     innermost = take(x, np.maximum(counts - 1, 0))
     gap = np.maximum(innermost - rest.edge - step, 0)
     # A heavy tail would scatter the values beyond a gap. Errors and codes lie together.
-    tightness = gap / (gap + x[:, :1] - innermost + SMALLEST_SCALE) * (SUSPECTS == 0)
+    tightness = gap / (gap + (x[:, :1] - innermost) + SMALLEST_SCALE) * (SUSPECTS == 0)
     draws = np.exp(log_count * (DRAWS_FOR_COUNT + DRAWS_FOR_TIGHTNESS * tightness))
-    evidence = draws / shape * np.log1p(gap / scale) - _price(log_count, SUSPECTS)
+    evidence = draws / shape * np.log1p(gap / scale)
+    evidence -= PRICE + PRICE_FOR_DEPTH * (counts + SUSPECTS > 1)
+    evidence -= PRICE_FOR_COUNT * log_count + PRICE_FOR_SUSPECTS * np.log1p(SUSPECTS)
     evidence += REBATE_FOR_REPEATS * np.log(repeats) * ~is_large
+    evidence *= gap > LEAST_GAP * rest.deviation
     # Equal values get one label, and so do those that only rounding has parted.
     evidence *= innermost - take(x, counts) > step * (1 + _SAME_STEP)
     evidence *= (
@@ -248,10 +258,6 @@ def _measure_ends(
         scale=scale[:, _NEW],
         shape=shape[:, _NEW],
     )
-
-
-def _price(log_count: Floats | float, suspects: Ints) -> Floats:
-    return PRICE + PRICE_FOR_COUNT * log_count + PRICE_FOR_SUSPECTS * np.log1p(suspects)
 
 
 def _choose_counts(x: Floats, step: Floats, largest: int) -> Ints:

@@ -21,8 +21,10 @@ from .._relations.regression import read_standardized_family
 from .._relations.series import measure_series
 from .result import OutlierTestResult, check_match, verdict_fields
 
-_LEAST_RESIDUAL = 2.5  # under every bound of a clean normal series
-_HEAVIEST = 0.2
+# Nothing nearer is flagged under a named family. It is within the bounds of any clean
+# normal series, so it costs no alpha.
+_LEAST_RESIDUAL = 2.5
+_HEAVIEST = 0.28  # the tail test's limit for these errors: a little over that of t(4)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

@@ -35,25 +35,30 @@ from .fit import ByModel, Measured, RefusedError, RowModel
 
 MOST_COLUMNS = 100
 SUSPECT = 5.0  # the loose cut, in spreads of the error. Nothing within it is flagged
+_HEAVIEST = 0.2  # the tail test's limit for these errors: that of t(5)
 _MOST_SUSPECTS = 3  # in a row
 _FITTED_ROWS = 4000  # of a larger table, a sample is fitted
 _ROUNDS, _STEPS_A_ROUND = 3, 4  # of finding suspects, and of refitting around the gaps
-# A column is bent by arcsinh(x / knee), with the knee at one of these shares of its
-# median size. The lowest is a logarithm that can take a zero.
-_KNEES = np.array([0.01, 0.1, 0.3, 1])
-_ROWS_A_PART, _MOST_PARTS = 30, 8  # the spread is read in parts along the prediction
 _ROWS_A_TERM = 5  # the context is cut short where it would leave fewer
-_HEAVIEST = 0.2
-_FOR_LOGS = 0.1
-_DOUBT = 0.5
-_ODD_BY_ITSELF = 1.0
-_ROUNDING = 0.4
-_OUTER = 0.03
-_POOLED = 0.5
+
+# A positive column is bent by arcsinh(x / knee), with the knee at one of these shares of
+# its median. The lowest is a logarithm that can take a zero, and wins a near tie.
+_KNEES, _FOR_LOGS = np.array([0.01, 0.1, 0.3, 1]), 0.1
+_LONG_TAILS = (
+    6  # in interquartile ranges; normal values have 2.8 between their outer 3%
+)
+_OUTER = 0.03  # the share at each end to which no shape is fitted
+_ROWS_A_PART, _MOST_PARTS = 30, 8  # the spread is read in parts along the prediction
+_ROUNDING = 0.4  # the least spread of an error, in recording steps
+# The spread grows by these shares: of how far a prediction lies beyond the usual ones,
+# and of how far another cell of the row lies out, between two limits.
+_DOUBT, _WIDEN, _FAR_OUT = 0.5, 0.2, (2, 6)
+
 _FURTHEST = 1e6  # in spreads; a cell counts as no further out for its neighbours
 _LEAST_VARIANCE = 1e-8
 _NOTHING = 1e-3  # a standardized error so small comes of arithmetic alone
 _BATCH = 2**17  # cells judged at once
+_TESTED = "n n_outliers pvalue location scale lower upper alone_lower alone_upper"
 
 
 class Curve(NamedTuple):
@@ -87,7 +92,11 @@ class Predictor:
             spread[:, j] = np.sqrt(
                 variance + vague[:, j] * sharp[j] + (_DOUBT * beyond) ** 2
             )
-        return expected, spread
+        # No model is to be trusted where the rest of the row is itself far out.
+        sizes = np.nan_to_num(np.abs(z[:, : len(self.curves)]))
+        top = np.sort(np.pad(sizes, ((0, 0), (1, 0))), axis=1)[:, -2:]
+        others = np.where(sizes == top[:, 1:], top[:, :1], top[:, 1:])
+        return expected, spread * (1 + _WIDEN * (others.clip(*_FAR_OUT) - _FAR_OUT[0]))
 
     def regress(self, z: Floats) -> tuple[Floats, Floats, Floats]:
         """The linear predictions; the share of them that gaps cost; the variances."""
@@ -108,24 +117,30 @@ class Predictor:
             cells = trusted[rows, :p]
             errors = np.nan_to_num(np.abs(cells - expected[rows]) / spread[rows])
             # Of two cells that explain each other, the one that is odd by itself is wrong.
-            blame = (
-                errors**2
-                + _ODD_BY_ITSELF * np.nan_to_num(cells.clip(-_FURTHEST, _FURTHEST)) ** 2
-            )
+            blame = errors**2 + np.nan_to_num(cells.clip(-_FURTHEST, _FURTHEST)) ** 2
             worst = np.where(errors > SUSPECT, blame, -1).argmax(axis=1)
             has_suspect = errors.max(axis=1) > SUSPECT
             if not len(rows := rows[has_suspect]):
                 break
             trusted[rows, worst[has_suspect]] = np.nan
             expected[rows], spread[rows] = self.predict(trusted[rows])
+        # Where several were blamed, one other cell may be the whole cause.
+        rows = ((np.isnan(trusted) & ~np.isnan(z)).sum(axis=1) > 1).nonzero()[0]
+        least = np.full(len(rows), SUSPECT)
+        for j in range(p if len(rows) else 0):
+            without = z[rows]
+            without[:, j] = np.nan
+            guess, width = self.predict(without)
+            worst = np.nan_to_num(np.abs(without[:, :p] - guess) / width).max(axis=1)
+            better, least = worst < least, np.minimum(worst, least)
+            expected[rows[better]], spread[rows[better]] = guess[better], width[better]
+            trusted[rows[better]] = without[better]
         return expected, spread, trusted
 
 
 @dataclass(kw_only=True)
 class CellModel(RowModel):
-    knees: Floats  # of each tested column; infinite where it is not bent
-    origin: Floats  # of the bent column
-    unit: Floats
+    bends: Floats  # the fields of `Bends`, a row each
     used: Bools  # the columns that vary
     levels: list[Floats]  # of each column of the context, those that are not rare
     predictor: dict[str, Any] = field(default_factory=dict)
@@ -136,8 +151,7 @@ class CellModel(RowModel):
     def standardize(self, values: Floats) -> Floats:
         """The used columns, then a 0/1 column for each level of the context."""
         p = len(self.used)
-        z = standardize(_bend(values[:, :p], self.knees), self.origin, self.unit)
-        parts = [z[:, self.used].clip(-1e50, 1e50)]
+        parts = [Bends(*self.bends).forward(values[:, :p])[:, self.used]]
         for codes, levels in zip(values[:, p:].T, self.levels, strict=True):
             is_level = codes[:, None] == levels
             parts.append(
@@ -155,22 +169,13 @@ class CellModel(RowModel):
             expected[part, self.used], spread[part, self.used], _ = predictor.judge(
                 self.standardize(values[part])
             )
-        z = standardize(
-            _bend(values[:, : shape[1]], self.knees), self.origin, self.unit
-        )
-        with np.errstate(over="ignore"):
-            middle, lowest, highest = (
-                _unbend(
-                    self.origin + self.unit * (expected + reach * spread), self.knees
-                )
-                for reach in (0, self.lower, self.upper)
-            )
+        bends = Bends(*self.bends)
         return Measured(
-            statistic=(z.clip(-1e50, 1e50) - expected) / spread,
+            statistic=(bends.forward(values[:, : shape[1]]) - expected) / spread,
             blamed=np.broadcast_to(np.arange(shape[1]), shape),
-            expected=middle,
-            lowest=lowest,
-            highest=highest,
+            expected=bends.backward(expected),
+            lowest=bends.backward(expected + self.lower * spread),
+            highest=bends.backward(expected + self.upper * spread),
         )
 
     def scores(self, values: Floats) -> list[float]:
@@ -215,6 +220,7 @@ class Cells(NamedTuple):
 
     values: Floats
     width: int  # how many of the columns are tested; the rest is context
+    columns: list[tuple[float, ...]]  # from `_read_column`
     reasons: list[Kind | None]  # why each of those cannot be
     untested: bool
 
@@ -228,7 +234,9 @@ def prepare_cells(values: Floats, width: int) -> Cells:
         )
     recorded, sizes = sort_rows(values[:, :width].T)
     reasons: list[Kind | None] = []
+    columns = []
     for x, n in zip(join_twins(recorded, sizes), sizes.tolist(), strict=True):
+        columns.append(_read_column(x[:n]))
         if n < FEW:
             reasons.append(Kind.TOO_FEW)
         elif has_three_values(x[None, :n])[0]:
@@ -241,7 +249,7 @@ def prepare_cells(values: Floats, width: int) -> Cells:
             "Collect more rows.",
             Kind.GROUP_TOO_SMALL,
         )
-    return Cells(values, width, reasons, untested=all(reasons))
+    return Cells(values, width, columns, reasons, untested=all(reasons))
 
 
 def fit_cells(cells: Cells, alpha: float, family: Family) -> CellModel:
@@ -249,16 +257,12 @@ def fit_cells(cells: Cells, alpha: float, family: Family) -> CellModel:
     used = np.array(
         [each not in (Kind.TOO_FEW, Kind.CONSTANT) for each in cells.reasons]
     )
-    knees, origin, unit, rounding = np.array(
-        [_read_column(x) for x in values[:, :p].T]
-    ).T
+    *bends, rounding = np.array(cells.columns).T
     model = CellModel(
-        knees=knees,
-        origin=origin,
-        unit=unit,
+        bends=np.array(bends),
         used=used,
         levels=_choose_levels(values[:, p:], len(values) // _ROWS_A_TERM - used.sum()),
-        **{name: np.zeros(p) for name in _TESTED},
+        **{name: np.zeros(p) for name in _TESTED.split()},
         family=family.name,
         law=family.spec,
         untested=[REASONS.get(each, "") if each else "" for each in cells.reasons],
@@ -271,7 +275,7 @@ def fit_cells(cells: Cells, alpha: float, family: Family) -> CellModel:
     model.predictor = vars(predictor) | {"curves": list(map(tuple, predictor.curves))}
     residuals = model.measure(values).statistic
     test = _test_residuals(residuals, cells.reasons, alpha, family)
-    for name in _TESTED:
+    for name in _TESTED.split():
         setattr(model, name, getattr(test, name))
     if any(
         note.kind in (Kind.MISFIT, Kind.MANY_FLAGS, Kind.HALF)
@@ -279,21 +283,12 @@ def fit_cells(cells: Cells, alpha: float, family: Family) -> CellModel:
         for note in test.notes
     ):
         model.notes.append(Note(Kind.MODEL_MISFIT, detail="residuals"))
-    model.notes += [note for note in test.notes if note.kind is Kind.STANDS_APART]
+    model.notes += [
+        note
+        for note in test.notes
+        if note.kind is Kind.STANDS_APART and not cells.reasons[note.column or 0]
+    ]
     return model
-
-
-_TESTED = (
-    "n",
-    "n_outliers",
-    "pvalue",
-    "location",
-    "scale",
-    "lower",
-    "upper",
-    "alone_lower",
-    "alone_upper",
-)
 
 
 def _test_residuals(
@@ -350,42 +345,65 @@ def judge_errors(
     return test
 
 
-def _bend(x: Floats, knees: Any) -> Floats:
-    with np.errstate(over="ignore"):
-        return np.where(np.isinf(knees), x, np.arcsinh((x / knees).clip(-1e300, 1e300)))
+class Bends(NamedTuple):
+    """How each column is standardized: ``(arcsinh((x - pivot) / knee) - origin) / unit``."""
+
+    pivot: Any
+    knee: Any  # infinite where the column is not bent
+    origin: Any = 0.0
+    unit: Any = 1.0
+
+    def forward(self, x: Floats) -> Floats:
+        with np.errstate(over="ignore"):
+            bent = np.arcsinh(((x - self.pivot) / self.knee).clip(-1e300, 1e300))
+        y = np.where(np.isinf(self.knee), x, bent)
+        return standardize(y, self.origin, self.unit).clip(-1e50, 1e50)
+
+    def backward(self, z: Floats) -> Floats:
+        with np.errstate(over="ignore", invalid="ignore"):
+            y = self.origin + self.unit * z
+            return np.where(np.isinf(self.knee), y, self.pivot + self.knee * np.sinh(y))
 
 
-def _unbend(y: Floats, knees: Floats) -> Floats:
-    return np.where(
-        np.isinf(knees), y, np.sinh(y) * np.where(np.isinf(knees), 1, knees)
-    )
-
-
-def _read_column(values: Floats) -> tuple[float, float, float, float]:
-    """A column's knee, its origin and unit once bent, and the error of its rounding."""
-    x = np.sort(values[~np.isnan(values)])
-    if len(x) < FEW or not (x := join_twins(x[None], np.array([len(x)]))[0])[0] < x[-1]:
+def _read_column(x: Floats) -> tuple[float, ...]:
+    """The fields of `Bends` for a sorted column, and the error of its rounding."""
+    if len(x) < FEW or x[0] == x[-1]:
         origin = x[len(x) // 2] if len(x) else 0.0
-        return np.inf, origin, abs(origin) or 1.0, 0.0
-    knee, levels = np.inf, np.array([0.03, 0.1, 0.25, 0.5, 0.75, 0.9, 0.97])
+        return 0.0, np.inf, origin, abs(origin) or 1.0, 0.0
+    # Codes and other far values must not shape the column, unless little else varies.
+    described = describe(x[None])
+    low, high = described.count_far(np.zeros(1, dtype=np.intp))[:, 0]
+    if has_three_values(x[None, low : len(x) - high])[0]:
+        x = x[low : len(x) - high]
+    levels = np.array([_OUTER, 0.1, 0.25, 0.5, 0.75, 0.9, 1 - _OUTER])
     quantiles = x[(levels * (len(x) - 1)).round().astype(np.intp)]
-    if quantiles[0] >= 0 and quantiles[-1] > 0:
-        knees = np.append(_KNEES * np.median(x[x > 0]), np.inf)
-        bent = _bend(quantiles, knees[:, None]) / 2
-        upper, lower = (
-            (bent[:, 4:] - bent[:, 3:4]).sum(axis=1),
-            (bent[:, 3:4] - bent[:, :3]).sum(axis=1),
-        )
-        skew = np.abs(upper - lower) / np.maximum(upper + lower, 1e-300)
-        skew[0] -= _FOR_LOGS
-        knee = knees[(skew + TIE * np.arange(len(knees))).argmin()]
-    y = _bend(x, knee)
+    bend = _choose_bend(x, quantiles)
+    y = bend.forward(quantiles)
     # The wider quantiles keep a column that is mostly one value from seeming narrow.
-    low, high = _bend(quantiles[[1, -2]], knee) / 2
-    unit = max((high - low) / 1.28, float(rough_spread(y[None])[0]) / NORMAL_IQR)
-    step, middle = describe(x[None]).data_step[0], x[len(x) // 2]
-    rounding = np.diff(_bend(np.array([middle, middle + step]), knee))[0] / unit
-    return knee, y[len(y) // 2], unit, _ROUNDING * min(rounding, 1)
+    unit = max(
+        (y[-2] - y[1]) / 2.56,
+        float(rough_spread(bend.forward(x)[None])[0]) / NORMAL_IQR,
+    )
+    step = bend.forward(quantiles[3] + described.data_step)[0] - y[3]
+    return bend.pivot, bend.knee, y[3], unit, _ROUNDING * min(step / unit, 1)
+
+
+def _choose_bend(x: Floats, quantiles: Floats) -> Bends:
+    """Make a positive column the most symmetric, and draw in the long tails of another."""
+    first, median, third = quantiles[2:5]
+    if first < 0 or x[-1] <= 0:
+        has_long_tails = 0 < _LONG_TAILS * (third - first) < np.ptp(quantiles)
+        return Bends(median, third - first if has_long_tails else np.inf)
+    # Values that reach zero have errors that a logarithm would blow up.
+    knees = np.append(_KNEES[2 * (x[0] <= 0) :] * np.median(x[x > 0]), np.inf)
+    bent = Bends(0, knees[:, None]).forward(quantiles)
+    upper, lower = (
+        (bent[:, 4:] - bent[:, 3:4]).sum(axis=1),
+        (bent[:, 3:4] - bent[:, :3]).sum(axis=1),
+    )
+    skew = np.abs(upper - lower) / np.maximum(upper + lower, 1e-300)
+    skew[0] -= _FOR_LOGS
+    return Bends(0.0, knees[(skew + TIE * np.arange(len(knees))).argmin()])
 
 
 def _choose_levels(codes: Floats, room: int) -> list[Floats]:
@@ -423,7 +441,7 @@ def _fit_predictor(z: Floats, rounding: Floats) -> Predictor:
         if round_:
             trusted = predictor.judge(z)[2]
         for _ in range(_STEPS_A_ROUND):
-            predictor.centre, predictor.precision = _refit(trusted, predictor, least, p)
+            predictor.centre, predictor.precision = _refit(trusted, predictor, least)
         linear, vague, _ = predictor.regress(trusted)
         predictor.curves = [
             _fit_curve(
@@ -439,7 +457,7 @@ def _fit_predictor(z: Floats, rounding: Floats) -> Predictor:
     return predictor
 
 
-def _refit(z: Floats, start: Predictor, least: Floats, p: int) -> tuple[Floats, Floats]:
+def _refit(z: Floats, start: Predictor, least: Floats) -> tuple[Floats, Floats]:
     """One step of the EM algorithm for the centre and the precision of rows with gaps."""
     filled, doubt = z - start.centre, np.zeros(start.precision.shape)
     for _, missing in fill_gaps(filled, start.precision):
@@ -448,15 +466,9 @@ def _refit(z: Floats, start: Predictor, least: Floats, p: int) -> tuple[Floats, 
     shift = filled.mean(axis=0)
     filled -= shift
     covariance = (filled.T @ filled + doubt) / len(z)
-    # Few rows fit too well. The variance that they cannot pin down is given back.
-    explained = 1 / np.linalg.inv(covariance + np.diag(least)).diagonal()
-    counts = (~np.isnan(z)).sum(axis=0)
-    covariance += np.diag(
-        least
-        + np.where(
-            counts < fewest_rows(len(least)), covariance.diagonal() + 1, 0 * explained
-        )
-    )
+    # A column with too few values to be related is left to itself.
+    is_scarce = (~np.isnan(z)).sum(axis=0) < fewest_rows(len(least))
+    covariance += np.diag(least + is_scarce * (covariance.diagonal() + 1))
     return start.centre + shift, np.linalg.inv(covariance)
 
 
@@ -494,9 +506,8 @@ def _fit_curve(
     parts = np.clip(len(f) // _ROWS_A_PART, 1, _MOST_PARTS)
     middles = [each.mean() for each in np.array_split(f, parts)]
     spreads = np.array([_spread(each) for each in np.array_split(sizes, parts)])
-    spreads = np.sqrt(
-        (1 - _POOLED) * spreads**2 + _POOLED * _spread(sizes) ** 2 + least
-    )
+    # Each part is unsure, and is drawn halfway to the whole.
+    spreads = np.sqrt((spreads**2 + _spread(sizes) ** 2) / 2 + least)
     return Curve(knots, shifts, np.interp(knots, middles, spreads))
 
 

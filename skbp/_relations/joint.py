@@ -207,7 +207,11 @@ def fit_joint(
 
 def _noise(rows: Rows) -> Floats:
     """`Rows.blur` for all the checked columns. A total gets the noise of its parts."""
-    noise = rows.blur(rows.searched)
+    noise = (
+        np.zeros((rows.is_first.sum(), 0))
+        if rows.untested
+        else rows.blur(rows.searched)
+    )
     if not noise.any():
         return np.zeros((len(noise), rows.is_checked.sum()))
     z = np.column_stack([np.ones(len(rows.z)), rows.z])

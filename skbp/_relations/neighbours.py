@@ -24,6 +24,9 @@ _LEVELS, _SLOPES = (0, 0.05, 0.3, 1.5, 10, 100), (0.003, 0.1, 3, 100)
 _SEASONALS = (1, 0), (_VAST, 0), (_VAST, 0.3), (_VAST, 3)
 _TRIED = 600  # values on which the variances are compared
 _SEARCHED, _PEAKS = 2**15, 3  # values in which a period is sought, and periods tried
+# In standard errors: the likeness that suggests a period, and the gain that proves it.
+_BEYOND_CHANCE, _CLEARLY = 4, 2.5
+_WORTHWHILE = 0.01  # the least such gain, in the log of the errors
 _BATCH = 2**12  # values predicted at once
 
 
@@ -225,9 +228,6 @@ def choose_model(x: Floats, is_real: Bools, periods: list[int]) -> Model:
     return best
 
 
-_CLEARLY, _WORTHWHILE = 2.5, 0.01
-
-
 def likely_periods(x: Floats) -> list[int]:
     """Lags at which the series, or its changes, are most like themselves; shortest first."""
     x, periods = x[:_SEARCHED], set()
@@ -236,9 +236,8 @@ def likely_periods(x: Floats) -> list[int]:
         y = y.clip(*np.quantile(y, [0.02, 0.98]))
         spectrum = np.abs(fft.rfft(y - y.mean(), 2 * len(y))) ** 2
         likeness = fft.irfft(spectrum)[: longest + 2]
-        peaks = signal.find_peaks(
-            likeness, height=2 * likeness[0] / np.sqrt(len(y)) + 1e-9
-        )[0]
+        least = min(_BEYOND_CHANCE / np.sqrt(len(y)), 0.45)
+        peaks = signal.find_peaks(likeness, height=least * likeness[0] + 1e-9)[0]
         for peak in peaks[np.argsort(-likeness[peaks])[:_PEAKS]].tolist():
             # A multiple of the period is about as like as the period itself.
             divisors = peaks[

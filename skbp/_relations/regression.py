@@ -35,6 +35,7 @@ class LinearModel(ScaledModel):
     coef: Floats
     whitener: Floats
     deviation: float
+    needed: Bools | None = None  # a row with a gap in these is not judged
 
     statistic_name = "residual"
 
@@ -43,6 +44,10 @@ class LinearModel(ScaledModel):
         z = self.standardize(values)
         design = lts.with_intercept(z[:, self.used])
         fitted = (design @ self.coef)[:, None]
+        if self.needed is not None:
+            fitted[np.isnan(z[:, self.needed & ~self.used][:, :-1]).any(axis=1)] = (
+                np.nan
+            )
         leverage = lts.leverages(design, self.whitener)[:, None]
         target = np.full(fitted.shape, len(self.used) - 1)
         return Measured(
@@ -146,6 +151,7 @@ def fit_regression(
     model = LinearModel(
         **rows.model_fields() | scaled,
         used=rows.used,
+        needed=rows.is_needed,
         coef=fit.coef,
         whitener=fit.whitener,
         deviation=deviation,

@@ -75,10 +75,13 @@ class Rows:
             np.arange(p) == p - 1 if has_target else np.zeros(p, bool),
             np.isnan(values),
         )
-        # A column with no value is made constant, to cost no rows.
-        is_empty = is_missing.all(axis=0) & ~is_target & (n > 0)
-        if is_empty.any():
-            values, is_missing = np.where(is_empty, 1, values), is_missing & ~is_empty
+        # The gaps in a column with one value, or none, must cost no rows.
+        low, high = (each.reduce(values, initial=np.nan) for each in (np.fmin, np.fmax))
+        is_empty = np.isnan(low) & ~is_target & (n > 0)
+        self.is_needed = ~(is_empty | (low == high)) | is_target
+        if is_missing[:, ~self.is_needed].any():
+            values = np.where(self.is_needed, values, np.where(is_empty, 1, low))
+            is_missing = is_missing & self.is_needed
         is_complete = ~is_missing.any(axis=1)
         self._gaps = _word_gaps(is_missing, labels)
         if (complete := int(is_complete.sum())) < fewest_rows(0):

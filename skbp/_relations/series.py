@@ -53,6 +53,9 @@ def measure_series(values: Floats, period: int | None, max_run: int) -> Spikes:
     with np.errstate(over="ignore"):
         x = ((values / 2 - origin / 2) / unit * 2).clip(-_FURTHEST, _FURTHEST)
     is_real, filled = ~np.isnan(x), _fill(x)
+    # Without its steady trend, a series can be predicted from fewer neighbours.
+    trend = _slope(filled, min(period or NEAR, len(x) - 1)) * np.arange(len(x))
+    x, filled = x - trend, filled - trend
     periods = [0, *likely_periods(filled)] if period is None else [period]
     is_suspect, smooth = _stand_off(filled, periods[0], max_run)
     model = choose_model(
@@ -69,20 +72,20 @@ def measure_series(values: Floats, period: int | None, max_run: int) -> Spikes:
         if better != model:
             model = better
             expected, residuals, _ = _screen(x, is_suspect, model, max_run)
-    is_coarse = bool(
-        np.nanmean(
-            np.abs(_thin(x - expected)).clip(
-                max=4 * (floor := _rounding(x, model.period))
-            )
-        )
-        < floor * _NORMAL_MEAN
-    )
+    errors, floor = np.abs(_thin((x - expected)[is_real])), _rounding(x, model.period)
+    is_coarse = bool(errors.clip(max=_LEAST_CUT * floor).mean() < _NORMAL_MEAN * floor)
     with np.errstate(over="ignore"):
-        return Spikes(origin + unit * expected, residuals, model.period, is_coarse)
+        return Spikes(
+            origin + unit * (expected + trend), residuals, model.period, is_coarse
+        )
 
 
 def _thin(x: np.ndarray) -> np.ndarray:
     return x[:: 1 + len(x) // _SAMPLE]
+
+
+def _slope(x: Floats, lag: int) -> float:
+    return float(np.median(_thin(x[lag:] - x[:-lag]))) / lag
 
 
 def _fill(x: Floats) -> Floats:
@@ -95,7 +98,7 @@ def _stand_off(x: Floats, period: int, max_run: int) -> tuple[Bools, Floats]:
     """Mark the short runs that lie far from a running median, and return that too."""
     n, reach = len(x), min(max(max_run, 2), (len(x) - 1) // 2)
     lag = min(max(period, 1) * -(-2 * reach // max(period, 1)), n - 1)
-    pattern = np.median(_thin(x[lag:] - x[:-lag])) / lag * np.arange(n)
+    pattern = _slope(x, lag) * np.arange(n)
     if period and n >= 3 * period:
         level = _running_median(x - pattern, period // 2)
         by_phase = (x - pattern - level)[

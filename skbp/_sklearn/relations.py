@@ -9,7 +9,7 @@ import numpy as np
 from .._arrays import Floats
 from .._docstrings import document
 from .._notes import Kind, quote, warn
-from .._options import check_alternative, check_between
+from .._options import check_alternative, check_between, is_number
 from .._reading.columns import find_positions, select_columns
 from .._reading.frames import Table, count_rows
 from .._relations.cells import CellModel, fit_cells, prepare_cells
@@ -264,6 +264,10 @@ class CellDetector(RelationDetector):
         is_named = not (self.columns is None or isinstance(self.columns, str))
         for j in select_columns(table, self.columns, without):
             if (kind := table.kind(j)) == "other":
+                if any(map(is_number, table.entries(j))):
+                    table.numbers(
+                        [j], _NO_NUMBERS
+                    )  # says what is amiss among the numbers
                 roles.left_out[j] = "neither numbers nor categories"
             elif kind != "numbers":
                 levels = table.keys([j])[0]

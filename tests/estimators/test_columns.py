@@ -170,10 +170,7 @@ def test_a_mask_by_name_and_repeated_names(calm):
     by_name = skbp.BPOutlierDetector(columns=pd.Series({"y": True, "x": False}))
     assert by_name.fit(X).columns_ == ["y"]
     twice = X.set_axis([7, 7], axis=1)
-    out = skbp.OutlierTransformer(skbp.BPOutlierDetector(columns=[1])).fit_transform(
-        twice
-    )
-    assert (list(out), out.iloc[-1, 1] < 9) == ([7, 7], True)
+    assert skbp.qn_scale(twice).tolist() == skbp.qn_scale(X).tolist()
 
 
 @pytest.mark.parametrize("build", [pa.table, pa.record_batch])

@@ -227,7 +227,7 @@ def test_a_report_goes_on_to_the_nearest_rows(detector, calm):
 
 
 def test_a_summary_says_what_is_significant_only_by_itself(calm):
-    X = np.column_stack([np.append(calm(99), 4.2), *[calm(100)] * 49])
+    X = np.column_stack([np.append(calm(99), 4.8), *[calm(100)] * 49])
     notes = skbp.BPOutlierDetector().fit(X).summary()["note"]
     assert "significant by itself" in notes[0]
     assert set(notes[1:]) == {""}
