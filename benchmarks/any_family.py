@@ -1,23 +1,29 @@
-"""Measure family="any": on simulated laws, on real columns, and as a pipeline step."""
+"""Measure family="any": on simulated laws, on real columns, and as a pipeline step.
 
+The part "ranking" runs if the variable ADBENCH names a folder of that benchmark's sets.
+"""
+
+import os
 import warnings
 from collections.abc import Callable
 from functools import partial
 from itertools import product
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from common import fit_columns, parse_options, print_table, run_cells, seeded
 from real_tables import load, real_columns
+from sklearn.ensemble import IsolationForest
 from sklearn.linear_model import LinearRegression
+from sklearn.metrics import roc_auc_score
 from sklearn.model_selection import KFold, cross_val_score
 from sklearn.pipeline import make_pipeline
-from statsmodels.datasets import co2
 
 import skbp
 
 DETECTOR = skbp.BPOutlierDetector("any")
-SAMPLES = {10: 8000, 20: 8000, 30: 8000, 100: 8000, 1000: 4000, 100_000: 3000}
+SAMPLES = {10: 8000, 20: 8000, 30: 8000, 100: 8000, 1000: 4000, 100_000: 1000}
 LAWS: dict[str, Callable] = {
     "uniform": lambda rng, size: rng.random(size),
     "normal": lambda rng, size: rng.normal(size=size),
@@ -28,6 +34,7 @@ LAWS: dict[str, Callable] = {
     "geometric counts": lambda rng, size: rng.geometric(0.2, size),
     "60% zeros": lambda rng, size: rng.lognormal(size=size) * (rng.random(size) < 0.4),
     "90% zeros": lambda rng, size: rng.gamma(2, size=size) * (rng.random(size) < 0.1),
+    "95% zeros": lambda rng, size: rng.gamma(2, size=size) * (rng.random(size) < 0.05),
     "85% zeros, else Pareto(2)": lambda rng, size: (
         rng.pareto(2, size) * (rng.random(size) < 0.15)
     ),
@@ -45,7 +52,7 @@ LAWS: dict[str, Callable] = {
 }
 SIGMAS = {30: 11, 100: 7, 1000: 6}
 COARSE = "those codes and a value at 40, rounded to 2 sigma"
-# Package, table, target and predictors. Of these only Davis has a known error.
+# Package, table, target and predictors. Only Davis has a known error in those.
 MODELS = [
     ("carData", "Davis", "weight", ["height"]),
     ("nycflights13", "flights", "arr_delay", ["dep_delay", "distance"]),
@@ -56,6 +63,7 @@ MODELS = [
     ("ISLR", "College", "Apps", ["Accept", "Enroll", "Top10perc"]),
     ("modeldata", "concrete", "compressive_strength", ["cement", "water", "age"]),
     ("wooldridge", "wage1", "wage", ["educ", "exper", "tenure"]),
+    ("openintro", "mariokart", "total_pr", ["start_pr", "ship_pr", "n_bids"]),
     ("palmerpenguins", "penguins", "body_mass_g", ["flipper_length_mm"]),
 ]
 
@@ -65,18 +73,23 @@ KNOWN = [
     ("carData", "Davis", "height"),
     ("nycflights13", "weather", "wind_speed"),
     ("nycflights13", "flights", "dep_delay"),
+    ("openintro", "china", "child_care"),
+    ("openintro", "mariokart", "start_pr"),
+    ("openintro", "mariokart", "ship_pr"),
 ]
+FILLED = [("datasets", "airquality", "Ozone", -999), ("survival", "pbc", "chol", 9999)]
+GROUPS = {30: 10, 100: 8, 1000: 8}  # in sigmas
 
 
 def known_cases() -> list[list]:
-    """Columns whose errors are well known, and a spike planted in a real series."""
+    """Columns whose errors are well known, and some whose gaps are filled by a code."""
     columns = {
         f"{item}: {name}": load(package, item)[name] for package, item, name in KNOWN
     }
-    weekly = co2.load_pandas().data["co2"]
-    weekly.iloc[1000] += 25
-    level = weekly.rolling(9, center=True, min_periods=1).median()
-    columns["co2 with a spike of 25, less its rolling median"] = weekly - level
+    for package, item, name, code in FILLED:
+        columns[f"{item}: {name}, gaps as {code}"] = load(package, item)[name].fillna(
+            code
+        )
     warnings.simplefilter("ignore", skbp.OutlierWarning)
     rows = []
     for name, x in columns.items():
@@ -101,6 +114,8 @@ def power(case: str, n: int, size: int) -> str:
     planted = {
         "one far value": SIGMAS[n] + np.zeros((1, size)),
         "three far values": SIGMAS[n] + rng.random((3, size)),
+        "a group of 9%": rng.normal(GROUPS[n], size=(round(0.09 * n), size)),
+        "a group of 20%": rng.normal(GROUPS[n], size=(n // 5, size)),
         "30% codes at 200 sigma": np.full((many, size), -200),
         "30% in a population at 20 sigma": rng.normal(20, size=(many, size)),
         COARSE: np.vstack([np.full((many, size), -200), np.full(size, 40)]),
@@ -144,6 +159,63 @@ def on_real_columns(rule: str, half: str) -> list[str]:
     return [*figures, f"{np.mean(warned):.2f} of {len(warned)}", str(len(rows))]
 
 
+def with_code(x: Any, kind: str, share: float, rng: Any) -> tuple[Any, int] | None:
+    """Put a code in the first rows; None if this kind would not stand apart."""
+    x, count, width = rng.permutation(x), max(3, round(share * len(x))), np.ptp(x)
+    if kind == "0":
+        return (
+            (np.r_[np.zeros(count), x[count:]], count) if x.min() > width / 2 else None
+        )
+    sign = -1 if kind.startswith("-") else 1
+    code = 10 ** np.ceil(np.log10(max((sign * x).max() + width, 9) + 1)) - 1
+    return np.r_[np.full(count, sign * code), x[count:]], count
+
+
+def with_slip(x: Any, rng: Any, is_forced: bool) -> tuple[Any, int] | None:
+    """Multiply a value by ten, if that lands a range above the largest.
+
+    If it `is_forced`, the value is chosen among those that do.
+    """
+    x = rng.permutation(x)
+    lands = 10 * x >= x.max() + np.ptp(x)
+    if not (lands.any() if is_forced else lands[0]):
+        return None
+    return np.r_[10 * x[lands.argmax()], np.delete(x, lands.argmax())], 1
+
+
+PLANTED: dict[str, Callable] = {
+    f"{kind} in {share:.0%} of the rows": partial(with_code, kind=kind, share=share)
+    for kind in ("999...", "-999...", "0")
+    for share in (0.02, 0.2)
+}
+PLANTED["a random value times ten"] = partial(with_slip, is_forced=False)
+PLANTED["a large value times ten"] = partial(with_slip, is_forced=True)
+
+
+def planted_found(case: str, half: str, alpha: float, stride: int = 1) -> float:
+    """The share of real columns in which every planted value is flagged."""
+    warnings.simplefilter("ignore", skbp.OutlierWarning)
+    hits = []
+    for name, x in list(real_columns(half).items())[::stride]:
+        if planted := PLANTED[case](x, rng=seeded(name, case)):
+            result = skbp.bp_test(planted[0], family="any", alpha=alpha)
+            hits.append(result.is_outlier[: planted[1]].all())
+    return float(np.mean(hits))
+
+
+def ranking(folder: Path) -> list[list[str]]:
+    """The ROC AUC of the scores on each set of ADBench in this folder."""
+    warnings.simplefilter("ignore", skbp.OutlierWarning)
+    detectors = [skbp.BPOutlierDetector(each) for each in ("any", "auto", "normal")]
+    areas = {}
+    for path in sorted(folder.glob("*.npz")):
+        X, y = np.load(path)["X"], np.load(path)["y"]
+        fits = [each.fit(X) for each in (*detectors, IsolationForest(random_state=0))]
+        areas[path.stem] = [roc_auc_score(y, -fit.score_samples(X)) for fit in fits]
+    areas["mean"] = list(np.mean(list(areas.values()), axis=0))
+    return [[name, *(f"{area:.2f}" for area in row)] for name, row in areas.items()]
+
+
 def as_a_step(model: int) -> list[str]:
     """The cross-validated error without a step, and each step's over it."""
     package, item, target, predictors = MODELS[model]
@@ -164,7 +236,7 @@ def as_a_step(model: int) -> list[str]:
 
 
 def main() -> None:
-    parts = ["alarms", "power", "published", "tuning", "known", "steps"]
+    parts = ["alarms", "power", "published", "tuning", "known", "steps", "ranking"]
     options = parse_options(__doc__, parts)
     shrink, n_jobs = 20 if options.quick else 1, options.n_jobs
     if "alarms" in options.only:
@@ -174,7 +246,8 @@ def main() -> None:
         rows = [[law, *(found[(law, *each)] for each in sizes.items())] for law in LAWS]
         print_table("False alarms at 0.05", ["", *(f"n = {n}" for n in sizes)], rows)
     if "power" in options.only:
-        cases = ["one far value", "three far values", "30% codes at 200 sigma", COARSE]
+        cases = ["one far value", "three far values", "a group of 9%", "a group of 20%"]
+        cases += ["30% codes at 200 sigma", COARSE]
         cases, size = [*cases, "30% in a population at 20 sigma"], 2000 // shrink
         found = run_cells(power, product(cases, SIGMAS, [size]), n_jobs)
         rows = [[case, *(found[case, n, size] for n in SIGMAS)] for case in cases]
@@ -186,6 +259,17 @@ def main() -> None:
         header += ["nearer value found", "warned, of those over 5%", "columns"]
         rows = [[cell[0], *row] for cell, row in found.items()]
         print_table(f"Real columns, the {half} half", header, rows)
+        found = run_cells(
+            planted_found, product(PLANTED, [half], [0.05, 0.005]), n_jobs
+        )
+        rows = [
+            [case, *(f"{found[case, half, a]:.3f}" for a in (0.05, 0.005))]
+            for case in PLANTED
+        ]
+        print_table("All planted values found", ["", "alpha 0.05", "alpha 0.005"], rows)
+    if "ranking" in options.only and (folder := os.environ.get("ADBENCH")):
+        header = ["", '"any"', '"auto"', '"normal"', "IsolationForest"]
+        print_table("ROC AUC", header, ranking(Path(folder)))
     if "known" in options.only:
         header = ["column", 'flagged by "any"', "their values", 'flagged by "normal"']
         print_table("Known cases", header, known_cases())

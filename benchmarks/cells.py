@@ -230,7 +230,7 @@ CASES = [
     "unrelated",
     "30% gaps",
 ]
-SAMPLES = {50: 400, 200: 400, 2000: 200, 100_000: 40}
+SAMPLES = {50: 300, 200: 300, 2000: 100, 100_000: 20}
 
 
 def false_alarms(case: str, n: int, size: int) -> str:

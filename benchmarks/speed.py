@@ -23,7 +23,7 @@ from threadpoolctl import threadpool_limits
 
 import skbp
 
-RELEASE = "6637c9d"
+RELEASE = "1cb9be7"
 R_PROGRAM = (
     'X <- matrix(readBin(commandArgs(TRUE)[1], "double", 2e6), '
     "ncol = 11, byrow = TRUE); "
@@ -32,10 +32,16 @@ R_PROGRAM = (
     'for (f in c(lts, mcd)) cat(min(replicate(3, system.time(f())[["elapsed"]])), "")'
 )
 TIMING_PROGRAM = """
-import pickle, sys, timeit, warnings, skbp
+import pickle, sys, timeit, warnings, numpy as np, skbp
 warnings.simplefilter("ignore")
-for x in pickle.load(sys.stdin.buffer):
-    print(min(timeit.repeat(lambda: skbp.bp_test(x), number=1, repeat=2)))
+def time(call, repeat):
+    return min(timeit.repeat(call, number=1, repeat=repeat))
+columns, tables, gappy = pickle.load(sys.stdin.buffer)
+for family in ("normal", "any", "auto"):
+    print(np.median([time(lambda: skbp.bp_test(x, family=family), 2) for x in columns]))
+for X, family in tables:
+    print(time(lambda: skbp.BPOutlierDetector(family).fit_predict(X), 7))
+print(time(lambda: skbp.mahalanobis_test(gappy), 2))
 """
 
 
@@ -147,41 +153,46 @@ def relations(large: int) -> list[list[str]]:
     return rows
 
 
-def real(stride: int) -> list[list[str]]:
-    """Time this checkout and the first release, each in its own process."""
-    samples = pickle.dumps(list(real_columns("published").values())[::stride])
-    root, times = Path(__file__).parents[1], []
+def against_release(stride: int) -> list[list[str]]:
+    """Time this checkout and the last release, each in its own process."""
+    rng, root, times = seeded("release"), Path(__file__).parents[1], []
+    wide, gappy = rng.normal(size=(100, 3000)), rng.normal(size=(6000, 20))
+    gappy[:4000][rng.random((4000, 20)) < 0.3] = np.nan
+    tables = {
+        '100 by 3000, lognormal, under "normal"': (np.exp(wide), "normal"),
+        '100 by 3000, "auto"': (wide, "auto"),
+        "1,000,000 values": (rng.normal(size=(10**6, 1)), "normal"),
+    }
+    columns = list(real_columns("published").values())[::stride]
+    data = pickle.dumps((columns, list(tables.values()), gappy))
     with tempfile.TemporaryDirectory() as folder:
         archive = subprocess.check_output(["git", "archive", RELEASE, "skbp"], cwd=root)
         subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
         for place in (root, folder):
             printed = subprocess.check_output(
                 [sys.executable, "-c", TIMING_PROGRAM],
-                input=samples,
+                input=data,
                 cwd=place,
-                env=os.environ | {"PYTHONPATH": str(place)},
+                env=os.environ | {"PYTHONPATH": str(place), "OMP_NUM_THREADS": "1"},
             )
             times.append(np.array(printed.split(), dtype=float))
+    works = [f'the median real column, "{each}"' for each in ("normal", "any", "auto")]
+    works += [*tables, "joint, 6000 by 20 with gaps"]
     return [
-        line(
-            f"a real column, {name}",
-            summary(times[0]),
-            "version 0.1",
-            summary(times[1]),
-        )
-        for name, summary in (("mean", np.mean), ("median", np.median))
+        line(work, own, RELEASE, old)
+        for work, own, old in zip(works, *times, strict=True)
     ]
 
 
 def main() -> None:
-    options = parse_options(__doc__, ["columns", "groups", "relations", "real"])
+    options = parse_options(__doc__, ["columns", "groups", "relations", "release"])
     warnings.simplefilter("ignore")
     large = 100_000 if options.quick else 1_000_000
     parts: dict[str, Callable] = {
         "columns": lambda: columns(large),
         "groups": groups,
         "relations": lambda: relations(large),
-        "real": lambda: real(10 if options.quick else 1),
+        "release": lambda: against_release(20 if options.quick else 3),
     }
     with threadpool_limits(1):
         rows = [row for name in options.only for row in parts[name]()]

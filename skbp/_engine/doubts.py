@@ -21,6 +21,9 @@ _A_BIN, _A_VALUE = 0.9, 0.004
 # A smaller cost will do if a rival wins by this margin: at n = 100, and from n = 250.
 _MARGINS, _MARGIN_SIZES = (5.0, 8.0), (100, 250)
 _NOISE_A_BIN = 0.25  # a rival seldom pays less, so most rows need no rival
+_TO_SPARE = (
+    1.4  # these bins forgive all that is suspect, so a rival must fit them easily
+)
 _SUSPECT = 0.02  # a value this far into a tail may be a masked outlier
 _PEAK = 5  # a density at an end this many times that of the middle half
 
@@ -114,46 +117,56 @@ def _find_misfits(
     doubtful = np.minimum(margin + _NOISE_A_BIN * bins.filled, outright)
 
     cost = cost_at(bins, family, fit.location[rows], fit.scale[rows])
-    racing = cost > doubtful
-    if racing.sum() > MOST_NAMED or (racing.any() and not rivals):
-        # Of the outright misfits, only the first few are named, and need a rival.
-        own = Candidate(family, True, np.zeros(racing.sum()), is_wanted=True)
-        cost[racing] = np.minimum(cost[racing], race(bins.select(racing), [own])[0])
-        racing = (cost > doubtful) & (
-            (cost <= outright) | ((cost > outright).cumsum() <= MOST_NAMED)
+    is_misfit, advice = np.zeros(len(x), dtype=bool), np.full(len(x), "", dtype=object)
+    # The likeliest rivals settle most of many samples. But the others must race where
+    # they may yet win, and for the first few, whose warning names the best.
+    racing, fields = cost > doubtful, [list(FAMILIES.values()) if rivals else []]
+    if rivals and racing.sum() > MOST_NAMED:
+        fields.insert(0, [FAMILIES[name] for name in PREFERENCE])
+    for field in fields:
+        if not racing.any():
+            break
+        others = [each for each in field if each is not family]
+        own, costs = _race_rivals(bins.select(racing), x[racing, 0] > 0, family, others)
+        own = np.minimum(own, cost[racing])
+        is_beaten = (own - costs.min(axis=0, initial=np.inf) > margin) & (
+            own > doubtful[racing]
         )
-    advice, is_beaten = np.full(len(x), "", dtype=object), np.zeros(len(x), dtype=bool)
-    if rivals and racing.any():
-        own_cost, best, advice[racing] = _race_rivals(
-            bins.select(racing), x[racing, 0] > 0, family, rivals
-        )
-        cost[racing] = np.minimum(cost[racing], own_cost)
-        is_beaten[racing] = cost[racing] - best > margin
-    is_misfit = (cost > outright) | (is_beaten & (cost > doubtful))
+        is_misfit[racing] = is_beaten | (own > outright[racing])
+        if rivals and field is fields[-1]:
+            advice[racing] = _advise(bins.select(racing), costs, others, rivals)
+        racing[racing] = own > doubtful[racing]
+        racing &= ~is_misfit | (is_misfit.cumsum() <= MOST_NAMED)
     return dict(zip(rows[is_misfit].tolist(), advice[is_misfit], strict=True))
 
 
 def _race_rivals(
-    bins: Bins, takes_logs: Bools, family: Family, allowed: Sequence[Family]
-) -> tuple[Floats, Floats, list[str]]:
-    """Return the family's own cost, the least of all families', and the advice."""
-    others = [each for each in FAMILIES.values() if each is not family]
+    bins: Bins, takes_logs: Bools, family: Family, others: Sequence[Family]
+) -> tuple[Floats, Floats]:
+    """Return the family's own cost, and those of the `others`."""
     free, if_positive = np.zeros(len(takes_logs)), np.where(takes_logs, 0, np.inf)
     entrants = [
         Candidate(each, True, if_positive if each.log else free) for each in others
     ]
-    costs = race(bins, [*entrants, Candidate(family, True, free, is_wanted=True)])
+    costs = race(bins, [Candidate(family, True, free, is_wanted=True), *entrants])
+    return costs[0], costs[1:]
+
+
+def _advise(
+    bins: Bins, costs: Floats, others: Sequence[Family], allowed: Sequence[Family]
+) -> list[str]:
+    """Name the best of the families that the test takes, if it fits."""
+    names = {each.name for each in allowed}
     bonus = [
-        PREFERENCE.get(each.name, 0) if each in allowed else -np.inf for each in others
+        PREFERENCE.get(each.name, 0) if each.name in names else -np.inf
+        for each in others
     ]
-    winners = (costs[:-1] - np.array(bonus)[:, None]).argmin(axis=0)
-    # These bins forgive all that was suspect, so a rival must fit them with room to spare.
-    fits = is_good_fit(1.4 * costs[winners, np.arange(len(winners))], bins)
-    advice = [
+    winners = (costs - np.array(bonus)[:, None]).argmin(axis=0)
+    fits = is_good_fit(_TO_SPARE * costs[winners, np.arange(len(winners))], bins)
+    return [
         f"{others[i].name!r} fits better" if is_good and bonus[i] >= 0 else "try 'any'"
         for i, is_good in zip(winners.tolist(), fits.tolist(), strict=True)
     ]
-    return costs[-1], costs.min(axis=0), advice
 
 
 def _peaks_at_an_end(family: Family) -> bool:

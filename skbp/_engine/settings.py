@@ -2,8 +2,8 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass, field
-from functools import cached_property
+from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from typing import Any
 
 from .._arrays import Resolution, Side
@@ -90,12 +90,17 @@ class Settings:
         self.method(family.baseline, _ANY_SIZE)
         return family
 
-    @cached_property
+    @property
     def candidates(self) -> list[Family]:
         """The named families that the method takes."""
-        taken = []
-        for family in FAMILIES.values():
-            with suppress(ValueError):
-                self.method(family.baseline, _ANY_SIZE)
-                taken.append(family)
-        return taken
+        return _families_for(self.example)
+
+
+@lru_cache(maxsize=64)
+def _families_for(example: Procedure) -> list[Family]:
+    taken = []
+    for family in FAMILIES.values():
+        with suppress(ValueError):
+            replace(example, baseline=family.baseline)
+            taken.append(family)
+    return taken

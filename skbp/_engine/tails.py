@@ -53,7 +53,9 @@ REBATE_FOR_REPEATS = 0.6
 # The gaps that are tried: how many values lie beyond, and how many more are left out of
 # the rest as suspects. A count of 0 stands for a new value, and gives the bounds.
 _COUNTS = np.array([0, 0, 0, 1, 1, 1, 2, 2, 2, 3, 3, 3])
-SUSPECTS = np.array([0, 1, 4] * 4 + [0, 0])  # the last two counts are the data's own
+SUSPECTS = np.array(
+    [0, 1, 4] * 4 + [0, 0, 0]
+)  # the last three counts are the data's own
 _NEW, _TRIED = slice(3), slice(3, None)
 _SAME_STEP = 1e-4  # units blur a step by less than this share
 _NEIGHBOURS, _MOST_REPEATS = 10, 4  # values that show how often values repeat there
@@ -261,7 +263,11 @@ def _measure_ends(
 
 
 def _choose_counts(x: Floats, step: Floats, largest: int) -> Ints:
-    """Beside the fixed gaps, take the most striking within a group's reach, and of all."""
+    """The fixed counts, and then three of the data's own.
+
+    Those reach to the end of the first run, to the most striking gap within the largest
+    group, and to the most striking of all.
+    """
     n, half = x.shape[1], x.shape[1] // 2
     under = x[:, 1 : half + 1]
     striking = x[:, :half] - under
@@ -269,7 +275,8 @@ def _choose_counts(x: Floats, step: Floats, largest: int) -> Ints:
     striking /= under - (x[:, 3 * n // 4, None] - step) + SMALLEST_SCALE
     striking[:, : _COUNTS[-1]] = -np.inf
     counts = np.empty((len(x), len(SUSPECTS)), dtype=np.intp)
-    counts[:, :-2] = np.minimum(_COUNTS, half)
+    counts[:, :-3] = np.minimum(_COUNTS, half)
+    counts[:, -3] = np.count_nonzero(x[:, :half] == x[:, :1], axis=1)
     counts[:, -2] = 1 + striking[:, :largest].argmax(axis=1)
     counts[:, -1] = 1 + striking.argmax(axis=1)
     return counts
@@ -306,7 +313,11 @@ class _Rest(NamedTuple):
             np.minimum(tip, last),
         ]
         places = beyond + np.array([*outer[:2], *(last - outer[2:]), *middle])
-        found = x[np.arange(len(x))[:, None], places + (places > common) * copies]
+        found = x.take(
+            places
+            + (places > common) * copies
+            + x.shape[1] * np.arange(len(x))[:, None]
+        )
         median = (found[4] + found[5]) / 2
         deviation = np.maximum(
             (found[6] - found[7] + step) / NORMAL_IQR, SMALLEST_SCALE

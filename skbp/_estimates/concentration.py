@@ -26,8 +26,9 @@ _STARTING_COLUMNS = (
     20  # a wider table gets no more starts by column, and fewer at random
 )
 _BATCH = 2**19  # values held at once
-GROSS = 20  # in spreads; a row with such a cell is not searched, but may be readmitted
+_GROSS = 20  # in spreads; a row with such a cell is not searched, but may be readmitted
 _FIRST_STEPS, _FINALISTS, _LAST_STEPS = 2, 10, 20
+FILL = 1e12  # in spreads; no measurement lies so far out, and it would drown the others
 _FAR = 1e4  # in spreads; clipped here, a far row does not swamp the sums
 _RIDGE = 1e-11  # makes the sums of a flat subset invertible
 # Readmission turns a clean row away with this chance: about one row in twelve tables,
@@ -44,8 +45,11 @@ def best_half(z: Floats, measure: Measure) -> Bools:
     """Mark the best half of the rows; in a large table, of a sample of them."""
     rng, (n, p) = np.random.default_rng(_SEED), z.shape
     # With a code in every column, most rows may hold one, and no half would be clean.
-    searched = (np.abs(z).max(axis=1) < GROSS).nonzero()[0]
+    reach = np.abs(z).max(axis=1)
+    searched = (reach < _GROSS).nonzero()[0]
     if len(searched) < fewest_rows(p):
+        searched = (reach < FILL).nonzero()[0]
+    if len(searched) <= p + 1:
         searched = np.arange(n)
     if len(searched) > (most := max(_SEARCHED_ROWS, 10 * p)):
         searched = rng.choice(searched, most, replace=False)

@@ -6,12 +6,11 @@ import numpy as np
 from scipy import special
 
 from .._arrays import Bools, Floats
-from .concentration import best_half, readmission_level, readmit, variance_kept
+from .concentration import FILL, best_half, readmission_level, readmit, variance_kept
 
 EXACT = 1e-8  # in spreads of y; a smaller deviation is an exact fit
 _FLAT = 1e-7  # a subset does not span a direction with a singular value under this
 _FULL_LEVERAGE = 1 - 1e-9
-_LARGEST = 1e12  # in spreads of y; rounding a larger one would drown the others' errors
 _REWEIGHTINGS = 50
 _BLOCK = 2048
 
@@ -29,7 +28,7 @@ def with_intercept(X: Floats) -> Floats:
 
 def least_squares(design: Floats, y: Floats, subset: Bools) -> LinearFit:
     """Fit the subset. What it leaves open, such as a rare level, the others settle."""
-    is_usable = np.abs(y) < _LARGEST
+    is_usable = np.abs(y) < FILL
     subset, others = subset & is_usable, ~subset & is_usable
     triangle = _triangle(np.column_stack([design[subset], y[subset]]))
     r, target = triangle[:, :-1], triangle[:, -1]
@@ -82,7 +81,8 @@ def clean_rows(X: Floats, y: Floats) -> Bools:
     half = best_half(np.column_stack([X, y]), _measure)
     # A row that alone stands for a rare level fits whatever its y: let the level vote.
     whitener = least_squares(design, y, half).whitener
-    half[half] = leverages(design[half], whitener) < _FULL_LEVERAGE
+    has_company = leverages(design[half], whitener) < _FULL_LEVERAGE
+    half[half] = has_company | ~has_company.any()
     return readmit(half, passes, X.shape[1])
 
 

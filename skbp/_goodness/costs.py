@@ -11,7 +11,6 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import special
 
 from .._arrays import Bools, Floats, Ints, take
 from .._laws.families import Family
@@ -28,7 +27,7 @@ PRICE = 0.15  # what a forgiven value costs
 _LEAST_SHARE = 1e-14  # of a bin; keeps the cost of an impossible value finite
 _MOST_STEPS = 8
 _NUDGE = 1e-5  # for the density, as the slope of the cdf
-_DAMPING = 1e-3
+_DAMPING = 1e-3 * np.eye(3)
 _SETTLED = 0.05  # a fit stops when it stands to gain fewer nats than this
 # A fit is given up if it is heading for more than twice the best cost, and these nats.
 _HOPELESS = 4.0
@@ -48,21 +47,22 @@ class Bins:
     ) -> "Bins":
         """Bin sorted rows, none constant; `lower` and `upper` are the outer shares."""
         rows, n = x.shape
-        ranks = np.tile(_knots(n), (rows, 1))
+        ranks = _knots(n)[None].repeat(rows, axis=0)
         under, over = take(x, ranks - 1), take(x, ranks)
         edges = under / 2 + over / 2
         if (tied := (under == over).any(axis=1)).any():
             edges[tied], ranks[tied] = _between_cells(
                 x[tied], step[tied, None], _knots(n)
             )
-        below = np.hstack([np.zeros((rows, 1)), ranks, np.full((rows, 1), n)])
+        below = np.zeros((rows, ranks.shape[1] + 2))
+        below[:, 1:-1], below[:, -1] = ranks, n
         counts = below[:, 1:] - below[:, :-1]
         lower, upper = np.reshape([lower, upper], (2, -1, 1)) * n - 0.5
         outer = (below[:, :-1] < lower) | (n - below[:, 1:] < upper)
         outer &= counts <= np.maximum(np.maximum(lower, upper), _SWOLLEN * n) + 1
         first = np.abs(ranks - n / 4).argmin(axis=1)[:, None]
         miss = np.where(ranks == take(ranks, first), n, np.abs(ranks - 3 * n / 4))
-        picks = np.sort(np.hstack([first, miss.argmin(axis=1)[:, None]]))
+        picks = np.sort(np.concatenate([first, miss.argmin(axis=1)[:, None]], axis=1))
         return cls(
             edges=edges,
             counts=counts,
@@ -78,9 +78,11 @@ class Bins:
     @property
     def filled(self) -> Ints:
         """How many bins of each row hold values."""
-        return np.count_nonzero(self.counts, axis=1)
+        return (self.counts > 0).sum(axis=1)
 
-    def select(self, rows: Any) -> "Bins":
+    def select(self, rows: Bools) -> "Bins":
+        if rows.all():
+            return self
         return Bins(**{name: part[rows] for name, part in vars(self).items()})
 
 
@@ -151,62 +153,83 @@ def race(bins: Bins, candidates: Sequence[Candidate]) -> Floats:
     costs = np.full(handicaps.shape, np.inf)
     # One fit for each pair of a candidate and a row, ordered by candidate.
     who, row = np.nonzero(handicaps < np.inf)
-    families = dict.fromkeys(each.family for each in candidates)
-    starts = {family: _start(bins, family) for family in families}
-    z = np.array([starts[each.family] for each in candidates])[who, row]
-    forgives = np.array([each.forgives for each in candidates])
+    z, handicap = _starts(bins, candidates)[who, row], handicaps[who, row]
+    forgives = np.array([each.forgives for each in candidates])[:, None]
     is_wanted = np.array([each.is_wanted for each in candidates])
     log_clean = np.zeros((len(z), 1))  # of the share of the values that are clean
+    n, root_counts = bins.n, np.sqrt(bins.counts)
     for _ in range(_MOST_STEPS):
-        counts, forgiven = bins.counts[row], bins.outer[row] & forgives[who, None]
-        cdf, density = _cdf_and_density(z, who, candidates)
+        forgiven = bins.outer[row] & forgives[who]
+        cdf = _cdf(z, who, candidates)
         shares = np.maximum(_by_bin(cdf, total=1), _LEAST_SHARE)
-        expected = bins.n * np.exp(log_clean) * shares
-        cost = _cost(counts, expected, forgiven, PRICE) + handicaps[who, row]
+        expected = n * np.exp(log_clean) * shares
+        cost = _cost(bins.counts[row], expected, forgiven, PRICE) + handicap
         costs[who, row] = np.minimum(costs[who, row], cost)
+        best = costs.min(axis=0)[row]
 
         # The square root of a count has constant variance.
-        roots = np.sqrt(expected)
-        residuals = np.sqrt(counts) - roots
-        weights = np.where(forgiven & (residuals > 0), 0, roots / (2 * shares))
-        slopes = np.stack([-_by_bin(density), _by_bin(density * z), shares], axis=1)
-        slopes *= weights[:, None]
-        curvature = slopes @ slopes.swapaxes(1, 2) + _DAMPING * np.eye(3)
-        pull = slopes @ residuals[:, :, None]
-        step = np.linalg.solve(curvature, pull)[:, :, 0]
+        roots, density = (
+            np.sqrt(expected),
+            (_cdf(z + _NUDGE, who, candidates) - cdf) / _NUDGE,
+        )
+        residuals = root_counts[row] - roots
+        counts_here = ~(forgiven & (residuals > 0))
+        # The slopes by location, scale and share, and the residuals as a fourth row.
+        terms = np.empty((len(z), 4, shares.shape[1]))
+        weights = counts_here * roots / (2 * shares)
+        np.multiply(_by_bin(-density), weights, out=terms[:, 0])
+        np.multiply(_by_bin(density * z), weights, out=terms[:, 1])
+        np.multiply(shares, weights, out=terms[:, 2])
+        np.multiply(residuals, counts_here, out=terms[:, 3])
+        sums = terms @ terms.swapaxes(1, 2)
+        step = np.linalg.solve(sums[:, :3, :3] + _DAMPING, sums[:, :3, 3:])[:, :, 0]
 
-        gain = 2 * (step * pull[:, :, 0]).sum(axis=1)
-        left = 2 * np.where(weights > 0, residuals * residuals, 0).sum(axis=1) - gain
-        best = costs.min(axis=0)[row]
-        has_hope = left + handicaps[who, row] < best + np.abs(best) + _HOPELESS
-        goes_on = (gain > _SETTLED) & (has_hope | is_wanted[who])
-        if not goes_on.any():
+        gain = 2 * np.einsum("ij,ij->i", step, sums[:, :3, 3])
+        left = 2 * sums[:, 3, 3] - gain
+        has_hope = (left + handicap < best + np.abs(best) + _HOPELESS) & (
+            handicap < best
+        )
+        goes_on = ((gain > _SETTLED) & (has_hope | is_wanted[who])).nonzero()[0]
+        if not len(goes_on):
             break
-        who, row, step = who[goes_on], row[goes_on], step[goes_on]
+        who, row, step, handicap = (
+            who[goes_on],
+            row[goes_on],
+            step[goes_on],
+            handicap[goes_on],
+        )
         step /= np.maximum(1, 2 * np.abs(step).max(axis=1, keepdims=True))
         z = (z[goes_on] - step[:, :1]) * np.exp(step[:, 1:2])
         log_clean = np.minimum(log_clean[goes_on] + step[:, 2:], 0)
     return costs
 
 
-def _start(bins: Bins, family: Family) -> Floats:
+def _starts(bins: Bins, candidates: Sequence[Candidate]) -> Floats:
     """Standardize the edges so that two of them have the right probabilities."""
-    y, z = family.transform(bins.quartiles), family.baseline.ppf(bins.levels)
+    between = {}  # the edges, from 0 at the first of those two to 1 at the second
     with np.errstate(all="ignore"):
-        slope = (z[:, 1:] - z[:, :1]) / (y[:, 1:] / 2 - y[:, :1] / 2)
-        edges = (family.transform(bins.edges) / 2 - y[:, :1] / 2) * slope + z[:, :1]
-    return np.fmin(np.fmax(edges, -1e100), 1e100)
+        for is_log, family in {
+            each.family.log: each.family for each in candidates
+        }.items():
+            ends, edges = (
+                family.transform(bins.quartiles) / 2,
+                family.transform(bins.edges) / 2,
+            )
+            places = (edges - ends[:, :1]) / (ends[:, 1:] - ends[:, :1])
+            between[is_log] = np.fmin(np.fmax(places, -1e100), 1e100)
+    baselines = {each.family.baseline for each in candidates}
+    quantiles = {baseline: baseline.ppf(bins.levels) for baseline in baselines}
+    z = np.array([quantiles[each.family.baseline] for each in candidates])
+    places = np.array([between[each.family.log] for each in candidates])
+    return z[:, :, :1] + places * (z[:, :, 1:] - z[:, :, :1])
 
 
-def _cdf_and_density(
-    z: Floats, who: Ints, candidates: Sequence[Candidate]
-) -> tuple[Floats, Floats]:
-    both = np.array([z, z + _NUDGE])
+def _cdf(z: Floats, who: Ints, candidates: Sequence[Candidate]) -> Floats:
     cuts = who.searchsorted(np.arange(len(candidates) + 1)).tolist()
-    for each, start, stop in zip(candidates, cuts, cuts[1:], strict=False):
-        if start < stop:
-            both[:, start:stop] = each.family.baseline.cdf(both[:, start:stop])
-    return both[0], (both[1] - both[0]) / _NUDGE
+    parts = zip(candidates, cuts, cuts[1:], strict=False)
+    return np.concatenate(
+        [each.family.baseline.cdf(z[a:b]) for each, a, b in parts if a < b]
+    )
 
 
 def _by_bin(at_edges: Floats, total: float = 0) -> Floats:
@@ -218,6 +241,7 @@ def _by_bin(at_edges: Floats, total: float = 0) -> Floats:
 
 
 def _cost(counts: Floats, expected: Floats, forgiven: Bools, price: float) -> Floats:
-    cost, surplus = special.kl_div(counts, expected), counts - expected
-    cheaper = np.minimum(cost, price * surplus)
-    return np.where(forgiven & (surplus > 0), cheaper, cost).sum(axis=1)
+    surplus = counts - expected
+    cost = counts * np.log(np.maximum(counts, _LEAST_SHARE) / expected) - surplus
+    np.minimum(cost, price * surplus, out=cost, where=forgiven & (surplus > 0))
+    return np.einsum("ij->i", cost)

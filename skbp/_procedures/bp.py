@@ -51,7 +51,7 @@ class BP(Procedure):
         return self._to_score(log_p.min(axis=1), side)
 
     def classify(self, sample: Sample, side: Side, threshold: float) -> Selection:
-        critical = _critical_log_counts(float(self._from_score(threshold, side)))
+        critical = _critical_log_counts(_critical_log_p(self, threshold, side))
         removed, ranked = self._walk(sample, side, critical[-1])
         window = take(ranked, removed[:, None] + _RANKS - 1)
         tail = self.baseline.tail(side)
@@ -67,7 +67,7 @@ class BP(Procedure):
         )
 
     def steps(self, sample: Sample, side: Side, threshold: float) -> dict[str, Floats]:
-        log_p = float(self._from_score(threshold, side))
+        log_p = _critical_log_p(self, threshold, side)
         removed, ranked = self._walk(sample, side, _critical_log_counts(log_p)[-1])
         each = np.arange(removed[0] + 1)[:, None]
         u = -np.expm1(self._log_p(ranked[0, each + _RANKS - 1], side, each))
@@ -106,7 +106,7 @@ class BP(Procedure):
         return _log_at_least(log_count, window.shape[-1])
 
     def _to_score(self, log_p: Any, side: Side) -> Floats:
-        p = np.exp(np.clip(log_p, _TINY, -1e-15))
+        p = np.exp(np.minimum(np.maximum(log_p, _TINY), -1e-15))
         log_count = np.where(log_p < _TINY, log_p, np.log(-np.log1p(-p)))
         return np.arcsinh(
             self.baseline.tail(side).zscore(log_count, self._size(side, 0))
@@ -116,9 +116,14 @@ class BP(Procedure):
         return self._log_p(sinh(score)[..., None], side, 0)[..., 0]
 
 
+@lru_cache(maxsize=1024)
+def _critical_log_p(test: BP, threshold: float, side: Side) -> float:
+    return float(test._from_score(threshold, side))
+
+
 def _log_at_least(log_count: Floats, ranks: int) -> Floats:
     """Log chance of at least 1, 2, ... Poisson points, along the last axis."""
-    count = np.exp(np.clip(log_count, _TINY, -_TINY))
+    count = np.exp(np.minimum(np.maximum(log_count, _TINY), -_TINY))
     first_term = _RANKS[:ranks] * log_count - _LOG_FACTORIALS[:ranks]
     chance = special.gammainc(_RANKS[:ranks], count)
     return np.where(log_count < _TINY, first_term, np.log(chance))

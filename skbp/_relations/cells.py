@@ -15,6 +15,7 @@ from itertools import repeat
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import special
 
 from .._arrays import Bools, Floats, has_three_values, sort_rows
 from .._engine.fit import ColumnFit
@@ -24,7 +25,7 @@ from .._engine.settings import Column, Settings
 from .._estimates.concentration import fewest_rows
 from .._estimates.mcd import fill_gaps, predict_cells
 from .._goodness.choice import fit_scores
-from .._laws.families import Family, get_family_or_any, standardize
+from .._laws.families import ANY, Family, get_family_or_any, standardize
 from .._laws.tabulated import NORMAL_IQR
 from .._notes import REASONS, Kind, Note
 from .._procedures.base import TIE
@@ -116,9 +117,12 @@ class Predictor:
         for _ in range(_MOST_SUSPECTS):
             cells = trusted[rows, :p]
             errors = np.nan_to_num(np.abs(cells - expected[rows]) / spread[rows])
-            # Of two cells that explain each other, the one that is odd by itself is wrong.
-            blame = errors**2 + np.nan_to_num(cells.clip(-_FURTHEST, _FURTHEST)) ** 2
-            worst = np.where(errors > SUSPECT, blame, -1).argmax(axis=1)
+            # Of cells that contradict each other, the one odd by itself is the likelier
+            # to be wrong. One that is far out by itself is blamed first.
+            sizes = np.nan_to_num(np.abs(cells))
+            blame = np.where(errors > SUSPECT, np.hypot(errors, sizes), -1)
+            is_far = sizes.max(axis=1) > SUSPECT
+            worst = np.where(is_far, sizes.argmax(axis=1), blame.argmax(axis=1))
             has_suspect = errors.max(axis=1) > SUSPECT
             if not len(rows := rows[has_suspect]):
                 break
@@ -126,6 +130,7 @@ class Predictor:
             expected[rows], spread[rows] = self.predict(trusted[rows])
         # Where several were blamed, one other cell may be the whole cause.
         rows = ((np.isnan(trusted) & ~np.isnan(z)).sum(axis=1) > 1).nonzero()[0]
+        rows = rows[~(np.abs(z[rows, :p]) > SUSPECT).any(axis=1)]
         least = np.full(len(rows), SUSPECT)
         for j in range(p if len(rows) else 0):
             without = z[rows]
@@ -301,6 +306,8 @@ def _test_residuals(
         Settings(LikelihoodBP, share, "two-sided", _HEAVIEST),
         SUSPECT,
     )
+    if family == ANY:
+        _flag_glaring(test, residuals, share)
     for j, reason in enumerate(reasons):
         if reason:  # a constant keeps its bounds, so any other value is an outlier
             reach = SUSPECT if reason is Kind.CONSTANT else np.inf
@@ -311,6 +318,20 @@ def _test_residuals(
                 1,
             )
     return test
+
+
+def _flag_glaring(test: ColumnFit, residuals: Floats, alpha: float) -> None:
+    """Lesser errors must not hide one that even Student's t(3) would not give."""
+    tests = 2 * np.maximum(test.n, 1)
+    worst = np.nan_to_num(np.abs(residuals)).max(axis=0)
+    test.pvalue = np.fmin(test.pvalue, tests * special.stdtr(3, -np.sqrt(3) * worst))
+    reach = -special.stdtrit(3, alpha / tests) / np.sqrt(3)
+    test.lower, test.upper = (
+        np.maximum(test.lower, -reach),
+        np.minimum(test.upper, reach),
+    )
+    test.alone_lower, test.alone_upper = test.lower, test.upper
+    test.n_outliers = ((residuals < test.lower) | (residuals > test.upper)).sum(axis=0)
 
 
 def judge_errors(

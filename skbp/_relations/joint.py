@@ -15,6 +15,7 @@ from .._engine.judgement import DistanceLaw, Panel
 from .._engine.run import fit_columns
 from .._engine.settings import Column, Settings
 from .._estimates import mcd
+from .._estimates.concentration import FILL
 from .._estimates.mcd import Ellipsoid
 from .._goodness.choice import fit_scores
 from .._laws.families import ANY, FAMILIES, Family, get_family_or_any
@@ -23,7 +24,7 @@ from .._procedures.bp import BP
 from .._reading.columns import is_per_column, per_column
 from .._ties.description import describe
 from .fit import ByModel, Measured
-from .rows import FILL, Rows, ScaledModel, agreeing, parting_range, settle
+from .rows import Rows, ScaledModel, agreeing, parting_range, settle
 
 _SMALLEST_TAIL = 1e-300
 _TIE_BREAK = 1e-3

@@ -11,7 +11,7 @@ import numpy as np
 
 from .._arrays import Bools, Floats, Ints, has_three_values, sort_rows
 from .._engine.fit import parting_bound
-from .._estimates.concentration import GROSS, fewest_rows
+from .._estimates.concentration import FILL, fewest_rows
 from .._laws.families import standardize, take_logs
 from .._notes import Kind, Note, list_some, quote
 from .._procedures.base import TIE
@@ -23,7 +23,6 @@ from .fit import RefusedError, RowModel
 MOST_COLUMNS = 400  # the search takes about a minute there
 _FURTHEST = 1e50  # in spreads; its square, and that over a flat variance, are finite
 _DEPENDENT = 1e-5  # what is left of a column that the earlier ones explain
-FILL = 1e12  # in spreads; no measurement lies so far out
 _COARSE = 0.2  # a step over this share of the spread could lay half the rows flat
 _SEED = 2156
 # The error rates were measured from this many rows, and up to this many columns.
@@ -128,8 +127,8 @@ class Rows:
             self.note(Kind.CONSTANT_IF_COMPLETE, only_here & ~is_target)
         self.set_aside = (~self.used & ~is_target).nonzero()[0].tolist()
         self._check_size(int(self.is_first.sum()), len(self.searched), is_gappy)
-        if not has_target:
-            self._check_gross()
+        if not self.untested:
+            self._check_fills([p - 1] if has_target else self.searched)
 
     def note(self, kind: Kind, columns: Bools) -> None:
         self.notes += [Note(kind, j) for j in columns.nonzero()[0].tolist()]
@@ -236,16 +235,10 @@ class Rows:
             sizes = f"{_MEASURED_COLUMNS} variables and {_MEASURED_ROWS:,} rows"
             self.notes.append(Note(Kind.UNMEASURED_SIZE, detail=sizes))
 
-    def _check_gross(self) -> None:
-        """Refuse a table in which fill values leave too few rows to fit."""
-        z, needed = (
-            self.z[self.is_first][:, self.searched],
-            fewest_rows(len(self.searched)),
-        )
-        reach = np.abs(z).max(axis=1, initial=0)
-        if (count := int((reach < GROSS).sum())) < needed and 2 * (
-            reach > FILL
-        ).sum() >= len(z) - len(self.searched) - 1:
+    def _check_fills(self, columns: Any) -> None:
+        """Refuse a table in which the fill values in these columns leave too few rows."""
+        is_usable = (np.abs(self.z[:, columns]) < FILL).all(axis=1) & self.is_first
+        if (count := is_usable.sum()) < (needed := fewest_rows(len(self.searched))):
             raise RefusedError(
                 f"Only {count} rows hold no fill value, or under a log family no zero, "
                 f"and the variables need at least {needed}. Replace such values with NaN."

@@ -217,7 +217,15 @@ def _standardize(
         if not len(places) or len(x) > _SAMPLE:
             break
         spread = _local_spread(errors, is_trusted, floor)
-    if period:  # at an end, a prediction leans on the next season, and shares its noise
+    if not period:
+        # Amid a short stretch, both sides mislead. But a value that is like those
+        # right beside it is no spike.
+        places = (np.abs(errors[1:-1]) > _LEAST_CUT * spread[1:-1]).nonzero()[0] + 1
+        beside = places + np.array([[-1], [1]])
+        jump = np.abs(x[beside] - x[places]).max(axis=0)
+        is_level = is_trusted[beside].all(axis=0) & (2 * jump < np.abs(errors[places]))
+        errors[places[is_level]] = np.copysign(jump, errors[places])[is_level]
+    else:  # at an end, a prediction leans on the next season, and shares its noise
         spread[:NEAR] = np.maximum(
             spread[:NEAR], spread.take(period + np.arange(NEAR), mode="clip")[: len(x)]
         )

@@ -17,6 +17,7 @@ _WIDEST_RUN = 10
 _ROUNDING = 1e-12
 CANCELLATION = 1e-9
 _LAST_BITS = 4
+_QUARTERS = np.array([1, 2, 3])
 
 
 class Scaled(NamedTuple):
@@ -118,8 +119,7 @@ def join_twins(x: Floats, sizes: Ints) -> Floats:
     """
     if not x.size:
         return x
-    rows = np.arange(len(x))
-    first, middle, third = (x[rows, (sizes - 1) * k // 4] / 2 for k in (1, 2, 3))
+    first, middle, third = take(x, (sizes[:, None] - 1) * _QUARTERS // 4).T / 2
     is_flat = np.minimum(middle - first, third - middle) <= CANCELLATION * abs(middle)
     joined = x
     for row in is_flat.nonzero()[0].tolist():

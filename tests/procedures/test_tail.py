@@ -115,6 +115,7 @@ def test_a_larger_group_is_kept_but_not_in_silence(share, calm):
     assert result.is_outlier.nonzero()[0].tolist() == [len(x) - 1]
 
 
+@pytest.mark.filterwarnings("ignore:.*stands apart")
 def test_a_tail_is_no_group():
     """Shaped like the starting prices of an auction."""
     x = np.r_[np.repeat([0.01, 0.99, 1], [17, 49, 27]), np.geomspace(5, 70, 50).round()]
