@@ -22,20 +22,32 @@ PUBLISHED = {
     "datasets/airquality": "Ozone Solar.R Wind Temp",
     "DAAG/ais": "rcc wcc hc hg ferr bmi ssf pcBfat lbm ht wt",
     "ISLR/Auto": "mpg displacement horsepower weight acceleration",
-    "openintro/bdims": "bia_di che_de elb_di sho_gi che_gi wai_gi hip_gi thi_gi wgt hgt",
+    "openintro/bdims": (
+        "bia_di che_de elb_di sho_gi che_gi wai_gi hip_gi thi_gi wgt hgt"
+    ),
     "Stat2Data/BlueJays": "BillDepth BillWidth BillLength Head Mass Skull",
     "MASS/Boston": "crim indus nox rm age dis tax ptratio lstat medv",
-    "MASS/Cars93": "Price MPG.city MPG.highway EngineSize Horsepower Length Wheelbase Width Weight",
-    "AER/CASchools": "students teachers calworks lunch computer expenditure income english read math",
-    "ISLR/College": "Apps Accept Enroll Top10perc Top25perc F.Undergrad Outstate Room.Board Expend",
+    "MASS/Cars93": (
+        "Price MPG.city MPG.highway EngineSize Horsepower Length Wheelbase Width Weight"
+    ),
+    "AER/CASchools": (
+        "students teachers calworks lunch computer expenditure income english read math"
+    ),
+    "ISLR/College": (
+        "Apps Accept Enroll Top10perc Top25perc F.Undergrad Outstate Room.Board Expend"
+    ),
     "MASS/crabs": "FL RW CL CW BD",
     "carData/Davis": "weight height repwt repht",
     "ggplot2/diamonds": "carat depth table price x y z",
     "Stat2Data/Hawks": "Wing Weight Culmen Hallux Tail",
     "ISLR/Hitters": "AtBat Hits Runs RBI Walks CAtBat CHits CRuns CRBI Salary",
     "datasets/iris": "Sepal.Length Sepal.Width Petal.Length Petal.Width",
-    "openintro/mammals": "body_wt brain_wt non_dreaming dreaming total_sleep life_span gestation",
-    "palmerpenguins/penguins": "bill_length_mm bill_depth_mm flipper_length_mm body_mass_g",
+    "openintro/mammals": (
+        "body_wt brain_wt non_dreaming dreaming total_sleep life_span gestation"
+    ),
+    "palmerpenguins/penguins": (
+        "bill_length_mm bill_depth_mm flipper_length_mm body_mass_g"
+    ),
     "DAAG/possum": "hdlngth skullw totlngth taill footlgth earconch eye chest belly",
     "carData/Prestige": "education income women prestige",
     "plm/Produc": "pcap hwy water util pc gsp emp unemp",
@@ -43,9 +55,12 @@ PUBLISHED = {
     "carData/Soils": "pH N Dens P Ca Mg K Na Conduc",
     "carData/UN": "fertility ppgdp lifeExpF pctUrban infantMortality",
     "datasets/USJudgeRatings": "CONT INTG DMNR DILG CFMG DECI PREP FAMI ORAL WRIT RTEN",
-    "mosaicData/Weather": "high_temp avg_temp low_temp high_dewpt avg_dewpt low_dewpt high_humidity avg_humidity low_humidity",
+    "mosaicData/Weather": (
+        "high_temp avg_temp low_temp high_dewpt avg_dewpt low_dewpt high_humidity "
+        "avg_humidity low_humidity"
+    ),
 }
-# Here the measurements are the first eleven numeric columns with twenty distinct values.
+# Here the measurements are the first 11 numeric columns with 20 distinct values.
 TUNING = [
     "AER/Electricity1955",
     "AER/Guns",
@@ -166,7 +181,7 @@ METHODS: dict[str, Callable] = {
 
 
 def on_planted(method: str, name: str, copies: int) -> Any:
-    """For each kind and copy: rows found, innocent rows, F1, and those rightly blamed."""
+    """By kind and copy: rows found, innocent rows, F1, and rows rightly blamed."""
     warnings.simplefilter("ignore")
     lines = []
     for kind, copy in product(KINDS, range(copies)):

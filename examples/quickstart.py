@@ -1,12 +1,10 @@
-"""Label Newcomb's measurements of the passage time of light."""
+"""Find the wrong cells in a table of measured and self-reported weights and heights."""
 
 from pathlib import Path
 
-import numpy as np
+import pandas as pd
 
 import skbp
 
-times = np.loadtxt(Path(__file__).parent / "data" / "newcomb.csv", skiprows=1)
-result = skbp.bp_test(times)
-print(result)
-print("Outliers:", times[result.is_outlier].tolist())
+people = pd.read_csv(Path(__file__).parent / "data" / "davis.csv")
+print(skbp.CellDetector().fit(people).report(people).round(1))

@@ -40,23 +40,23 @@ class Kind(Enum):
         "decides whether one is an outlier: pass it as `resolution`."
     )
     TWO_POPULATIONS = (
-        "two populations of equal size, so not tested: neither is the majority. Test each "
-        "by itself, or replace the one that is an error code with NaN."
+        "two populations of equal size, so not tested: neither is the majority. Test "
+        "each by itself, or replace the one that is an error code with NaN."
     )
 
     # Doubts about a column's verdict.
     COMMON_VALUE = (
-        "one value holds far more rows than its neighbours, so a wider scale is used and "
-        "alpha is only a rough guide. To test the other values by themselves, or if it is "
-        "a code for 'missing', replace it with NaN."
+        "one value holds far more rows than its neighbours, so a wider scale is used "
+        "and alpha is only a rough guide. To test the other values by themselves, or "
+        "if it is a code for 'missing', replace it with NaN."
     )
     GUESSED_STEP = (
-        "nearly all the values are equal, so the recording step is a guess from the few "
-        "others. If it is finer, more may be outliers: pass it as `resolution`."
+        "nearly all the values are equal, so the recording step is a guess from the "
+        "few others. If it is finer, more may be outliers: pass it as `resolution`."
     )
     COMMON_FLAGGED = (
-        "a common value is itself flagged. It may be a code for 'missing': if so, replace "
-        "it with NaN."
+        "a common value is itself flagged. It may be a code for 'missing': if so, "
+        "replace it with NaN."
     )
     ZERO_SCALE = (
         "so many ties that the plain scale estimate is zero. resolution='auto' is used "
@@ -72,8 +72,8 @@ class Kind(Enum):
         "Check the family, and whether the values are two populations."
     )
     MAX_OUTLIERS = (
-        "the test reached max_outliers, so there may be more outliers. Raise it, or use "
-        "the BP test, which needs no limit."
+        "the test reached max_outliers, so there may be more outliers. Raise it, or "
+        "use the BP test, which needs no limit."
     )
     ROSNERS_FORMULA = (
         "Rosner's formula raises more false alarms than alpha in samples this small. "
@@ -103,8 +103,8 @@ class Kind(Enum):
     CONSTANT_ASIDE = "constant, so set aside."
     CONSTANT_IF_COMPLETE = "one value in the rows without gaps, so set aside."
     DUMMY_ASIDE = (
-        "only two distinct values, so set aside: a rare level is no outlier. The levels "
-        "can be tested apart{per_group}."
+        "only two distinct values, so set aside: a rare level is no outlier. The "
+        "levels can be tested apart{per_group}."
     )
     TWO_VALUES_ASIDE = "only two distinct values, so not tested, but used as context."
     DEPENDENT_ASIDE = "repeats or totals other variables, so set aside."
@@ -134,9 +134,9 @@ class Kind(Enum):
         "variables."
     )
     MODEL_MISFIT = (
-        "Pass family='any' to assume no law, or test kinds of row apart{per_group}. The "
-        "shape of the {detail}, or the number of flags, contradicts the family. The "
-        "flags may be false."
+        "Pass family='any' to assume no law, or test kinds of row apart{per_group}. "
+        "The shape of the {detail}, or the number of flags, contradicts the family. "
+        "The flags may be false."
     )
     GROUP_TOO_SMALL = (
         "too few rows or values, so not tested. Nothing there is ever flagged."

@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def blocks(page, language):
@@ -54,7 +54,15 @@ def run_example(tmp_path, monkeypatch, capsys):
 
 
 def test_quickstart(run_example):
-    assert "Outliers: [-44.0, -2.0]" in run_example("quickstart")
+    assert re.search(r"11 +height +57.0", run_example("quickstart"))
+
+
+def test_one_column_example(run_example):
+    assert "Outliers: [-44.0, -2.0]" in run_example("one_column")
+
+
+def test_series_example(run_example):
+    assert "Mended: {770: " in run_example("series")
 
 
 def test_pipeline_example(run_example):

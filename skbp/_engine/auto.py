@@ -63,7 +63,7 @@ def _is_doubted(fit: ColumnFit, n: int) -> Bools:
     """Mark the misfits, and those that flag many on little evidence."""
     kinds = [Kind.MISFIT] + [Kind.MANY_FLAGS] * (n < _ENOUGH_TO_VOUCH)
     is_doubted = np.zeros(len(fit.n), dtype=bool)
-    is_doubted[[note.column for note in fit.notes if note.kind in kinds]] = True
+    is_doubted[[note.column or 0 for note in fit.notes if note.kind in kinds]] = True
     return is_doubted
 
 

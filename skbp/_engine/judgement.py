@@ -85,7 +85,7 @@ class Judgement(ABC):
 
     @property
     def is_flagged(self) -> Bools:
-        return self.outside.any(axis=1)
+        return np.asarray(self.outside.any(axis=1))
 
     @abstractmethod
     def reach(self) -> tuple[Floats, Ints]:
@@ -135,7 +135,7 @@ class Fit(ABC):
 
     @abstractmethod
     def scores(self, values: Floats, members: Sequence[Any]) -> list[float]:
-        """How well the family fits each sample that can tell, given the groups' rows."""
+        """How well the family fits each sample that can tell, in each group's rows."""
 
     @abstractmethod
     def lines(self, labels: Sequence[Any]) -> dict[str, Any]:

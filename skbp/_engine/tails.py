@@ -11,7 +11,7 @@ approximate ceiling. ``benchmarks/any_rules.py`` shows what each rule is for.
 """
 
 from functools import cached_property, partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
@@ -75,7 +75,8 @@ class _Gaps(NamedTuple):
     shape: Floats
 
     def select(self, rows: Ints) -> "_Gaps":
-        return _Gaps(*(each[:, rows] for each in self))
+        parts: list[Any] = [each[:, rows] for each in self]
+        return _Gaps(*parts)
 
     def bounds(self, threshold: float) -> Floats:
         """How far out a new value must lie to be significant."""
@@ -178,10 +179,12 @@ class Tails:
             too_many = (counts + found).sum(axis=0) > self.n // 2
             found[gaps.evidence.argmin(axis=0)[too_many], too_many] = 0
             found *= (counts + found).sum(axis=0) <= self.n // 2
-            if not len(moved := found.any(axis=0).nonzero()[0]):
+            if not len(moved := found.sum(axis=0).nonzero()[0]):
                 break
             counts += found
-            for start, stop, alike in alike_ends(*counts[:, moved], self.n):
+            for start, stop, alike in alike_ends(
+                counts[0, moved], counts[1, moved], self.n
+            ):
                 among = moved[alike]
                 whole: np.ndarray
                 for whole, part in zip(
@@ -204,7 +207,10 @@ class Tails:
             copies=np.maximum(np.concatenate([last - first] * 2) - 1, 0)[:, None],
             heaviest=self._heaviest,
         )
-        return _Gaps(*(each.reshape(2, len(rows), *each.shape[1:]) for each in gaps))
+        parts: list[Any] = [
+            each.reshape(2, len(rows), *each.shape[1:]) for each in gaps
+        ]
+        return _Gaps(*parts)
 
 
 def _measure_ends(

@@ -1,4 +1,4 @@
-"""The five tests of one column, and two of their parts that are of use by themselves."""
+"""The five tests of one column, and two parts that are of use by themselves."""
 
 from functools import partial
 from typing import Any

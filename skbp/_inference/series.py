@@ -16,7 +16,7 @@ from .._procedures.likelihood_rule import LikelihoodBP
 from .._reading.frames import count_rows
 from .._reading.numbers import read_column, row_labels, series_name
 from .._reading.stamps import place_in_time
-from .._relations.cells import SUSPECT, judge_errors
+from .._relations.fit import SUSPECT, judge_errors
 from .._relations.regression import read_standardized_family
 from .._relations.series import measure_series
 from .result import OutlierTestResult, check_match, verdict_fields
@@ -177,7 +177,7 @@ def _read_period(period: Any, length: int) -> int | None:
         )
     if 2 * (period := check_count("period", period, 1)) > length:
         raise ValueError(
-            f"period={period} needs two whole seasons, and x spans {length} steps. Count "
-            "the period in steps, or pass period=None."
+            f"period={period} needs two whole seasons, and x spans {length} steps. "
+            "Count the period in steps, or pass period=None."
         )
     return period if period > 1 else 0

@@ -12,8 +12,7 @@ from .._options import check_choice, require
 from .._reading.columns import find_positions
 from .._reading.numbers import row_labels
 from .._wrapping.detector import BaseDetector, judge, tested_positions
-from .axis import View, common_view, view_of
-from .drawing import KINDS
+from .drawing import KINDS, View, common_view, view_of
 
 _MOST_PANELS = 12
 
@@ -107,7 +106,7 @@ class OutlierDisplay:
         Parameters
         ----------
         detector : fitted skbp detector
-            A regression or a joint test gets a single plot, of its residuals or distances.
+            A regression or a joint test gets one plot, of residuals or distances.
         X : array-like or data frame
         features : list or boolean mask, default=None
             The columns to draw, by name or position in `X`. By default all the tested

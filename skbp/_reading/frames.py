@@ -77,7 +77,9 @@ class Table:
                 f"X has 0 feature(s) (shape={X.shape}) while a minimum of 1 is "
                 "required. Select at least one column."
             )
-        self._names = range(X.shape[1]) if self.frame is None else self.frame.columns
+        self._names: Any = (
+            range(X.shape[1]) if self.frame is None else self.frame.columns
+        )
         self.is_pandas = self.index is not None
         self.labels = list(X.columns if self.is_pandas else self._names)
 
@@ -161,8 +163,8 @@ class Table:
             numbers = dict.fromkeys(rows, MISSING)
         except TypeError as error:
             raise TypeError(
-                f"A key cannot be compared ({error}). Each entry in a column of the `by` "
-                "argument must be a string, a number or a date."
+                f"A key cannot be compared ({error}). Each entry in a column of the "
+                "`by` argument must be a string, a number or a date."
             ) from error
         keys = [key for key in numbers if not _is_blank(key)]
         if keys and isinstance(keys[0], complex):

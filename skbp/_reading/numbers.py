@@ -61,7 +61,7 @@ def read_column(x: Any, argument: str = "x") -> Floats:
 
 
 def read_array(data: Any, argument: str) -> Floats:
-    """Read an array of any shape, or a series. The result may be the caller's array: never write."""
+    """Read an array or a series. The result may be the caller's array: never write."""
     check_dense(data, argument)
     subject = name_column(series_name(data), argument)
     values = read_values(data, subject)

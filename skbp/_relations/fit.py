@@ -12,9 +12,16 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from .._arrays import Bools, Floats, Ints, rows_by_group, take
-from .._engine.fit import Steps
+from .._engine.fit import ColumnFit, Steps
 from .._engine.judgement import Fit, Judgement, Panel, by_rank, untested_note
+from .._engine.run import fit_columns
+from .._engine.settings import Column, Settings
+from .._laws.families import Family
 from .._notes import Kind, Note, list_some, quote
+from .._procedures.base import TIE
+
+SUSPECT = 5.0  # the loose cut on a standardized error, in its spreads
+_NOTHING = 1e-3  # a standardized error so small comes of arithmetic alone
 
 
 class RefusedError(ValueError):
@@ -38,7 +45,7 @@ class Measured(NamedTuple):
 
 @dataclass(kw_only=True)
 class RowModel(ABC):
-    """One test of whole rows; or with arrays in place of numbers, one of each column."""
+    """One test of whole rows; or, with arrays for numbers, one of each column."""
 
     n: Any
     n_outliers: Any
@@ -224,6 +231,38 @@ class ByModel(Judgement):
             bounds=(lower, upper),
             untested=untested,
         )
+
+
+def judge_errors(
+    errors: Floats,
+    family: Family,
+    settings: Settings,
+    least: float,
+    is_coarse: bool = False,
+) -> ColumnFit:
+    """Test columns of standardized errors, and flag none within `least`.
+
+    Where a relation is all but exact, the tiny errors left mean nothing. There,
+    and where the values are coarse, errors count in whole spreads.
+    """
+    is_exact = 2 * (np.abs(errors) < _NOTHING).sum(axis=0) > (~np.isnan(errors)).sum(
+        axis=0
+    )
+    columns = [
+        Column(None, family, 1.0 if each else "auto") for each in is_exact | is_coarse
+    ]
+    test = fit_columns(errors, columns, settings)
+    test.lower, test.upper = (
+        np.minimum(test.lower, -least),
+        np.maximum(test.upper, least),
+    )
+    # A bound may lie on a kept error, which another batch rounds a little otherwise.
+    test.lower, test.upper = test.lower * (1 + TIE), test.upper * (1 + TIE)
+    test.n_outliers = ((errors < test.lower) | (errors > test.upper)).sum(axis=0)
+    test.pvalue = np.where(
+        (test.pvalue <= settings.alpha) & (test.n_outliers == 0), 1, test.pvalue
+    )
+    return test
 
 
 def fit_groups(

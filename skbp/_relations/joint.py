@@ -182,7 +182,7 @@ def fit_joint(
     n, critical = int(np.count_nonzero(~np.isnan(distances))), test.upper[0]
     if np.isinf(critical):
         level = -np.expm1(np.log1p(-alpha) / max(n, 1))
-        critical = np.sqrt(mcd.cut_outside(level, m, fit.rank))
+        critical = float(np.sqrt(mcd.cut_outside(level, m, fit.rank)))
         test.steps = partial(Steps.none, (np.nanmax(distances, initial=0), critical))
     _, upper = parting_range(-np.inf, critical, distances, flagged)
     model = JointModel(

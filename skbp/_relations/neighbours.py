@@ -60,7 +60,7 @@ def _offsets(period: int, seasons: int) -> Ints:
 
 
 def _covariances(offsets: Ints, period: int) -> Floats:
-    """Of each part of a series, at each row of `offsets` from a value, and at that value."""
+    """Of each part of a series, at each row of `offsets` and then at offset 0."""
     h = np.concatenate([offsets, 0 * offsets[:, :1]], axis=1).astype(float)
     a, b = h[:, :, None], h[:, None, :]
     shared = np.minimum(np.abs(a), np.abs(b)) * (
@@ -74,10 +74,10 @@ def _covariances(offsets: Ints, period: int) -> Floats:
 
 
 def _krige(covariance: Floats, offsets: Ints, is_there: Bools) -> tuple[Floats, Floats]:
-    """The weights of the neighbours, which add up to 1, and the variances of `Predictions`."""
+    """The neighbours' weights, which add up to 1, and the errors' variances."""
     k = offsets.shape[1]
     used = np.array([is_there, is_there & (offsets < 0), is_there & (offsets > 0)])
-    has_any = used.any(axis=2)
+    has_any = used.sum(axis=2) > 0
     used = np.broadcast_to(used, (3, len(covariance), k))
     # A neighbour that is not used stands by itself, and so gets no weight.
     system = np.zeros((3, len(covariance), k + 1, k + 1))
@@ -229,7 +229,7 @@ def choose_model(x: Floats, is_real: Bools, periods: list[int]) -> Model:
 
 
 def likely_periods(x: Floats) -> list[int]:
-    """Lags at which the series, or its changes, are most like themselves; shortest first."""
+    """Lags at which the series or its changes repeat the best; shortest first."""
     x, periods = x[:_SEARCHED], set()
     longest = (len(x) - 2 * NEAR) // 2
     for y in (np.diff(x), signal.detrend(x)) if longest >= 2 else ():

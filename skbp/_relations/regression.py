@@ -139,7 +139,7 @@ def fit_regression(
     fit = lts.least_squares(design, y, subset)
     deviation = max(fit.deviation, lts.EXACT)
     residuals /= deviation
-    scaled = {
+    scaled: dict[str, Any] = {
         name: float(getattr(test, name)[0] / deviation)
         for name in (*_BOUNDS, "location", "scale")
     }

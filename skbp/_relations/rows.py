@@ -1,4 +1,4 @@
-"""What the regression and the joint test share: the rows going in, the bounds going out.
+"""What the regression and the joint test share: their rows, and their bounds.
 
 Fits are in spreads from the medians: ``(x - origin) / unit``, after any logarithm.
 """
@@ -81,14 +81,14 @@ class Rows:
         if is_missing[:, ~self.is_needed].any():
             values = np.where(self.is_needed, values, np.where(is_empty, 1, low))
             is_missing = is_missing & self.is_needed
-        is_complete = ~is_missing.any(axis=1)
+        is_complete = np.asarray(~is_missing.any(axis=1))
         self._gaps = _word_gaps(is_missing, labels)
         if (complete := int(is_complete.sum())) < fewest_rows(0):
             self._check_size(complete, p - has_target)
         self._check_logs(values)
         self._standardize(take_logs(values, is_log), is_complete)
 
-        # In the joint test a rare level is no outlier; in a regression it is a predictor.
+        # A rare level is no joint outlier, but it is a predictor in a regression.
         varies = (
             ~self.is_constant if has_target else self.has_three_values
         ) & ~is_target
@@ -109,7 +109,7 @@ class Rows:
         # Other rows may show that a column is constant only where they are complete.
         only_here = self.is_constant & (np.abs(self.with_gaps) > _DEPENDENT).any(axis=0)
         self.is_checked = varies | (self.is_constant & ~only_here & ~is_empty)
-        wanted = np.count_nonzero(~is_missing[:, -1]) if has_target else n
+        wanted = int((~is_missing[:, -1]).sum()) if has_target else n
         if is_gappy := 2 * complete < wanted:
             fate = (
                 "the others are not tested" if has_target else "the fit rests on those"
@@ -210,15 +210,15 @@ class Rows:
             count, n = (values[:, j] <= 0).sum(), (~np.isnan(values[:, j])).sum()
             if 2 * count >= n:
                 raise RefusedError(
-                    f"Variable {quote(self.labels[j])} has {count} of {n} values zero or "
-                    "negative, and a log family allows only positive ones. Choose a "
-                    "family without logs."
+                    f"Variable {quote(self.labels[j])} has {count} of {n} values zero "
+                    "or negative, and a log family allows only positive ones. Choose "
+                    "a family without logs."
                 )
             if count:
                 self.notes.append(Note(Kind.NOT_POSITIVE, j, f"{count} of {n}"))
 
     def _check_size(self, n: int, p: int, is_gappy: bool = False) -> None:
-        """Refuse too few rows for `p` columns, and note a size that was not measured."""
+        """Refuse too few rows for `p` columns, and note an unmeasured size."""
         needed, wanted = fewest_rows(p), max(_LEAST_ROWS, _ROWS_A_COLUMN * p)
         if n < needed:
             raise RefusedError(
@@ -236,12 +236,13 @@ class Rows:
             self.notes.append(Note(Kind.UNMEASURED_SIZE, detail=sizes))
 
     def _check_fills(self, columns: Any) -> None:
-        """Refuse a table in which the fill values in these columns leave too few rows."""
+        """Refuse a table if the fill values in these columns leave too few rows."""
         is_usable = (np.abs(self.z[:, columns]) < FILL).all(axis=1) & self.is_first
         if (count := is_usable.sum()) < (needed := fewest_rows(len(self.searched))):
             raise RefusedError(
                 f"Only {count} rows hold no fill value, or under a log family no zero, "
-                f"and the variables need at least {needed}. Replace such values with NaN."
+                f"and the variables need at least {needed}. Replace such values with "
+                "NaN."
             )
 
 

@@ -47,7 +47,7 @@ class Spikes(NamedTuple):
 
 
 def measure_series(values: Floats, period: int | None, max_run: int) -> Spikes:
-    """`values` lie on an even grid. A `period` of None is to be found, and 0 is none."""
+    """`values` lie on an even grid. A `period` of None is to be found; 0 is none."""
     known = np.sort(_thin(values[~np.isnan(values)]))
     origin, unit = known[len(known) // 2], rough_spread(known[None])[0]
     with np.errstate(over="ignore"):
@@ -164,7 +164,7 @@ def _screen(
 
 
 def _rounding(x: Floats, period: int) -> float:
-    """Half the step of a series of counts, say: the least change that keeps recurring."""
+    """Half the recording step: the least change that keeps recurring."""
     changes = _thin(x[max(period, 1) :] - x[: -max(period, 1)])
     changes = np.sort(changes[~np.isnan(changes)])
     if not len(changes):
@@ -183,7 +183,7 @@ def _standardize(
     """Return each value's expected one, and its standardized error."""
     (both, past, future), variances = predictions
     usual = np.median(_thin(variances[0]))
-    # A prediction from one side is as much worse as the series shows, if the model is off.
+    # If the model is off, the series shows how much worse one side alone predicts.
     some = np.arange(len(x))[:: 1 + len(x) // _SAMPLE]
     some = some[is_trusted[some] & np.isfinite(variances[3, some])]
     worse = 1.0

@@ -12,7 +12,7 @@ from sklearn.utils.validation import check_is_fitted
 from .._options import check_choice
 from .._reading.frames import Table
 from .._wrapping.detector import judge, tested_positions
-from .._wrapping.meta import HoldsDetector, is_frozen
+from .._wrapping.meta import HoldsDetector, is_frozen, name_of
 from .detectors import BPOutlierDetector
 
 _SUFFIX = "_outlier"
@@ -59,7 +59,7 @@ class OutlierTransformer(OneToOneFeatureMixin, TransformerMixin, HoldsDetector):
         detector = given.estimator if is_frozen(given) else given
         if not getattr(detector, "_bounds_cells", False):
             raise TypeError(
-                f"{type(getattr(detector, 'detector', detector)).__name__} has no bounds for "
+                f"{name_of(detector)} has no bounds for "
                 "single cells. Use an skbp detector of single columns or CellDetector "
                 "here, or FitOnInliers to leave out rows."
             )

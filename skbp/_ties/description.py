@@ -181,7 +181,7 @@ def _ties_matter(counts: Ints) -> Bools:
 
 def _only_far_values_tie(y: Floats, rows: Ints, runs: Runs, in_bulk: Bools) -> Bools:
     """Mark those of `rows` whose bulk has no exact tie: its near ties are chance."""
-    found = (~in_bulk & (runs.counts > 1)).any(axis=1)
+    found = (~in_bulk & (runs.counts > 1)).sum(axis=1) > 0
     for i in found.nonzero()[0].tolist():
         bulk = y[rows[i], np.repeat(in_bulk[i], runs.counts[i])]
         found[i] = (bulk[1:] != bulk[:-1]).all()

@@ -122,8 +122,9 @@ def find_cells(ties: Ties, step: Floats, spread: Floats) -> Cells:
 def _common_width(ties: Ties, row: int, run: int, step: float) -> float:
     runs, others = ties.runs, ties.runs.counts[row] * ties.in_bulk[row]
     others[run] = 0
-    place: Ints = np.array([[row], [run]])
-    (neighbours,) = count_neighbours(runs, *place, others, np.array([step]))
+    (neighbours,) = count_neighbours(
+        runs, np.array([row]), np.array([run]), others, np.array([step])
+    )
     # Where the others fall away from it step by step, they are its tail.
     is_many = neighbours >= max(FEW, MANY * others.sum())
     if is_many and neighbours >= _REACH * np.quantile(others[others > 0], _REACH):

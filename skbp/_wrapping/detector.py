@@ -222,7 +222,9 @@ class BaseDetector(OutlierMixin, BaseEstimator, ABC):
 
     def _check_fitted(self) -> None:
         check_is_fitted(self)
-        upgrade_detector(vars(self))  # a state may be restored without `__setstate__`
+        upgrade_detector(
+            self.__dict__
+        )  # a state may be restored without `__setstate__`
 
     def _check_table(self, X: Any) -> Table:
         self._check_fitted()
@@ -256,7 +258,7 @@ class BaseDetector(OutlierMixin, BaseEstimator, ABC):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(state)
-        upgrade_detector(vars(self), is_bp="rule" in self._get_param_names())
+        upgrade_detector(self.__dict__, is_bp="rule" in self._get_param_names())
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

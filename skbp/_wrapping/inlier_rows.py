@@ -20,7 +20,7 @@ from .._reading.numbers import read_values, row_labels
 from .._relations.fit import RowFit
 from .._relations.regression import LinearModel
 from .detector import BaseDetector, Tester, tested_positions, warn_of_table
-from .meta import is_frozen
+from .meta import is_frozen, name_of
 
 # A table was resampled if this share of its rows are copies, though a column nearly
 # tells the distinct rows apart. In other tables, equal rows may arise by chance.
@@ -78,7 +78,7 @@ def _rows_that_count(X: Any, y: Any, params: dict[str, Any]) -> Bools:
     """Mark the training rows that are evidence of what is usual.
 
     scikit-learn holds that a weight of k is the same as k copies of a row. The tests
-    need independent rows, so either way a row counts once, or with weight zero not at all.
+    need independent rows, so either way a row counts once, unless its weight is zero.
     """
     counted = np.ones(count_rows(X) or 0, dtype=bool)
     for name, weights in params.items():
@@ -114,6 +114,7 @@ def _copies(X: Any, y: Any, among: Ints) -> Ints:
 
 def _codes(table: Table, rows: Ints) -> Iterator[Ints]:
     """Number the distinct entries in each column whose entries can be compared."""
+    entries: np.ndarray
     for j in range(table.shape[1]):
         if (kind := table.kind(j)) == "numbers":
             with warnings.catch_warnings():
@@ -162,14 +163,14 @@ def _for_y_alone(
         return detector
     if not detector._bounds_cells:
         raise ValueError(
-            f"A {type(getattr(detector, 'detector', detector)).__name__} cannot test a target by itself. Use on='X', "
+            f"A {name_of(detector)} cannot test a target by itself. Use on='X', "
             "or on='residuals' for the outliers of y's regression on X."
         )
     if not isinstance(detector, Tester):  # a PerGroup
         inner = detector.detector and _for_y_alone(detector.detector, X)
         return detector.set_params(detector=inner)
     for name, default in (("family", "normal"), ("resolution", "auto")):
-        option = getattr(detector, name, None)
+        option: Any = getattr(detector, name, None)
         if is_per_column(option):
             if isinstance(option, Mapping) or row_labels(option) is not None:
                 found = {
@@ -237,7 +238,7 @@ def _by_residuals(given: Any, X: Any, y: Any, counted: Bools) -> Bools:
 
 
 def _frozen_predictors(detector: Any, table: Table, outputs: int) -> Floats:
-    """X may hold the columns that the detector was fitted on, with its target or not."""
+    """X holds the columns that the detector was fitted on, with or without y."""
     detector._check_fitted()
     *positions, target = tested_positions(detector)
     names = detector.columns_[:-1]
@@ -248,7 +249,8 @@ def _frozen_predictors(detector: Any, table: Table, outputs: int) -> Floats:
     ):
         raise ValueError(
             "The frozen detector explains one target by the columns "
-            f"{list_some(list(map(quote, names)))}. Pass those in X, and one column as y."
+            f"{list_some(list(map(quote, names)))}. Pass those in X, and one column as "
+            "y."
         )
     if by_name:
         positions = [table.labels.index(name) for name in names]

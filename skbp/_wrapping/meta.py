@@ -26,7 +26,7 @@ class HoldsDetector(BaseEstimator):
             params["detector"] = self._default_detector(params)
             self._is_detector_default = True
         elif "detector" in params:
-            vars(self).pop("_is_detector_default", None)
+            self.__dict__.pop("_is_detector_default", None)
         elif self._is_detector_default and self.detector is not None:
             params["detector"] = self._carried_over(self._default_detector(params))
         return super().set_params(**params)
@@ -60,6 +60,11 @@ class HoldsDetector(BaseEstimator):
                 f"skbp.BPOutlierDetector(), or None; got {self.detector!r}."
             )
         return clone(self.detector)
+
+
+def name_of(detector: Any) -> str:
+    """The class of a detector, or of the one that a `PerGroup` runs."""
+    return type(getattr(detector, "detector", detector)).__name__
 
 
 def is_frozen(detector: Any) -> bool:
