@@ -4,7 +4,7 @@ import warnings
 from unittest.mock import patch
 
 import numpy as np
-from any_family import false_alarms, planted_found, power
+from any_family import COARSE, false_alarms, planted_found, power
 from common import parse_options, print_table, run_cells
 from real_tables import real_columns
 
@@ -18,6 +18,7 @@ RULES: dict[str, dict[str, float]] = {
     "scale: the count": {"SCALE_FOR_COUNT": 0},
     "scale: the tip": {"SCALE_FOR_TIP": 0},
     "scale: the step": {"SCALE_FOR_STEP": 0},
+    "scale: less step among few": {"FEW_FOR_STEP": 1},
     "shape: the edge": {"SHAPE_FOR_EDGE": 0},
     "shape: the skew": {"SHAPE_FOR_SKEW": 0},
     "shape: the other end": {"SHAPE_FOR_OTHER_END": 0},
@@ -46,7 +47,7 @@ HEADER = [
     "one far value",
     "a group",
 ]
-HEADER += ["large code", "code 0", "times ten", "hidden"]
+HEADER += ["coarse grid", "large code", "code 0", "times ten", "hidden"]
 
 
 def measure(rule: str, size: int, stride: int) -> list[str]:
@@ -67,6 +68,7 @@ def measure(rule: str, size: int, stride: int) -> list[str]:
             f"{np.mean(flagged):.3f}",
             power("one far value", 100, size),
             power("a group of 20%", 100, size),
+            power(COARSE, 30, size),
             power("30% codes at 200 sigma", 100, size),
             f"{planted_found('0 in 2% of the rows', 'tuning', 0.05):.2f}",
             f"{planted_found('a random value times ten', 'tuning', 0.005, stride):.2f}",

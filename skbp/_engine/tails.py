@@ -36,6 +36,7 @@ CODES = 3  # so few distinct values beyond a gap are codes
 # the rest's tip, and the recording step. Past suspects, the edge's distance serves.
 SCALE_FOR_DEVIATION, SCALE_FOR_COUNT, SCALE_FOR_TIP = 0.66, 2.81, 0.62
 SCALE_FOR_STEP, SCALE_PAST_SUSPECTS = 3.25, 0.98
+FEW_FOR_STEP = 60  # among fewer values, the step counts for less
 # The shape grows with each *stretch*: the log of a distance from the median, over that
 # among normal values. The other end counts only while it leads this one by little.
 SHAPE, LIGHTEST, HEAVIEST = -0.37, 0.16, 0.42
@@ -47,7 +48,7 @@ SHAPE_FOR_DOUBT = 4.62  # over the number of values; it comes on top, up to a sh
 DRAWS_FOR_COUNT, DRAWS_FOR_TIGHTNESS, LARGE_CODE = 0.7, 0.54, 1.81
 # Alpha is shared among the gaps: this price is taken off minus the log of the chance.
 # A value that repeats more than its neighbours do gets some back.
-PRICE, PRICE_FOR_DEPTH, PRICE_FOR_COUNT, PRICE_FOR_SUSPECTS = 2.29, 0.99, 2.34, 0.7
+PRICE, PRICE_FOR_DEPTH, PRICE_FOR_COUNT, PRICE_FOR_SUSPECTS = 2.29, 1.1, 2.34, 0.7
 REBATE_FOR_REPEATS = 0.6
 
 # The gaps that are tried: how many values lie beyond, and how many more are left out of
@@ -346,11 +347,10 @@ class _Rest(NamedTuple):
         own = (SCALE_FOR_DEVIATION + SCALE_FOR_COUNT * log_count) * self.deviation
         own += SCALE_FOR_TIP * self.tip
         # Without its suspects a tip is too short to go by.
-        scale = (
-            np.where(SUSPECTS > 0, SCALE_PAST_SUSPECTS * self.reach, own)
-            + SCALE_FOR_STEP * self.step
-        )
-        return np.maximum(scale, SMALLEST_SCALE)
+        scale = np.where(SUSPECTS > 0, SCALE_PAST_SUSPECTS * self.reach, own)
+        # A coarse grid hides a heavy tail. Among few values, the shape allows for one.
+        share = np.where(self.has_common, 1, np.minimum(self.size / FEW_FOR_STEP, 1))
+        return np.maximum(scale + SCALE_FOR_STEP * share * self.step, SMALLEST_SCALE)
 
     def shape(self, heaviest: float) -> Floats:
         edge, inner, other_edge, other_inner = self.stretches
