@@ -44,7 +44,8 @@ SHARED = {
     ),
     "by_column": indent(
         "Also a list with an entry for each tested column, or a dict by column name\n"
-        "(by position for an array), where the rest get the default.",
+        "(by position for an array), where the rest get the default. A column of\n"
+        "``summary()`` can be passed back as it is.",
         "    ",
     ),
     "alpha": _entry(
@@ -80,7 +81,8 @@ max_outliers : int or float, default=5
     "columns": """\
 columns : None, "numeric", list or callable, default=None
     The columns to test: all, the numeric ones, a list of names or positions, or
-    a callable such as ``make_column_selector(...)``. The others may hold anything.""",
+    a callable such as ``make_column_selector(...)``. The others may hold anything.
+    Booleans are not numeric. A mask and a selector of polars will do too.""",
     "table_options": """\
 correction : {"bonferroni", None}, default="bonferroni"
     Whether alpha holds for all the tested columns together, or (None) for each.

@@ -54,9 +54,7 @@ REBATE_FOR_REPEATS = 0.6
 # The gaps that are tried: how many values lie beyond, and how many more are left out of
 # the rest as suspects. A count of 0 stands for a new value, and gives the bounds.
 _COUNTS = np.array([0, 0, 0, 1, 1, 1, 2, 2, 2, 3, 3, 3])
-SUSPECTS = np.array(
-    [0, 1, 4] * 4 + [0, 0, 0]
-)  # the last three counts are the data's own
+SUSPECTS = np.array([0, 1, 4] * 4 + [0, 0, 0])  # the last three: see `_choose_counts`
 _NEW, _TRIED = slice(3), slice(3, None)
 _SAME_STEP = 1e-4  # units blur a step by less than this share
 _NEIGHBOURS, _MOST_REPEATS = 10, 4  # values that show how often values repeat there

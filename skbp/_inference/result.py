@@ -35,19 +35,29 @@ class OutlierTestResult:
     statistic, critical_value, pvalue : float
         Of the hypothesis "no outliers". With two sides tested apart, those of the
         more significant side. Something is flagged exactly when ``pvalue <= alpha``.
+        Bolshev's statistic is significant when small. With a SciPy family, that of
+        Davies-Gather is from the law's median, in its interquartile range over 1.349.
     family : str
         The family that was used; with ``family="auto"``, the one chosen.
     n : int
         How many values were used.
     location, scale : float
-        The fit; on the log scale for the log families.
+        The fit; on the log scale for the log families. Rosner's is that of the values
+        kept. For a frozen distribution it is that of its form with loc 0 and scale 1;
+        for another, of the form with the standard normal's median and quartiles.
+        Under "any" it only describes: the median, and the shortest half over 1.349.
     zscores : ndarray of float
         The standardized values; NaN where a value is missing.
     lower, upper : float
-        The bounds, in the data's units; infinite on a side that is not tested.
+        The bounds, in the data's units; infinite on a side that is not tested. Each
+        is the critical boundary where the test stopped. Where that would keep a
+        flagged value, it lies midway between that value and the last kept one.
     steps : structured ndarray
         The working, a row a step, with fields ``statistic``, ``critical_value`` and
         ``side``. With two sides tested apart, the more significant comes first.
+        BP's statistic holds five U's, and Rosner's steps also have a ``pvalue``. The
+        tail test has a row for each end: minus the log of the p-value of its least
+        likely gap, and how many values lie ``beyond`` that.
     method, alpha, alternative
         The name of the test, and its settings.
     resolution : float
