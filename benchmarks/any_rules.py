@@ -39,15 +39,9 @@ RULES: dict[str, dict[str, float]] = {
     "large codes": {"CODES": 0},
 }
 LAWS = ["Pareto(2)", "Pareto(2), rounded to 1", "30% zeros, else 1 + Pareto(2)", "t(3)"]
-HEADER = [
-    "rule dropped",
-    "worst Pareto",
-    "t(3)",
-    "real: any flag",
-    "one far value",
-    "a group",
-]
-HEADER += ["coarse grid", "large code", "code 0", "times ten", "hidden"]
+HEADER = ["rule dropped", "worst Pareto", "t(3)", "real: any flag", "one far value"]
+HEADER += ["a group", "coarse grid", "large code", "code 0", "times ten", "hidden"]
+HEADER += ["short side"]
 
 
 def measure(rule: str, size: int, stride: int) -> list[str]:
@@ -62,6 +56,10 @@ def measure(rule: str, size: int, stride: int) -> list[str]:
         X = np.random.default_rng(0).normal(size=(1000, size // 4))
         X[0], X[1] = 25, 8
         hidden = skbp.BPOutlierDetector("any", alpha=0.005, correction=None).fit(X)
+        # A negative value under a column that is skewed upward.
+        skewed = np.exp(np.random.default_rng(0).normal(size=(500, size // 4)) / 2)
+        skewed[0] = -1.8
+        short = skbp.BPOutlierDetector("any", alpha=0.01, correction=None).fit(skewed)
         return [
             max(alarms[:-1]),
             alarms[-1],
@@ -73,6 +71,7 @@ def measure(rule: str, size: int, stride: int) -> list[str]:
             f"{planted_found('0 in 2% of the rows', 'tuning', 0.05):.2f}",
             f"{planted_found('a random value times ten', 'tuning', 0.005, stride):.2f}",
             f"{hidden.outlier_mask(X[:1]).mean():.2f}",
+            f"{short.outlier_mask(skewed[:1]).mean():.2f}",
         ]
 
 

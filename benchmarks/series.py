@@ -15,7 +15,10 @@ from threadpoolctl import threadpool_limits
 
 import skbp
 
-PACKAGES = {"tuning": ["datasets", "MASS"], "published": ["forecast", "AER"]}
+PACKAGES = {
+    "tuning": ["datasets", "MASS", "fpp2", "boot", "DAAG", "quantreg"],
+    "published": ["forecast", "AER"],
+}
 SPIKE, COPIES = 10, 10
 # Where `time` only counts the steps. The others have theirs in years, or in days.
 PERIODS = {"taylor": 48}

@@ -25,6 +25,7 @@ from .result import OutlierTestResult, check_match, verdict_fields
 # normal series, so it costs no alpha.
 _LEAST_RESIDUAL = 2.5
 _HEAVIEST = 0.28  # the tail test's limit for these errors: a little over that of t(4)
+_CAUTION = 3  # in a short series the local spread is rough, so clean values can glare
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -131,7 +132,9 @@ def series_test(
     expected, residuals = spikes.expected[places], spikes.residuals[places]
 
     least = SUSPECT if law == ANY else _LEAST_RESIDUAL
-    test = judge_errors(residuals[:, None], law, settings, least, spikes.is_coarse)
+    test = judge_errors(
+        residuals[:, None], law, settings, least, spikes.is_coarse, _CAUTION
+    )
     is_constant = np.nanmin(values) == np.nanmax(values)
     notes = [Note(Kind.CONSTANT, 0)] if is_constant else []
     if test.n_outliers[0]:

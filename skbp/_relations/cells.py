@@ -11,14 +11,13 @@ from itertools import repeat
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import special
 
 from .._arrays import Bools, Floats, has_three_values, sort_rows
 from .._engine.fit import ColumnFit
 from .._engine.judgement import FittedLaw, Panel, untested_note
 from .._engine.settings import Settings
 from .._goodness.choice import fit_scores
-from .._laws.families import ANY, Family, get_family_or_any, standardize
+from .._laws.families import Family, get_family_or_any, standardize
 from .._laws.tabulated import NORMAL_IQR
 from .._notes import REASONS, Kind, Note
 from .._procedures.base import TIE
@@ -205,8 +204,6 @@ def _test_residuals(
         Settings(LikelihoodBP, share, "two-sided", _HEAVIEST),
         SUSPECT,
     )
-    if family == ANY:
-        _flag_glaring(test, residuals, share)
     for j, reason in enumerate(reasons):
         if reason:  # a constant keeps its bounds, so any other value is an outlier
             reach = SUSPECT if reason is Kind.CONSTANT else np.inf
@@ -217,20 +214,6 @@ def _test_residuals(
                 1,
             )
     return test
-
-
-def _flag_glaring(test: ColumnFit, residuals: Floats, alpha: float) -> None:
-    """Lesser errors must not hide one that even Student's t(3) would not give."""
-    tests = 2 * np.maximum(test.n, 1)
-    worst = np.nan_to_num(np.abs(residuals)).max(axis=0)
-    test.pvalue = np.fmin(test.pvalue, tests * special.stdtr(3, -np.sqrt(3) * worst))
-    reach = -special.stdtrit(3, alpha / tests) / np.sqrt(3)
-    test.lower, test.upper = (
-        np.maximum(test.lower, -reach),
-        np.minimum(test.upper, reach),
-    )
-    test.alone_lower, test.alone_upper = test.lower, test.upper
-    test.n_outliers = ((residuals < test.lower) | (residuals > test.upper)).sum(axis=0)
 
 
 class Bends(NamedTuple):

@@ -10,13 +10,14 @@ from functools import cached_property
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
+from scipy import special
 
 from .._arrays import Bools, Floats, Ints, rows_by_group, take
 from .._engine.fit import ColumnFit, Steps
 from .._engine.judgement import Fit, Judgement, Panel, by_rank, untested_note
 from .._engine.run import fit_columns
 from .._engine.settings import Column, Settings
-from .._laws.families import Family
+from .._laws.families import ANY, Family
 from .._notes import Kind, Note, list_some, quote
 from .._procedures.base import TIE
 
@@ -239,19 +240,22 @@ def judge_errors(
     settings: Settings,
     least: float,
     is_coarse: bool = False,
+    caution: float = 1,
 ) -> ColumnFit:
     """Test columns of standardized errors, and flag none within `least`.
 
     Where a relation is all but exact, the tiny errors left mean nothing. There,
-    and where the values are coarse, errors count in whole spreads.
+    and where the values are coarse, errors count in whole spreads. Under "any", the
+    p-value of a glaring error is multiplied by `caution`.
     """
-    is_exact = 2 * (np.abs(errors) < _NOTHING).sum(axis=0) > (~np.isnan(errors)).sum(
-        axis=0
-    )
+    n = (~np.isnan(errors)).sum(axis=0)
+    is_exact = 2 * (np.abs(errors) < _NOTHING).sum(axis=0) > n
     columns = [
         Column(None, family, 1.0 if each else "auto") for each in is_exact | is_coarse
     ]
     test = fit_columns(errors, columns, settings)
+    if family == ANY:
+        _flag_glaring(test, errors, settings, caution)
     test.lower, test.upper = (
         np.minimum(test.lower, -least),
         np.maximum(test.upper, least),
@@ -263,6 +267,21 @@ def judge_errors(
         (test.pvalue <= settings.alpha) & (test.n_outliers == 0), 1, test.pvalue
     )
     return test
+
+
+def _flag_glaring(
+    test: ColumnFit, errors: Floats, settings: Settings, caution: float
+) -> None:
+    """Lesser errors must not hide one that even Student's t(3) would not give."""
+    sizes = {"greater": errors, "less": -errors}.get(settings.alternative, abs(errors))
+    worst, tests = np.nan_to_num(sizes).max(axis=0), 2 * caution * np.maximum(test.n, 1)
+    # Its variance is 3, and that of the errors 1.
+    test.pvalue = np.fmin(test.pvalue, tests * special.stdtr(3, -np.sqrt(3) * worst))
+    reach = -special.stdtrit(3, settings.alpha / tests) / np.sqrt(3)
+    if settings.alternative != "greater":
+        test.lower = test.alone_lower = np.maximum(test.lower, -reach)
+    if settings.alternative != "less":
+        test.upper = test.alone_upper = np.minimum(test.upper, reach)
 
 
 def fit_groups(

@@ -92,6 +92,12 @@ def test_a_spike_is_the_only_flag(shape, place, calm):
     assert found(x) == [place]
 
 
+def test_a_short_series_does_not_take_a_glaring_spike_for_its_tail(rng):
+    X = rng.standard_t(5, (20, 36))
+    X[:, 18] = 14
+    assert all(18 in found(x) for x in X)
+
+
 def test_a_run_is_found_up_to_its_limit(calm):
     x = calm(300)
     x[100:110] += 20
