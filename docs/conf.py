@@ -9,7 +9,10 @@ default_role = "literal"
 myst_heading_anchors = 3
 autodoc_typehints = "none"
 # scikit-learn's own methods link to pages that are not on this site.
-_THEIRS = "get_metadata_routing, get_params, set_output, set_params, set_score_request, set_fit_request, set_transform_request"
+_THEIRS = (
+    "get_metadata_routing, get_params, set_output, set_params, set_score_request, "
+    "set_fit_request, set_transform_request"
+)
 autodoc_default_options = {
     "members": True,
     "inherited-members": "BaseException",

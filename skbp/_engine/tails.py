@@ -79,9 +79,10 @@ class _Gaps(NamedTuple):
 
     def bounds(self, threshold: float) -> Floats:
         """How far out a new value must lie to be significant."""
-        # The tails past suspects are cautious, and free here: so a value that was
+        # The tails past suspects are cautious, and cheaper here: so a value that was
         # missed does not open the bound.
-        growth = self.shape * (threshold + PRICE * (SUSPECTS[_NEW] == 0))
+        price = np.where(SUSPECTS[_NEW] == 0, PRICE, PRICE_FOR_DEPTH)
+        growth = self.shape * (threshold + price)
         return (self.edge + self.scale * np.expm1(np.minimum(growth, 400))).min(axis=2)
 
 
@@ -92,9 +93,7 @@ class Tails:
         self._heaviest = heaviest or HEAVIEST
         self.described, (rows, self.n) = described, described.x.shape
         # A common value would pass for a narrow bulk, so it counts as one row.
-        self._common = np.zeros(
-            (2, rows), dtype=np.intp
-        )  # where its run starts, and stops
+        self._common = np.zeros((2, rows), dtype=np.intp)  # its run's start and stop
         if (ties := described.ties) is not None:
             dominates = (
                 ties.is_common
@@ -152,18 +151,13 @@ class Tails:
             upper=bounds[1],
         )
         fit.part(described.recorded, low, high)
-        fit.alone_lower, fit.alone_upper = (
-            fit.lower,
-            fit.upper,
-        )  # no neighbour is swept along
+        # No neighbour is swept along.
+        fit.alone_lower, fit.alone_upper = fit.lower, fit.upper
         fit.notes = note_codes(described, low, high)
         groups = (last.group * (is_tested & (last.apart > threshold))).max(axis=0)
         for row in groups.nonzero()[0].tolist():
-            fit.notes.append(
-                Note(
-                    Kind.STANDS_APART, row, f"{groups[row] / self.n:.0%} of the values"
-                )
-            )
+            share = f"{groups[row] / self.n:.0%} of the values"
+            fit.notes.append(Note(Kind.STANDS_APART, row, share))
         fit.steps = partial(
             _show_steps, first, is_tested[:, 0], threshold, settings.alternative
         )
@@ -226,10 +220,8 @@ def _measure_ends(
     np.cumsum(
         x[:, 1 : kinds.shape[1]] != x[:, : kinds.shape[1] - 1], axis=1, out=kinds[:, 1:]
     )
-    beyond, inner = (
-        take(kinds, counts),
-        np.minimum(counts + _NEIGHBOURS, kinds.shape[1]) - 1,
-    )
+    beyond = take(kinds, counts)
+    inner = np.minimum(counts + _NEIGHBOURS, kinds.shape[1]) - 1
     usual = (inner - counts + 1) / (take(kinds, inner) - beyond + 1)
     repeats = np.minimum(
         np.maximum(counts / np.maximum(beyond, 1) / usual, 1), _MOST_REPEATS

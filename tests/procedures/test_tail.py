@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 from sklearn.model_selection import GridSearchCV
 
 import skbp
@@ -143,6 +144,13 @@ def test_errors_do_not_hide_each_other(others, calm):
 def test_a_missed_value_does_not_open_the_bound():
     x = [5.1, 5.0, 5.2, 5.5, 7.8, 5.3, 5.1, 5.1, 5.2, 4.9, 5.0, 5.0, 5.15, 5.05, 4.95]
     assert skbp.BPOutlierDetector("any").fit(np.c_[x]).predict([[15]]) == -1
+
+
+@pytest.mark.parametrize("law", [stats.lognorm(1), stats.t(3)])
+def test_the_bounds_keep_nearly_all_new_values_of_a_long_tail(law, rng):
+    X = law.rvs((100, 500), random_state=rng)
+    fit = skbp.BPOutlierDetector("any", correction=None).fit(X).summary()
+    assert np.mean(law.cdf(fit["lower"]) + law.sf(fit["upper"])) < 0.2 / len(X)
 
 
 @pytest.mark.parametrize("family", ["any", "auto"])

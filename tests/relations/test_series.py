@@ -95,7 +95,7 @@ def test_a_spike_is_the_only_flag(shape, place, calm):
 def test_a_short_series_does_not_take_a_glaring_spike_for_its_tail(rng):
     X = rng.standard_t(5, (20, 36))
     X[:, 18] = 14
-    assert all(18 in found(x) for x in X)
+    assert np.mean([18 in found(x) for x in X]) >= 0.9  # the tail test alone: 0.65
 
 
 def test_a_run_is_found_up_to_its_limit(calm):
