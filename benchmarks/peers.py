@@ -67,14 +67,14 @@ def robustbase_seconds(x: Any) -> float:
 
 def cost(large: int) -> dict[tuple[str, int], float]:
     times, rows = {}, []
-    for name, function in ({"np.sort": partial(np.sort, axis=0)} | DETECTORS).items():
+    for name, function in DETECTORS.items():
         for n in (100, large):
             X = seeded(n).normal(size=(n, 1))
             times[name, n] = seconds(function, X)
-        sorts = times[name, large] / times["np.sort", large]
+        ratio = times[name, large] / times["skbp BP", large]
         both = (f"{1000 * times[name, n]:.4g}" for n in (100, large))
-        rows.append([name, *both, f"{sorts:.1f}", f"{peak(function, X):.1f}"])
-    header = ["", "ms, 100 values", f"ms, {large:,}", "in sorts", "peak memory / data"]
+        rows.append([name, *both, f"{ratio:.2f}", f"{peak(function, X):.1f}"])
+    header = ["", "ms, 100 values", f"ms, {large:,}", "over BP", "peak memory / data"]
     print_table("Fit and label one normal column", header, rows)
     return times
 
@@ -87,7 +87,7 @@ def ratios(large: int, times: dict[tuple[str, int], float]) -> None:
     dirty = np.where(rng.random(large) < 0.1, 20 + x, x)
     cauchy = skbp.BPOutlierDetector("cauchy").fit_predict
     found = {
-        "qn_scale, in sorts": qn / times["np.sort", large],
+        "qn_scale over BP": qn / clean,
         "robustbase's Qn over ours": robustbase_seconds(x) / qn,
         "statsmodels' Qn over ours, 10,000 values": seconds(statsmodels_qn, x[:10_000])
         / seconds(skbp.qn_scale, x[:10_000]),
@@ -112,10 +112,8 @@ def ratios(large: int, times: dict[tuple[str, int], float]) -> None:
 
 
 def odd_combinations(rng: np.random.Generator) -> tuple[Any, Any]:
-    X, truth = (
-        rng.multivariate_normal([0, 0], [[1, 0.95], [0.95, 1]], 1000),
-        np.arange(1000) < 30,
-    )
+    X = rng.multivariate_normal([0, 0], [[1, 0.95], [0.95, 1]], 1000)
+    truth = np.arange(1000) < 30
     X[truth] = rng.choice([-1, 1], (30, 1)) * rng.normal([1.5, -1.5], 0.1, (30, 2))
     return X, truth
 

@@ -63,20 +63,16 @@ def mistakes(
 ) -> tuple[float, float]:
     """The mean of missed + wrongly flagged, and the chance of any of the latter."""
     rng, law = seeded("rules", case, family, n), LAWS[family]
-    X, planted = (
-        law.rvs(size=(n, size), random_state=rng),
-        (TUNED | UNTUNED)[case](law, n, size, rng),
-    )
+    X = law.rvs(size=(n, size), random_state=rng)
+    planted = (TUNED | UNTUNED)[case](law, n, size, rng)
     X[: len(planted)] = planted
     detector = {
         "Rosner": skbp.RosnerDetector(),
         "Davies-Gather": skbp.DaviesGatherDetector(family),
     }.get(test, skbp.BPOutlierDetector(family, rule=test))
     mask = fit_columns(detector, X).outlier_mask(X)
-    missed, innocent = (
-        (~mask[: len(planted)]).sum(axis=0),
-        mask[len(planted) :].sum(axis=0),
-    )
+    missed = (~mask[: len(planted)]).sum(axis=0)
+    innocent = mask[len(planted) :].sum(axis=0)
     return float(np.mean(missed + innocent)), float(np.mean(innocent > 0))
 
 

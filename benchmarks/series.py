@@ -116,10 +116,8 @@ def power(case: str, n: int, size: int) -> str:
     """How often a spike is the only flag: anywhere, and at one of the two ends."""
     rng, hits = seeded("spikes", case, n), []
     for _ in range(size):
-        x, places = (
-            draw(case, n, rng),
-            [int(rng.integers(n)), int(rng.choice([0, n - 1]))],
-        )
+        x = draw(case, n, rng)
+        places = [int(rng.integers(n)), int(rng.choice([0, n - 1]))]
         hits.append(
             [flags(with_spike(x, SEASONS.get(case), p, rng)) == [p] for p in places]
         )
@@ -133,14 +131,8 @@ def speed(n: int) -> list[list[str]]:
         x = draw(case, n, rng)
         x[n // 3] += 30
         own = seconds(skbp.series_test, x)
-        rows.append(
-            [
-                case,
-                f"{own:.2f}",
-                f"{own / plain:.1f}",
-                f"{peak(skbp.series_test, x):.0f}",
-            ]
-        )
+        memory = peak(skbp.series_test, x)
+        rows.append([case, f"{own:.2f}", f"{own / plain:.1f}", f"{memory:.0f}"])
     return rows
 
 
@@ -150,24 +142,14 @@ def main() -> None:
     for half in [each for each in PACKAGES if each in options.only]:
         names = list(real_series(half))
         found = run_cells(on_real, product([half], names, [False, True]), n_jobs)
-        rows = [
-            [
-                title,
-                *(
-                    f"{m:.2f}"
-                    for m in np.mean(
-                        [found[half, name, is_auto] for name in names], axis=0
-                    )
-                ),
-            ]
-            for title, is_auto in (("given", False), ('"auto"', True))
-        ]
+        rows = []
+        for title, is_auto in ("given", False), ('"auto"', True):
+            means = np.mean([found[half, name, is_auto] for name in names], axis=0)
+            rows.append([title, *(f"{mean:.2f}" for mean in means)])
         header = ["period", "untouched: any flag", "spike found", "and only it"]
         print_table(f"{len(names)} real series, the {half} half", header, rows)
-        print(
-            "Flagged as they are:",
-            [name for name in names if found[half, name, False][0]],
-        )
+        flagged = [name for name in names if found[half, name, False][0]]
+        print("Flagged as they are:", flagged)
     parts = {
         "alarms": (
             false_alarms,

@@ -81,10 +81,8 @@ def columns(large: int) -> list[list[str]]:
     )
     for count in (10, large // 10):
         dirty = np.vstack([long[:count] + 20, long[count:]])
-        work, own = (
-            f"likelihood rule, {count:,} of {large:,} far",
-            labelling(dirty, rule="likelihood"),
-        )
+        work = f"likelihood rule, {count:,} of {large:,} far"
+        own = labelling(dirty, rule="likelihood")
         rows.append(line(work, own, "stepwise rule", labelling(dirty)))
     return rows
 

@@ -28,10 +28,8 @@ def fit_auto(described: Description, settings: Settings) -> ColumnFit:
     takes_logs = np.array([each.log for each in settings.candidates])[winners]
     zeros[takes_logs] = (described.x[takes_logs] <= 0).sum(axis=1)
 
-    choices = zip(
-        winners[~is_lawless].tolist(), zeros[~is_lawless].tolist(), strict=True
-    )
-    for winner, start in sorted(set(choices)):
+    choices = np.column_stack([winners, zeros])[~is_lawless].tolist()
+    for winner, start in sorted(set(map(tuple, choices))):
         family = settings.candidates[winner]
         chosen = ~is_lawless & (winners == winner) & (zeros == start)
         places, part = chosen.nonzero()[0], described.select(chosen)
@@ -48,9 +46,8 @@ def fit_auto(described: Description, settings: Settings) -> ColumnFit:
         parts.append((places, fit))
         if settings.takes_any:
             has_glaring = (low + high > 0)[places] & (family.name not in _HEAVY)
-            is_lawless[places] = _is_doubted(fit, n) | (
-                has_glaring & (fit.n_outliers == 0)
-            )
+            misses_it = has_glaring & (fit.n_outliers == 0)
+            is_lawless[places] = _is_doubted(fit, n) | misses_it
 
     if is_lawless.any():
         parts.append((is_lawless.nonzero()[0], tails.fit(settings, is_lawless)))

@@ -21,9 +21,7 @@ _A_BIN, _A_VALUE = 0.9, 0.004
 # A smaller cost will do if a rival wins by this margin: at n = 100, and from n = 250.
 _MARGINS, _MARGIN_SIZES = (5.0, 8.0), (100, 250)
 _NOISE_A_BIN = 0.25  # a rival seldom pays less, so most rows need no rival
-_TO_SPARE = (
-    1.4  # these bins forgive all that is suspect, so a rival must fit them easily
-)
+_TO_SPARE = 1.4  # these bins forgive all suspects, so a rival must fit them easily
 _SUSPECT = 0.02  # a value this far into a tail may be a masked outlier
 _PEAK = 5  # a density at an end this many times that of the middle half
 
@@ -43,9 +41,8 @@ def note_codes(described: Description, low: Ints, high: Ints) -> list[Note]:
     for i in counts.any(axis=1).nonzero()[0].tolist():
         row, run = int(ties.rows[i]), counts[i].argmax()
         value, share = described.x[row, starts[i, run]], counts[i, run] / n
-        notes.append(
-            Note(Kind.COMMON_FLAGGED, row, f"{value:g} in {share:.0%} of the rows")
-        )
+        detail = f"{value:g} in {share:.0%} of the rows"
+        notes.append(Note(Kind.COMMON_FLAGGED, row, detail))
     return notes
 
 
@@ -60,9 +57,8 @@ def note_ties(described: Description) -> tuple[list[Note], Bools]:
         notes.append(Note(Kind.COMMON_VALUE, row, f"{shares[row]:.0%} of its values"))
     if not described.given_step and is_flat.any():
         steps = described.data_step
-        for row in (
-            (is_flat & (shares == 0) & ~described.has_spikes).nonzero()[0].tolist()
-        ):
+        is_guess = is_flat & (shares == 0) & ~described.has_spikes
+        for row in is_guess.nonzero()[0].tolist():
             notes.append(Note(Kind.GUESSED_STEP, row, f"step {steps[row]:.3g}"))
     return notes, (shares == 0) & ~is_flat
 
@@ -129,9 +125,8 @@ def _find_misfits(
         others = [each for each in field if each is not family]
         own, costs = _race_rivals(bins.select(racing), x[racing, 0] > 0, family, others)
         own = np.minimum(own, cost[racing])
-        is_beaten = (own - costs.min(axis=0, initial=np.inf) > margin) & (
-            own > doubtful[racing]
-        )
+        rival = costs.min(axis=0, initial=np.inf)
+        is_beaten = (own - rival > margin) & (own > doubtful[racing])
         is_misfit[racing] = is_beaten | (own > outright[racing])
         if rivals and field is fields[-1]:
             advice[racing] = _advise(bins.select(racing), costs, others, rivals)

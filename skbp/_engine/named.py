@@ -54,19 +54,13 @@ def fit_named(
 
     flagged_before = 0 if settings.alternative == "greater" else not_positive
     half = (n + not_positive) // 2 - flagged_before
-    for row in _in_doubt(
-        described.x, fit.pvalue <= settings.alpha, low, high, min(half, procedure.limit)
-    ):
-        flagged = _Flagged(
-            described.x[row],
-            sample.tested[row],
-            sample.location[row],
-            low[row],
-            high[row],
-        )
+    most = min(half, procedure.limit)
+    for row in _in_doubt(described.x, fit.pvalue <= settings.alpha, low, high, most):
+        x, tested, centre = described.x[row], sample.tested[row], sample.location[row]
+        flagged = _Flagged(x, tested, centre, low[row], high[row])
         flagged = flagged.furthest(procedure.limit).whole_runs()
         # Among fewer values, one candidate is all that there can be.
-        if n >= Procedure.fewest and flagged.count >= min(half, procedure.limit):
+        if n >= Procedure.fewest and flagged.count >= most:
             kind = Kind.HALF if flagged.count >= half else Kind.MAX_OUTLIERS
             fit.notes.append(Note(kind, row))
         flagged = flagged.at_most(half)

@@ -62,11 +62,10 @@ def fit_columns(
     parts = []
     for whole in _split_into_blocks(table, columns):
         for block, reason in _sort_out(whole, settings):
-            fit = (
-                _leave_untested(block, reason, settings)
-                if reason
-                else _test(block, settings)
-            )
+            if reason:
+                fit = _leave_untested(block, reason, settings)
+            else:
+                fit = _test(block, settings)
             if block.family and block.family.log:
                 flag_not_positive(fit, block.x, block.not_positive, settings)
             parts.append((block.members, fit))
@@ -100,19 +99,14 @@ def fit_in_groups(
             for column in columns
         ]
         places = np.array(groups)[:, None] * width + np.arange(width)
-        parts.append(
-            (
-                places.ravel(),
-                _fit_in_parallel(table.reshape(size, -1), each, settings, n_jobs),
-            )
-        )
+        fit = _fit_in_parallel(table.reshape(size, -1), each, settings, n_jobs)
+        parts.append((places.ravel(), fit))
     fit = ColumnFit.join(len(keys) * width, parts)
     fit.groups = len(keys)
+    fit.notes.sort(key=lambda note: note.column or 0)
     fit.notes = [
         Note(kind, (place or 0) % width, detail, (place or 0) // width)
-        for kind, place, detail, _ in sorted(
-            fit.notes, key=lambda note: note.column or 0
-        )
+        for kind, place, detail, _ in fit.notes
     ]
     return fit
 
@@ -144,12 +138,9 @@ def _split_into_blocks(table: Floats, columns: Sequence[Column]) -> Iterator[_Bl
     recorded, sizes = sort_rows(table.T)
     x, alike = join_twins(recorded, sizes), defaultdict(list)
     for j, (column, stop) in enumerate(zip(columns, sizes.tolist(), strict=True)):
-        family = column.family
-        start = (
-            _count_not_positive(x[j, :stop], family, column)
-            if family and family.log
-            else 0
-        )
+        family, start = column.family, 0
+        if family and family.log:
+            start = _count_not_positive(x[j, :stop], family, column)
         alike[family, column.resolution, start, stop].append(j)
     for (family, resolution, start, stop), members in alike.items():
         part = slice(None) if len(alike) == 1 else members, slice(start, stop)

@@ -40,9 +40,7 @@ class Settings:
     method: Callable[[Baseline, int], Procedure]
     alpha: float
     alternative: str
-    heaviest: float | None = (
-        None  # the tail test's limit, where tails are known to be tame
-    )
+    heaviest: float | None = None  # the tail test's limit, where tails are tame
     example: Procedure = field(init=False)
 
     def __post_init__(self) -> None:

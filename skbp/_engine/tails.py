@@ -95,10 +95,8 @@ class Tails:
         # A common value would pass for a narrow bulk, so it counts as one row.
         self._common = np.zeros((2, rows), dtype=np.intp)  # its run's start and stop
         if (ties := described.ties) is not None:
-            dominates = (
-                ties.is_common
-                | (described.is_flat() & ~described.has_spikes)[ties.rows, None]
-            )
+            is_flat = described.is_flat() & ~described.has_spikes
+            dominates = ties.is_common | is_flat[ties.rows, None]
             counts = ties.runs.counts * (dominates & ties.in_bulk)
             start = take(ties.runs.starts, counts.argmax(axis=1)[:, None])[:, 0]
             self._common[:, ties.rows] = start, start + counts.max(axis=1)
@@ -125,17 +123,13 @@ class Tails:
         if chosen is not None:
             described, rows = described.select(chosen), rows[chosen]
         # One side gets no more alpha than of two: a skewed law spends it all on one.
-        is_tested = np.array(
-            [[settings.alternative != each] for each in ("greater", "less")]
-        )
+        is_tested = np.array([["greater"], ["less"]]) != settings.alternative
         first, threshold = self._first.select(rows), -np.log(settings.alpha)
         (low, high), last = self._peel(rows, is_tested, settings.alpha)
         with np.errstate(over="ignore"):
-            outward = last.bounds(threshold) * described.scaled.unit
-            bounds = (
-                np.where(is_tested, outward, np.inf) * [[-1], [1]]
-                + described.scaled.origin
-            )
+            outward = np.where(is_tested, last.bounds(threshold), np.inf)
+            bounds = outward * described.scaled.unit * [[-1], [1]]
+            bounds += described.scaled.origin
         centre, spread = (each[rows] for each in self.estimates)
         fit = ColumnFit.of(
             len(rows),
@@ -175,14 +169,12 @@ class Tails:
             if not len(moved := found.sum(axis=0).nonzero()[0]):
                 break
             counts += found
-            for start, stop, alike in alike_ends(
-                counts[0, moved], counts[1, moved], self.n
-            ):
+            low, high = counts[:, moved]
+            for start, stop, alike in alike_ends(low, high, self.n):
                 among = moved[alike]
+                left = self._measure(rows[among], start, stop)
                 whole: np.ndarray
-                for whole, part in zip(
-                    gaps, self._measure(rows[among], start, stop), strict=True
-                ):
+                for whole, part in zip(gaps, left, strict=True):
                     whole[:, among] = part
         return counts, gaps
 
@@ -215,18 +207,8 @@ def _measure_ends(
     counts = _choose_counts(x, step, largest)
     rest = _Rest.of(x, step, np.minimum(counts + SUSPECTS, n // 2), common, copies)
     is_large = counts > largest
-    # How many distinct values lie before each rank.
-    kinds = np.zeros((len(x), min(n, n // 2 + _NEIGHBOURS)), dtype=np.int32)
-    np.cumsum(
-        x[:, 1 : kinds.shape[1]] != x[:, : kinds.shape[1] - 1], axis=1, out=kinds[:, 1:]
-    )
-    beyond = take(kinds, counts)
-    inner = np.minimum(counts + _NEIGHBOURS, kinds.shape[1]) - 1
-    usual = (inner - counts + 1) / (take(kinds, inner) - beyond + 1)
-    repeats = np.minimum(
-        np.maximum(counts / np.maximum(beyond, 1) / usual, 1), _MOST_REPEATS
-    )
-    is_code = is_large & (beyond <= CODES) & (2 * counts < n)
+    kinds, repeats = _count_repeats(x, counts)
+    is_code = is_large & (kinds <= CODES) & (2 * counts < n)
     log_count = np.log(np.where(is_code, LARGE_CODE, np.maximum(counts, 1)))
     scale, shape = rest.scale(log_count), rest.shape(heaviest)
 
@@ -242,9 +224,8 @@ def _measure_ends(
     evidence *= gap > LEAST_GAP * rest.deviation
     # Equal values get one label, and so do those that only rounding has parted.
     evidence *= innermost - take(x, counts) > step * (1 + _SAME_STEP)
-    evidence *= (
-        rest.is_majority & (counts + SUSPECTS <= n // 2) & (n >= Procedure.fewest)
-    )
+    evidence *= rest.is_majority & (counts + SUSPECTS <= n // 2)
+    evidence *= n >= Procedure.fewest
 
     is_group = is_large & ~is_code
     tried = np.where(is_group, 0, evidence)[:, _TRIED]
@@ -257,6 +238,20 @@ def _measure_ends(
         scale=scale[:, _NEW],
         shape=shape[:, _NEW],
     )
+
+
+def _count_repeats(x: Floats, counts: Ints) -> tuple[Ints, Floats]:
+    """Count the distinct values beyond each gap.
+
+    Also say how much more often they repeat than their neighbours under the gap do.
+    """
+    depth = min(x.shape[1], x.shape[1] // 2 + _NEIGHBOURS)
+    before = np.zeros((len(x), depth), dtype=np.int32)  # distinct values, by rank
+    np.cumsum(x[:, 1:depth] != x[:, : depth - 1], axis=1, out=before[:, 1:])
+    kinds, inner = take(before, counts), np.minimum(counts + _NEIGHBOURS, depth) - 1
+    usual = (inner - counts + 1) / (take(before, inner) - kinds + 1)
+    repeats = counts / np.maximum(kinds, 1) / usual
+    return kinds, np.minimum(np.maximum(repeats, 1), _MOST_REPEATS)
 
 
 def _choose_counts(x: Floats, step: Floats, largest: int) -> Ints:
@@ -302,33 +297,26 @@ class _Rest(NamedTuple):
         size = x.shape[1] - copies - beyond
         last, tip = size - 1, np.sqrt(size).astype(np.intp)
         outer = np.array([0 * size, tip // 2, np.minimum(last, 1), tip // 2])
-        middle = [
-            last // 2,
-            size // 2,
-            size // 4,
-            last - size // 4,
-            np.minimum(tip, last),
-        ]
-        places = beyond + np.array([*outer[:2], *(last - outer[2:]), *middle])
-        found = x.take(
-            places
-            + (places > common) * copies
-            + x.shape[1] * np.arange(len(x))[:, None]
-        )
-        median = (found[4] + found[5]) / 2
-        deviation = np.maximum(
-            (found[6] - found[7] + step) / NORMAL_IQR, SMALLEST_SCALE
-        )
-        distances = (np.abs(found[:4] - median) + step / 2) / deviation
+        middle = [last // 2, size // 2, size // 4, last - size // 4]
+        inward = [*outer[:2], *(last - outer[2:]), *middle, np.minimum(tip, last)]
+        places = beyond + np.array(inward)
+        places += (places > common) * copies
+        found = x.take(places + x.shape[1] * np.arange(len(x))[:, None])
+        ends = found[:4]
+        over, under, outer_quartile, inner_quartile, tip_end = found[4:]
+        median = (over + under) / 2
+        deviation = (outer_quartile - inner_quartile + step) / NORMAL_IQR
+        deviation = np.maximum(deviation, SMALLEST_SCALE)
+        distances = (np.abs(ends - median) + step / 2) / deviation
         normal = -special.ndtri((outer + 0.6) / (size + 0.3))  # among normal values
         return cls(
             size=size,
             is_majority=size >= beyond,
             has_common=copies > 0,
             step=step,
-            edge=found[0],
-            reach=found[0] - median,
-            tip=found[0] - found[8],
+            edge=ends[0],
+            reach=ends[0] - median,
+            tip=ends[0] - tip_end,
             deviation=deviation,
             stretches=np.log(np.maximum(distances, 0.05) / np.maximum(normal, 0.3)),
         )
@@ -352,10 +340,9 @@ class _Rest(NamedTuple):
             + SHAPE_FOR_OTHER_END * np.maximum(other_end, 0)
             + SHAPE_FOR_SUSPECTS * SUSPECTS / np.sqrt(self.size)
         )
+        shape = np.minimum(np.maximum(shape, LIGHTEST), heaviest)
         # Beside a common value the stretches mislead.
-        shape = np.where(
-            self.has_common, heaviest, np.minimum(np.maximum(shape, LIGHTEST), heaviest)
-        )
+        shape = np.where(self.has_common, heaviest, shape)
         return np.minimum(shape + SHAPE_FOR_DOUBT / self.size, 1)
 
 

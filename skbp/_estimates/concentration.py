@@ -22,9 +22,7 @@ Measure = Callable[[Floats, Floats], tuple[Floats, Floats]]
 _SEED = 2156
 _SEARCHED_ROWS = 800  # of a larger table, a sample is searched
 _STARTS = 200
-_STARTING_COLUMNS = (
-    20  # a wider table gets no more starts by column, and fewer at random
-)
+_STARTING_COLUMNS = 20  # more columns give no more starts, and fewer random ones
 _BATCH = 2**19  # values held at once
 _GROSS = 20  # in spreads; a row with such a cell is not searched, but may be readmitted
 _FIRST_STEPS, _FINALISTS, _LAST_STEPS = 2, 10, 20

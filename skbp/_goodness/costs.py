@@ -160,7 +160,7 @@ def race(bins: Bins, candidates: Sequence[Candidate]) -> Floats:
     n, root_counts = bins.n, np.sqrt(bins.counts)
     for _ in range(_MOST_STEPS):
         forgiven = bins.outer[row] & forgives[who]
-        cdf = _cdf(z, who, candidates)
+        cdf, density = _cdf_and_density(z, who, candidates)
         shares = np.maximum(_by_bin(cdf, total=1), _LEAST_SHARE)
         expected = n * np.exp(log_clean) * shares
         cost = _cost(bins.counts[row], expected, forgiven, PRICE) + handicap
@@ -168,10 +168,7 @@ def race(bins: Bins, candidates: Sequence[Candidate]) -> Floats:
         best = costs.min(axis=0)[row]
 
         # The square root of a count has constant variance.
-        roots, density = (
-            np.sqrt(expected),
-            (_cdf(z + _NUDGE, who, candidates) - cdf) / _NUDGE,
-        )
+        roots = np.sqrt(expected)
         residuals = root_counts[row] - roots
         counts_here = ~(forgiven & (residuals > 0))
         # The slopes by location, scale and share, and the residuals as a fourth row.
@@ -186,18 +183,13 @@ def race(bins: Bins, candidates: Sequence[Candidate]) -> Floats:
 
         gain = 2 * np.einsum("ij,ij->i", step, sums[:, :3, 3])
         left = 2 * sums[:, 3, 3] - gain
-        has_hope = (left + handicap < best + np.abs(best) + _HOPELESS) & (
-            handicap < best
-        )
+        has_hope = left + handicap < best + np.abs(best) + _HOPELESS
+        has_hope &= handicap < best
         goes_on = ((gain > _SETTLED) & (has_hope | is_wanted[who])).nonzero()[0]
         if not len(goes_on):
             break
-        who, row, step, handicap = (
-            who[goes_on],
-            row[goes_on],
-            step[goes_on],
-            handicap[goes_on],
-        )
+        who, row, handicap = who[goes_on], row[goes_on], handicap[goes_on]
+        step = step[goes_on]
         step /= np.maximum(1, 2 * np.abs(step).max(axis=1, keepdims=True))
         z = (z[goes_on] - step[:, :1]) * np.exp(step[:, 1:2])
         log_clean = np.minimum(log_clean[goes_on] + step[:, 2:], 0)
@@ -207,14 +199,11 @@ def race(bins: Bins, candidates: Sequence[Candidate]) -> Floats:
 def _starts(bins: Bins, candidates: Sequence[Candidate]) -> Floats:
     """Standardize the edges so that two of them have the right probabilities."""
     between = {}  # the edges, from 0 at the first of those two to 1 at the second
+    by_log = {each.family.log: each.family for each in candidates}
     with np.errstate(all="ignore"):
-        for is_log, family in {
-            each.family.log: each.family for each in candidates
-        }.items():
-            ends, edges = (
-                family.transform(bins.quartiles) / 2,
-                family.transform(bins.edges) / 2,
-            )
+        for is_log, family in by_log.items():
+            ends = family.transform(bins.quartiles) / 2
+            edges = family.transform(bins.edges) / 2
             places = (edges - ends[:, :1]) / (ends[:, 1:] - ends[:, :1])
             between[is_log] = np.fmin(np.fmax(places, -1e100), 1e100)
     baselines = {each.family.baseline for each in candidates}
@@ -224,12 +213,15 @@ def _starts(bins: Bins, candidates: Sequence[Candidate]) -> Floats:
     return z[:, :, :1] + places * (z[:, :, 1:] - z[:, :, :1])
 
 
-def _cdf(z: Floats, who: Ints, candidates: Sequence[Candidate]) -> Floats:
+def _cdf_and_density(
+    z: Floats, who: Ints, candidates: Sequence[Candidate]
+) -> tuple[Floats, Floats]:
     cuts = who.searchsorted(np.arange(len(candidates) + 1)).tolist()
-    parts = zip(candidates, cuts, cuts[1:], strict=False)
-    return np.concatenate(
-        [each.family.baseline.cdf(z[a:b]) for each, a, b in parts if a < b]
-    )
+    both = np.array([z, z + _NUDGE])
+    for each, start, stop in zip(candidates, cuts, cuts[1:], strict=False):
+        if start < stop:
+            both[:, start:stop] = each.family.baseline.cdf(both[:, start:stop])
+    return both[0], (both[1] - both[0]) / _NUDGE
 
 
 def _by_bin(at_edges: Floats, total: float = 0) -> Floats:

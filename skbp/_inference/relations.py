@@ -108,10 +108,8 @@ def regression_test(
     alpha, law = check_between("alpha", alpha, 0, 1), read_error_family(family)
     check_alternative(alternative)
     if as_frame(y) is not None and y.shape[1] == 1:
-        name, target = (
-            Table(y).labels[0],
-            Table(y).numbers([0], "Pass a numeric y.")[:, 0],
-        )
+        name = Table(y).labels[0]
+        target = Table(y).numbers([0], "Pass a numeric y.")[:, 0]
     else:
         name, target = series_name(y), read_column(y, "y")
     is_one_column = as_frame(X) is None and as_array(X, "X").ndim == 1
@@ -130,10 +128,8 @@ def regression_test(
     values = np.column_stack([table.numbers(range(len(labels) - 1), _REMEDY), target])
     rows = prepare_regression(values, labels, law)
     model, residuals, leverage = fit_regression(rows, alpha, law, alternative)
-    (coef, intercept), fitted = (
-        model.in_data_units(),
-        model.measure(values).expected[:, 0],
-    )
+    coef, intercept = model.in_data_units()
+    fitted = model.measure(values).expected[:, 0]
     index = row_labels(y) if index is None else index
     return RegressionResult(
         **_describe(model, labels, residuals, index, [target, fitted]),

@@ -109,15 +109,11 @@ def series_test(
     >>> result.period, result.is_outlier.nonzero()[0].tolist()
     (7, [72])
     """
-    settings, law = (
-        Settings(LikelihoodBP, alpha, alternative, _HEAVIEST),
-        read_standardized_family(family),
-    )
+    settings = Settings(LikelihoodBP, alpha, alternative, _HEAVIEST)
+    law = read_standardized_family(family)
     values, name, index = read_column(x), series_name(x), row_labels(x)
-    n, max_run = (
-        int(np.count_nonzero(~np.isnan(values))),
-        check_count("max_run", max_run, 1),
-    )
+    n = int(np.count_nonzero(~np.isnan(values)))
+    max_run = check_count("max_run", max_run, 1)
     if n < settings.fewest:
         raise ValueError(
             f"{name_column(name)} has {n} usable values, and this test needs at least "

@@ -116,10 +116,8 @@ def _read_variable(variable: Any) -> Distribution:
             "family must be a distribution, not its class: call it with its "
             "parameters, as in scipy.stats.Normal()."
         )
-    name, median = (
-        re.sub(r"np\.float64\((.*?)\)", r"\1", str(variable)),
-        variable.median(),
-    )
+    name = re.sub(r"np\.float64\((.*?)\)", r"\1", str(variable))
+    median = variable.median()
     if np.ndim(median):
         raise ValueError(_NOT_SCALAR)
     if hasattr(variable, "pmf") and variable.pmf(median) > 0:

@@ -81,10 +81,8 @@ class CellModel(RowModel):
         )
 
     def scores(self, values: Floats) -> list[float]:
-        residuals, laws = (
-            self.measure(values).statistic.T,
-            repeat(get_family_or_any(self.law)),
-        )
+        residuals = self.measure(values).statistic.T
+        laws = repeat(get_family_or_any(self.law))
         return fit_scores(zip(residuals, laws, self.location, self.scale, strict=False))
 
     def lines(self, labels: Sequence[Any]) -> list[dict[str, Any]]:
@@ -97,10 +95,8 @@ class CellModel(RowModel):
 
     @classmethod
     def panel(cls, judged: ByModel, test: int, labels: Sequence[Any]) -> Panel:
-        errors, model = (
-            judged.statistic_panel(test, labels[test], "standardized residual"),
-            judged.model,
-        )
+        errors = judged.statistic_panel(test, labels[test], "standardized residual")
+        model = judged.model
         if model is not None and not errors.untested:
             law = get_family_or_any(model.law), model.location[test], model.scale[test]
             errors = replace(errors, law=FittedLaw.of(*law))
@@ -207,12 +203,8 @@ def _test_residuals(
     for j, reason in enumerate(reasons):
         if reason:  # a constant keeps its bounds, so any other value is an outlier
             reach = SUSPECT if reason is Kind.CONSTANT else np.inf
-            test.lower[j], test.upper[j], test.n_outliers[j], test.pvalue[j] = (
-                -reach,
-                reach,
-                0,
-                1,
-            )
+            test.lower[j], test.upper[j] = -reach, reach
+            test.n_outliers[j], test.pvalue[j] = 0, 1
     return test
 
 
@@ -268,10 +260,8 @@ def _choose_bend(x: Floats, quantiles: Floats) -> Bends:
     # Values that reach zero have errors that a logarithm would blow up.
     knees = np.append(_KNEES[2 * (x[0] <= 0) :] * np.median(x[x > 0]), np.inf)
     bent = Bends(0, knees[:, None]).forward(quantiles)
-    upper, lower = (
-        (bent[:, 4:] - bent[:, 3:4]).sum(axis=1),
-        (bent[:, 3:4] - bent[:, :3]).sum(axis=1),
-    )
+    upper = (bent[:, 4:] - bent[:, 3:4]).sum(axis=1)
+    lower = (bent[:, 3:4] - bent[:, :3]).sum(axis=1)
     skew = np.abs(upper - lower) / np.maximum(upper + lower, 1e-300)
     skew[0] -= _FOR_LOGS
     return Bends(0.0, knees[(skew + TIE * np.arange(len(knees))).argmin()])

@@ -256,10 +256,8 @@ def judge_errors(
     test = fit_columns(errors, columns, settings)
     if family == ANY:
         _flag_glaring(test, errors, settings, caution)
-    test.lower, test.upper = (
-        np.minimum(test.lower, -least),
-        np.maximum(test.upper, least),
-    )
+    test.lower = np.minimum(test.lower, -least)
+    test.upper = np.maximum(test.upper, least)
     # A bound may lie on a kept error, which another batch rounds a little otherwise.
     test.lower, test.upper = test.lower * (1 + TIE), test.upper * (1 + TIE)
     test.n_outliers = ((errors < test.lower) | (errors > test.upper)).sum(axis=0)

@@ -134,18 +134,14 @@ def fit_joint(
     """Return the model, and each row's distance."""
     is_lawless, used = families[0] == ANY, rows.is_checked
     # Rows with gaps are judged, but not fitted. They follow the complete ones.
-    z, gaps = (
-        np.vstack([rows.z[:, used], rows.with_gaps[:, used]]),
-        np.arange(len(rows.with_gaps)),
-    )
+    z = np.vstack([rows.z[:, used], rows.with_gaps[:, used]])
+    gaps = np.arange(len(rows.with_gaps))
     blurred = rows.z[:, used] + _noise(rows)[rows.copy_of]
     flagged = left_out = np.arange(len(z)) >= len(rows.z)
     if rows.untested:
         rows.notes.append(Note(Kind.NO_MEASUREMENT))
-        robust, test = (
-            Ellipsoid.of(blurred, np.zeros(used.sum())),
-            ColumnFit.of(1, _NORMAL, pvalue=1.0),
-        )
+        robust = Ellipsoid.of(blurred, np.zeros(used.sum()))
+        test = ColumnFit.of(1, _NORMAL, pvalue=1.0)
         flagged = np.zeros(len(z), dtype=bool)
     else:
         searched, fitted = (used.cumsum() - 1)[rows.searched], blurred[rows.is_first]

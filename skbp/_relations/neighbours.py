@@ -63,9 +63,8 @@ def _covariances(offsets: Ints, period: int) -> Floats:
     """Of each part of a series, at each row of `offsets` and then at offset 0."""
     h = np.concatenate([offsets, 0 * offsets[:, :1]], axis=1).astype(float)
     a, b = h[:, :, None], h[:, None, :]
-    shared = np.minimum(np.abs(a), np.abs(b)) * (
-        a * b > 0
-    )  # of their ways from the value
+    # The part that their ways from the value have in common.
+    shared = np.minimum(np.abs(a), np.abs(b)) * (a * b > 0)
     bend = shared**2 * (3 * np.maximum(np.abs(a), np.abs(b)) - shared) / 6
     in_phase = (a - b) % period == 0 if period else 0 * shared
     return np.array(

@@ -171,11 +171,9 @@ def _fit_curve(
         return Curve(np.zeros(1), np.zeros(1), np.array([deviation]))
     rows = (is_there & (vague <= np.quantile(vague[is_there], 0.3) + 0.02)).nonzero()[0]
     rows = rows[linear[rows].argsort()]
-    f, errors, is_trusted = (
-        linear[rows],
-        z[rows] - linear[rows],
-        ~np.isnan(trusted[rows]),
-    )
+    f = linear[rows]
+    errors = z[rows] - linear[rows]
+    is_trusted = ~np.isnan(trusted[rows])
     knots = np.unique(np.quantile(f, np.linspace(OUTER, 1 - OUTER, 25)))
     shifts = np.zeros(len(knots))
     if is_trusted.sum() >= _ROWS_A_PART and knots[-1] - knots[0] > 1e-6:

@@ -58,10 +58,8 @@ class LinearModel(ScaledModel):
         )
 
     def scores(self, values: Floats) -> list[float]:
-        residuals, law = (
-            self.measure(values).statistic[:, 0],
-            get_family_or_any(self.law),
-        )
+        residuals = self.measure(values).statistic[:, 0]
+        law = get_family_or_any(self.law)
         return fit_scores([(residuals, law, self.location, self.scale)])
 
     @classmethod
@@ -184,10 +182,8 @@ def _test(
     Also mark the flagged rows, and those that must stay out of the last fit.
     """
     target, z = np.array([len(rows.used) - 1]), rows.z[rows.is_first]
-    design, y = (
-        lts.with_intercept(z[:, rows.searched]),
-        z[:, -1] + rows.blur(target)[:, 0],
-    )
+    design = lts.with_intercept(z[:, rows.searched])
+    y = z[:, -1] + rows.blur(target)[:, 0]
     subset = lts.clean_rows(design[:, 1:], y)
     fit, residuals = _fit(design, y, subset)
     if fit.deviation < lts.EXACT:

@@ -70,10 +70,8 @@ class Rows:
             )
         self.notes: list[Note] = []
         self.labels, self.is_log, self.size = labels, is_log, n
-        is_target, is_missing = (
-            np.arange(p) == p - 1 if has_target else np.zeros(p, bool),
-            np.isnan(values),
-        )
+        is_target = np.arange(p) == p - 1 if has_target else np.zeros(p, bool)
+        is_missing = np.isnan(values)
         # The gaps in a column with one value, or none, must cost no rows.
         low, high = (each.reduce(values, initial=np.nan) for each in (np.fmin, np.fmax))
         is_empty = np.isnan(low) & ~is_target & (n > 0)
@@ -94,10 +92,8 @@ class Rows:
         ) & ~is_target
         is_dependent = np.zeros(p, dtype=bool)
         is_dependent[varies] = _find_dependent(self.z[:, varies])
-        self.used, self.searched = (
-            varies & ~is_dependent,
-            self._order[varies[self._order]],
-        )
+        self.used = varies & ~is_dependent
+        self.searched = self._order[varies[self._order]]
         if is_dependent.any():
             self.searched = self.searched[~_find_dependent(self.z[:, self.searched])]
         self.is_first, self.copy_of = self._find_copies(varies | is_target)
@@ -179,10 +175,8 @@ class Rows:
         recorded, sizes = sort_rows(complete.T)
         x = join_twins(np.maximum(recorded, -1e308, out=recorded), sizes)
         self.origin, self.unit = x[:, len(complete) // 2].copy(), rough_spread(x)
-        self.is_constant, self.has_three_values = (
-            x[:, 0] == x[:, -1],
-            has_three_values(x),
-        )
+        self.is_constant = x[:, 0] == x[:, -1]
+        self.has_three_values = has_three_values(x)
         # A constant has no spread. A new value is measured against its size.
         self.unit[self.is_constant] = np.where(self.origin, np.abs(self.origin), 1)[
             self.is_constant

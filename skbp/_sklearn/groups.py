@@ -71,17 +71,13 @@ class PerGroup(BaseDetector, HoldsDetector):
             )
         if count := int((numbers == MISSING).sum()):
             warn(Kind.MISSING_KEYS, count)
-        labels, members = (
-            [table.labels[j] for j in roles.tested],
-            rows_by_group(numbers, len(keys)),
-        )
+        labels = [table.labels[j] for j in roles.tested]
+        members = rows_by_group(numbers, len(keys))
         self._keep(detector._fit_groups(values, labels, members, keys))
         self._remember(table, roles, detector.alpha)
-        self._detector, self._key_positions, self.groups_ = (
-            detector,
-            key_positions,
-            keys,
-        )
+        self._detector = detector
+        self._key_positions = key_positions
+        self.groups_ = keys
         self.pvalues_, self.n_outliers_ = self._fits["pvalue"], self._fits["n_outliers"]
         return self
 

@@ -11,20 +11,11 @@ import numpy as np
 
 from .._arrays import Floats, Ints, take
 from .._laws.families import Family
-from .description import (
-    FEW,
-    MANY,
-    Description,
-    Ties,
-    count_neighbours,
-    find_steps,
-)
+from .description import FEW, MANY, Description, Ties, count_neighbours, find_steps
 from .values import LARGEST, rescale
 
 _FINE = 1 / 50  # a step under this share of the spread needs no margin
-_REACH = (
-    0.75  # the share of the other distinct values that a common value's cell covers
-)
+_REACH = 0.75  # a common value's cell covers this share of the other distinct values
 _FIRST_STEP = 1.5  # in steps: one, but not two
 
 

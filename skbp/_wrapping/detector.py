@@ -294,10 +294,8 @@ class Tester(BaseDetector):
         table = Table(X)
         roles = self._choose(table, without=())
         self._check_y(y, table, roles)
-        values, labels = (
-            roles.read(table, NUMERIC_REMEDY),
-            [table.labels[j] for j in roles.tested],
-        )
+        values = roles.read(table, NUMERIC_REMEDY)
+        labels = [table.labels[j] for j in roles.tested]
         fit = self._fit_groups(values, labels, [slice(None)], keys=())
         self._remember(table, roles, self.alpha)
         self._keep(fit)

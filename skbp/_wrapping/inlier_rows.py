@@ -212,10 +212,8 @@ def _by_residuals(given: Any, X: Any, y: Any, counted: Bools) -> Bools:
         return ~detector._fitted().judge(values).is_flagged
     positions = select_columns(table, detector.columns)
     remedy = f"{NUMERIC_REMEDY} The option belongs to the RegressionDetector."
-    predictors, labels = (
-        table.numbers(positions, remedy),
-        [table.labels[j] for j in positions],
-    )
+    predictors = table.numbers(positions, remedy)
+    labels = [table.labels[j] for j in positions]
     labels += ["y"] * target.shape[1] if target.frame is None else target.labels
     alpha = check_between("alpha", detector.alpha, 0, 1) / target.shape[1]
     inliers, notes, last = np.ones(len(predictors), dtype=bool), [], len(positions)

@@ -38,10 +38,8 @@ def test_table_cells_against_a_fresh_simulation(procedure, rng):
     side, size = procedure.two_sides()[-1], 30_000
     samples = simulate.whole_samples(procedure, size, rng)
     scores = np.concatenate([procedure.score(sample, side) for sample in samples])
-    cells, levels = (
-        tables.look_up(procedure, (side,))[0][15:32],
-        special.expit(LOG_ODDS[15:32]),
-    )
+    cells = tables.look_up(procedure, (side,))[0][15:32]
+    levels = special.expit(LOG_ODDS[15:32])
     errors = (scores[:, None] <= cells).mean(axis=0) - levels
     assert (np.abs(errors) < 4 * np.sqrt(levels * (1 - levels) / size)).all()
 

@@ -75,10 +75,8 @@ def test_the_transformer_passes_the_others_through(strategy, mixed):
     step = skbp.OutlierTransformer(
         skbp.BPOutlierDetector(columns=["size"]), strategy=strategy
     )
-    out, name = (
-        step.fit_transform(mixed),
-        "size" + "_outlier" * (strategy == "indicator"),
-    )
+    out = step.fit_transform(mixed)
+    name = "size" + "_outlier" * (strategy == "indicator")
     assert type(out) is type(mixed)
     assert step.get_feature_names_out().tolist() == [
         "town",

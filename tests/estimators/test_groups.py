@@ -77,10 +77,8 @@ def test_it_serves_in_both_steps(sensors):
     "detector", [skbp.MahalanobisDetector(), skbp.RegressionDetector()], ids=repr
 )
 def test_related_columns_within_groups(detector, calm):
-    x, slope = (
-        np.r_[calm(100), calm(100), calm(3)],
-        np.repeat([1, -1, 0], [100, 100, 3]),
-    )
+    x = np.r_[calm(100), calm(100), calm(3)]
+    slope = np.repeat([1, -1, 0], [100, 100, 3])
     X = pd.DataFrame({"x": x, "y": slope * x + np.roll(x, 9) / 10, "kind": slope})
     X.loc[0, ["x", "y"]] = 1.5, -1.5
     grouped = PerGroup(detector, by="kind")

@@ -107,10 +107,8 @@ def test_other_detectors_and_inputs(data):
     X, y = data
     frame = pd.DataFrame({"a": X[:, 0], "town": "Vilnius"})
     numbers = make_column_transformer(("passthrough", ["a"]))
-    detector, ridge = (
-        make_pipeline(numbers, skbp.BPOutlierDetector()),
-        make_pipeline(numbers, Ridge()),
-    )
+    detector = make_pipeline(numbers, skbp.BPOutlierDetector())
+    ridge = make_pipeline(numbers, Ridge())
     assert FitOnInliers(ridge, detector).fit(frame, y).inlier_mask_.sum() == 99
     assert (
         FitOnInliers(Ridge(), on="y").fit(sparse.coo_matrix(X), y).inlier_mask_.sum()

@@ -62,10 +62,8 @@ def test_a_far_value_and_many_points_stay_legible(kind, calm):
 def test_awkward_columns_and_names_are_drawn(kind, alternative, calm):
     columns = {r"$\nope$": calm(60), "one": 1.0, "two": [0, 1] * 30, "none": np.nan}
     columns |= {"log": np.r_[0, np.exp(calm(59))], "t": calm(60).round(), "_c": 2.0}
-    X, family = (
-        pd.DataFrame(columns),
-        {"log": "lognormal", "t": stats.t(5), "_c": "weibull"},
-    )
+    X = pd.DataFrame(columns)
+    family = {"log": "lognormal", "t": stats.t(5), "_c": "weibull"}
     detector = skbp.BPOutlierDetector(family, alternative=alternative).fit(X)
     display = OutlierDisplay.from_estimator(detector, X, kind=kind)
     display.figure_.canvas.draw()

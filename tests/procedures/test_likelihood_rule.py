@@ -28,10 +28,8 @@ def test_fewer_mistakes_than_the_stepwise_rule(r, theta, most):
 
 
 def test_gross_errors_neither_hide_a_cluster_nor_condemn_a_neighbour(fit_columns, rng):
-    X, detector = (
-        rng.normal(size=(100, 1000)),
-        skbp.BPOutlierDetector(rule="likelihood"),
-    )
+    X = rng.normal(size=(100, 1000))
+    detector = skbp.BPOutlierDetector(rule="likelihood")
     X[0], X[1] = 300, -2000
     assert fit_columns(detector, X).outlier_mask(X)[2:].any(axis=0).mean() <= 0.05
     X[2:6] = rng.normal(4.5, 0.1, (4, 1000))
