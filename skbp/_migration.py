@@ -44,9 +44,8 @@ def _from_format_2(state: dict[str, Any]) -> None:
 def _row_fit(fits: list[dict[str, Any]]) -> dict[str, Any]:
     models = []
     for fit in fits:
-        model = {name: each for name, each in fit.items() if name != "model"} | fit[
-            "model"
-        ]
+        model = {name: each for name, each in fit.items() if name != "model"}
+        model |= fit["model"]
         if "covariance" in model:
             covariance = model["covariance"]
             model |= {"flat": flat_axes(covariance), "rounding": 0 * covariance}

@@ -184,9 +184,8 @@ class ByBounds(Judgement):
         if self.groups is None:
             return entries
         # A last row of blanks serves the rows without a group.
-        return np.append(entries, [_BLANK[name]] * width).reshape(-1, width)[
-            self.groups
-        ]
+        by_group = np.append(entries, [_BLANK[name]] * width).reshape(-1, width)
+        return by_group[self.groups]
 
     def limits(self) -> tuple[Floats, Floats]:
         return self._by_cell("lower"), self._by_cell("upper")
@@ -231,9 +230,7 @@ class ByBounds(Judgement):
             z = standardize(self.values, centre, spread)
             z[np.isinf(room)] = 0  # that side is not tested
             reach = np.where(is_ranked, by_rank(z, self.outside), reach)
-        reach[
-            np.isnan(y) | np.isnan(scale)
-        ] = -1  # a cell that is not judged comes last
+        reach[np.isnan(y) | np.isnan(scale)] = -1  # unjudged cells come last
         return reach.max(axis=1), reach.argmax(axis=1)
 
     def panels(self, labels: Sequence[Any]) -> list[Panel]:

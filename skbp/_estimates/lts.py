@@ -74,9 +74,8 @@ def clean_rows(X: Floats, y: Floats) -> Bools:
         fit = least_squares(design, y, subset)
         deviation = max(fit.deviation, EXACT) / np.sqrt(variance_kept(lacking, 1))
         cut = -special.stdtrit(fit.freedom, level / 2) * deviation
-        return np.abs(y - design @ fit.coef) <= cut * np.sqrt(
-            1 + leverages(design, fit.whitener)
-        )
+        spread = np.sqrt(1 + leverages(design, fit.whitener))
+        return np.abs(y - design @ fit.coef) <= cut * spread
 
     half = best_half(np.column_stack([X, y]), _measure)
     # A row that alone stands for a rare level fits whatever its y: let the level vote.

@@ -157,9 +157,8 @@ class OutlierDisplay:
             )
         self.axes_, self.ax_, self.figure_ = axes, axes[0], axes[0].figure
         legend: dict[str, Any] = {}
-        for panel, each, view in zip(
-            panels, axes, self._views(panels, kind), strict=True
-        ):
+        views = self._views(panels, kind)
+        for panel, each, view in zip(panels, axes, views, strict=True):
             KINDS[kind](panel, each, view)
             for handle, label in zip(*each.get_legend_handles_labels(), strict=True):
                 legend.setdefault(label, handle)

@@ -105,9 +105,8 @@ class LikelihoodBP(BP):
                 new_location, new_scale = fit(rest)
             is_fitted = new_scale > _COLLAPSED * scale[alike]
             location[alike[is_fitted]] = new_location[is_fitted]
-            scale[alike[is_fitted]] = new_scale[is_fitted] * (
-                1 + _TRIMMED / rest.shape[1]
-            )
+            widening = 1 + _TRIMMED / rest.shape[1]
+            scale[alike[is_fitted]] = new_scale[is_fitted] * widening
         return replace(sample, location=location, scale=scale)
 
     def _group(self, rarity: Floats, peeled: Ints) -> Ints:

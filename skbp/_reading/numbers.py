@@ -115,9 +115,8 @@ def read_values(data: Any, subject: str) -> Floats:
         with np.errstate(over="ignore"):  # a long double; reported as infinity
             return array.astype(float, copy=False)
     if array.ndim == 2 and array.size:
-        return np.array(
-            [read_values(c, name_column(j)) for j, c in enumerate(array.T)]
-        ).T
+        columns = [read_values(each, name_column(j)) for j, each in enumerate(array.T)]
+        return np.array(columns).T
     return np.reshape([_number(value, subject) for value in array.flat], array.shape)
 
 

@@ -194,12 +194,8 @@ def _test_residuals(
     residuals: Floats, reasons: list[Kind | None], alpha: float, family: Family
 ) -> ColumnFit:
     share = alpha / max(1, reasons.count(None))
-    test = judge_errors(
-        residuals,
-        family,
-        Settings(LikelihoodBP, share, "two-sided", _HEAVIEST),
-        SUSPECT,
-    )
+    settings = Settings(LikelihoodBP, share, "two-sided", _HEAVIEST)
+    test = judge_errors(residuals, family, settings, SUSPECT)
     for j, reason in enumerate(reasons):
         if reason:  # a constant keeps its bounds, so any other value is an outlier
             reach = SUSPECT if reason is Kind.CONSTANT else np.inf
@@ -284,7 +280,5 @@ def _choose_levels(codes: Floats, room: int) -> list[Floats]:
 def _sample(z: Floats, p: int) -> Floats:
     """At most `_FITTED_ROWS` rows, chosen and ordered by their values alone."""
     key = np.sin(np.arcsinh(np.nan_to_num(z[:, :p], nan=0.7)) + 0.3).sum(axis=1)
-    rows = key.argsort()
-    return z[
-        rows[np.linspace(0, len(z) - 1, min(len(z), _FITTED_ROWS)).astype(np.intp)]
-    ]
+    ranks = np.linspace(0, len(z) - 1, min(len(z), _FITTED_ROWS)).astype(np.intp)
+    return z[key.argsort()[ranks]]

@@ -167,9 +167,8 @@ class ByModel(Judgement):
         for model, rows in zip(fit.models, members, strict=True):
             if model and len(rows):
                 whole: Any
-                for whole, part in zip(
-                    self.measured, model.measure(self.values[rows]), strict=True
-                ):
+                parts = model.measure(self.values[rows])
+                for whole, part in zip(self.measured, parts, strict=True):
                     whole[rows] = part
                 self.lower[rows], self.upper[rows] = model.lower, model.upper
 

@@ -97,12 +97,10 @@ class JointModel(ScaledModel):
         centre, covariance = np.full(p, np.nan), np.full((p, p), np.nan)
         with np.errstate(over="ignore"):
             centre[self.used] = self.origin[self.used] + unit * self.centre
-            covariance[np.ix_(self.used, self.used)] = self.covariance * np.outer(
-                unit, unit
-            )
-        centre[self.set_aside] = covariance[self.set_aside] = covariance[
-            :, self.set_aside
-        ] = np.nan
+            units = np.outer(unit, unit)
+            covariance[np.ix_(self.used, self.used)] = self.covariance * units
+        centre[self.set_aside] = np.nan
+        covariance[self.set_aside] = covariance[:, self.set_aside] = np.nan
         return centre, covariance
 
 
@@ -213,9 +211,8 @@ def _noise(rows: Rows) -> Floats:
         return np.zeros((len(noise), rows.is_checked.sum()))
     z = np.column_stack([np.ones(len(rows.z)), rows.z])
     z /= np.linalg.norm(z, axis=1, keepdims=True)  # no row may outweigh another
-    parts = np.linalg.lstsq(
-        z[:, np.append(0, rows.searched + 1)], z[:, 1:], rcond=None
-    )[0]
+    basis = z[:, np.append(0, rows.searched + 1)]
+    parts = np.linalg.lstsq(basis, z[:, 1:], rcond=None)[0]
     return noise @ parts[1:, rows.is_checked]
 
 

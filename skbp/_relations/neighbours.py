@@ -133,9 +133,8 @@ def affected(places: Ints, x: Floats, model: Model) -> Ints:
     there = (~np.isnan(x)).nonzero()[0]
     ranks = there.searchsorted(places)
     first, last = (there.take(ranks + h, mode="clip") for h in (-NEAR - 1, NEAR + 1))
-    edges = np.bincount(np.minimum(first, places), minlength=len(x) + 1) - np.bincount(
-        np.maximum(last, places) + 1, minlength=len(x) + 1
-    )
+    edges = np.bincount(np.minimum(first, places), minlength=len(x) + 1)
+    edges -= np.bincount(np.maximum(last, places) + 1, minlength=len(x) + 1)
     is_affected = edges.cumsum()[:-1] > 0
     for h in model.offsets[2 * NEAR :]:
         is_affected[(places + h).clip(0, len(x) - 1)] = True
@@ -175,9 +174,8 @@ def _candidates(period: int, seasons: int) -> tuple[list[Model], Floats]:
     """The models to choose from, and their weights."""
     trends = [(0, 0), (0, _VAST), *((slope, _VAST) for slope in _SLOPES)]
     models = []
-    for level, (slope, drift), seasonal in product(
-        _LEVELS, trends, _SEASONALS if period else [(0, 0)]
-    ):
+    seasonals = _SEASONALS if period else [(0, 0)]
+    for level, (slope, drift), seasonal in product(_LEVELS, trends, seasonals):
         size = 1 + level + slope
         models.append(
             Model(
@@ -219,9 +217,8 @@ def choose_model(x: Floats, is_real: Bools, periods: list[int]) -> Model:
         losses = [np.log(each + 2 * typical).mean(axis=0) for each in errors]
         winners = [int(each.mean(axis=1).argmin()) for each in losses]
         gain = losses[0][winners[0]] - losses[-1][winners[-1]]
-        is_better = gain.mean() > max(
-            _CLEARLY * gain.std() / np.sqrt(len(gain)), _WORTHWHILE
-        )
+        error = gain.std() / np.sqrt(len(gain))
+        is_better = gain.mean() > max(_CLEARLY * error, _WORTHWHILE)
         winner = -1 if is_better else 0
         best = _candidates(rivals[winner], seasons)[0][winners[winner]]
     return best
@@ -239,8 +236,7 @@ def likely_periods(x: Floats) -> list[int]:
         peaks = signal.find_peaks(likeness, height=least * likeness[0] + 1e-9)[0]
         for peak in peaks[np.argsort(-likeness[peaks])[:_PEAKS]].tolist():
             # A multiple of the period is about as like as the period itself.
-            divisors = peaks[
-                (peak % peaks == 0) & (likeness[peaks] > 0.7 * likeness[peak])
-            ]
+            is_alike = likeness[peaks] > 0.7 * likeness[peak]
+            divisors = peaks[(peak % peaks == 0) & is_alike]
             periods.add(int(divisors[0]))
     return sorted(periods)

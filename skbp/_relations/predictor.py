@@ -52,9 +52,8 @@ class Predictor:
         expected, spread = np.empty((2, *linear.shape))
         for j, (knots, shifts, spreads) in enumerate(self.curves):
             known = 1 - vague[:, j]
-            expected[:, j] = linear[:, j] + known * np.interp(
-                linear[:, j], knots, shifts
-            )
+            shift = np.interp(linear[:, j], knots, shifts)
+            expected[:, j] = linear[:, j] + known * shift
             # Where gaps hide what the curve depends on, only the line is left.
             variance = known * np.interp(linear[:, j], knots, spreads) ** 2
             beyond = linear[:, j] - linear[:, j].clip(knots[0], knots[-1])

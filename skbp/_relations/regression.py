@@ -267,9 +267,8 @@ class Unblur:
         )
 
     def forward(self, residuals: Floats) -> Floats:
-        return residuals + np.interp(
-            residuals, self.residuals, self.errors - self.residuals
-        )
+        shifts = self.errors - self.residuals
+        return residuals + np.interp(residuals, self.residuals, shifts)
 
     def backward(self, errors: Floats) -> Floats:
         return errors + np.interp(errors, self.errors, self.residuals - self.errors)

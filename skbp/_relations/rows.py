@@ -87,9 +87,8 @@ class Rows:
         self._standardize(take_logs(values, is_log), is_complete)
 
         # A rare level is no joint outlier, but it is a predictor in a regression.
-        varies = (
-            ~self.is_constant if has_target else self.has_three_values
-        ) & ~is_target
+        is_usable = ~self.is_constant if has_target else self.has_three_values
+        varies = is_usable & ~is_target
         is_dependent = np.zeros(p, dtype=bool)
         is_dependent[varies] = _find_dependent(self.z[:, varies])
         self.used = varies & ~is_dependent
@@ -178,9 +177,8 @@ class Rows:
         self.is_constant = x[:, 0] == x[:, -1]
         self.has_three_values = has_three_values(x)
         # A constant has no spread. A new value is measured against its size.
-        self.unit[self.is_constant] = np.where(self.origin, np.abs(self.origin), 1)[
-            self.is_constant
-        ]
+        constants = self.origin[self.is_constant]
+        self.unit[self.is_constant] = np.where(constants, np.abs(constants), 1)
         self._sorted = to_spreads(x, self.origin[:, None], self.unit[:, None])
         z = to_spreads(complete, self.origin, self.unit)
         self._order, rows = _canonical_orders(z)

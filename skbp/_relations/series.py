@@ -101,19 +101,15 @@ def _stand_off(x: Floats, period: int, max_run: int) -> tuple[Bools, Floats]:
     pattern = _slope(x, lag) * np.arange(n)
     if period and n >= 3 * period:
         level = _running_median(x - pattern, period // 2)
-        by_phase = (x - pattern - level)[
-            : min(n, max(_SAMPLE, 9 * period)) // period * period
-        ]
-        pattern += np.tile(
-            np.median(by_phase.reshape(-1, period), axis=0), n // period + 1
-        )[:n]
+        seasons = min(n, max(_SAMPLE, 9 * period)) // period
+        by_phase = (x - pattern - level)[: seasons * period].reshape(seasons, period)
+        pattern += np.tile(np.median(by_phase, axis=0), n // period + 1)[:n]
     rest = x - pattern
     median = _running_median(rest, reach)
     changes = np.abs(np.diff(rest, prepend=rest[1]))
     window = np.ones(min(2 * _WINDOW, n))
-    usual = np.convolve(changes, window, "same") / np.convolve(
-        np.ones(n), window, "same"
-    )
+    usual = np.convolve(changes, window, "same")
+    usual /= np.convolve(np.ones(n), window, "same")
     distances = np.abs(rest - median) / (usual + _LEAST_SPREAD)
     runs, count = ndimage.label(distances > _OFF_THE_MEDIAN / 2)
     is_far = np.bincount(runs[distances > _OFF_THE_MEDIAN], minlength=count + 1) > 0
@@ -152,11 +148,8 @@ def _screen(
         around = sizes.take(places[:, None] + model.offsets, mode="clip")
         wanted[places[sizes[places] >= around.max(axis=1)]] = True
         changed = (_short(wanted, max_run) != is_suspect).nonzero()[0]
-        if (
-            not len(changed)
-            or not rounds_left
-            or 2 * wanted.sum() > (~np.isnan(x)).sum()
-        ):
+        are_most = 2 * wanted.sum() > (~np.isnan(x)).sum()
+        if not len(changed) or not rounds_left or are_most:
             break
         is_suspect, trusted = wanted, np.where(wanted, np.nan, x)
         update(predictions, trusted, model, affected(changed, trusted, model))
@@ -183,34 +176,19 @@ def _standardize(
     """Return each value's expected one, and its standardized error."""
     (both, past, future), variances = predictions
     usual = np.median(_thin(variances[0]))
-    # If the model is off, the series shows how much worse one side alone predicts.
-    some = np.arange(len(x))[:: 1 + len(x) // _SAMPLE]
-    some = some[is_trusted[some] & np.isfinite(variances[3, some])]
-    worse = 1.0
-    if len(some) >= _WINDOW:
-        typical = np.quantile(
-            np.abs(x[some] - predictions.expected[:, some])
-            / np.sqrt(variances[:3, some]),
-            0.75,
-            axis=1,
-        )
-        worse = max(1, typical[1:].mean() / max(typical[0], _LEAST_SPREAD))
+    worse = _one_side_over_both(x, is_trusted, predictions)
 
     def deviation(variance: Floats) -> Floats:
-        return np.sqrt(
-            (variance + (worse**2 - 1) * np.maximum(variance - usual, 0)) / usual
-        )
+        excess = (worse**2 - 1) * np.maximum(variance - usual, 0)
+        return np.sqrt((variance + excess) / usual)
 
     expected, errors = both.copy(), (x - both) / deviation(variances[0])
     spread = _local_spread(errors, is_trusted, floor)
     for _ in range(2):  # a change of level widens the first spread, and may hide in it
-        places = (
-            (past - future) ** 2 * usual
-            > (_DISAGREE * worse * spread) ** 2 * variances[3]
-        ).nonzero()[0]
-        sides = (x[places] - predictions.expected[1:, places]) / deviation(
-            variances[1:3, places]
-        )
+        allowed = (_DISAGREE * worse * spread) ** 2 * variances[3]
+        places = ((past - future) ** 2 * usual > allowed).nonzero()[0]
+        sides = x[places] - predictions.expected[1:, places]
+        sides /= deviation(variances[1:3, places])
         better = np.abs(sides).argmin(axis=0)
         errors[places] = sides[better, np.arange(len(places))]
         expected[places] = predictions.expected[1 + better, places]
@@ -226,16 +204,25 @@ def _standardize(
         is_level = is_trusted[beside].all(axis=0) & (2 * jump < np.abs(errors[places]))
         errors[places[is_level]] = np.copysign(jump, errors[places])[is_level]
     else:  # at an end, a prediction leans on the next season, and shares its noise
-        spread[:NEAR] = np.maximum(
-            spread[:NEAR], spread.take(period + np.arange(NEAR), mode="clip")[: len(x)]
-        )
-        spread[-NEAR:] = np.maximum(
-            spread[-NEAR:],
-            spread.take(len(x) - period - np.arange(NEAR, 0, -1), mode="clip")[
-                : len(x)
-            ],
-        )
+        first = np.arange(min(NEAR, len(x)))
+        for end, inward in (first, period), (len(x) - 1 - first, -period):
+            next_season = spread.take(end + inward, mode="clip")
+            spread[end] = np.maximum(spread[end], next_season)
     return expected, errors / spread
+
+
+def _one_side_over_both(
+    x: Floats, is_trusted: Bools, predictions: Predictions
+) -> float:
+    """How much worse one side alone predicts than the model says; at least 1."""
+    expected, variances = predictions
+    some = _thin(np.arange(len(x)))
+    some = some[is_trusted[some] & np.isfinite(variances[3, some])]
+    if len(some) < _WINDOW:
+        return 1.0
+    sizes = np.abs(x[some] - expected[:, some]) / np.sqrt(variances[:3, some])
+    typical = np.quantile(sizes, 0.75, axis=1)
+    return max(1, typical[1:].mean() / max(typical[0], _LEAST_SPREAD))
 
 
 def _local_spread(errors: Floats, is_trusted: Bools, floor: float) -> Floats:

@@ -154,9 +154,8 @@ def _for_y_alone(
     Options by column stay where they are for y's `width` columns, by these `names`.
     """
     if isinstance(detector, Pipeline):
-        *steps, (name, last) = clone(detector).steps[
-            _count_selecting_steps(detector, X) :
-        ]
+        skipped = _count_selecting_steps(detector, X)
+        *steps, (name, last) = clone(detector).steps[skipped:]
         return Pipeline([*steps, (name, _for_y_alone(last, X))])
     detector = clone(detector)
     if not isinstance(detector, BaseDetector):
