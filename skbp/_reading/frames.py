@@ -189,14 +189,13 @@ class Table:
             copy = X.astype(float if is_exact else object)
             copy[:, positions] = values
             return copy
-        new = []
+        new, backend = [], self.frame.implementation
         for j, column in zip(positions, values.T, strict=True):
-            series = nw.Series.from_numpy(
-                self._names[j], column, backend=self.frame.implementation
-            )
-            if not self.is_pandas and (gaps := np.isnan(column).nonzero()[0]).size:
-                series = series.scatter(gaps.tolist(), None)  # NaN is not missing there
-            new.append(series)
+            dtype = None
+            if not self.is_pandas and np.isnan(column).any():  # NaN is no gap there
+                column = np.ma.array(column, mask=np.isnan(column)).tolist()
+                dtype = nw.Float64
+            new.append(nw.new_series(self._names[j], column, dtype, backend=backend))
         frame, labels = self.frame.with_columns(new), list(self.labels)
         for j in positions if suffix else []:
             labels[j] = f"{labels[j]}{suffix}"
