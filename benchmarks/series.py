@@ -97,7 +97,7 @@ UNSTEADY: dict[str, Callable] = {
     "t(4) noise": lambda e, t, rng: rng.standard_t(4, len(t)),
 }
 SEASONS = {"season of 12": 12, "weekly pattern": 7}
-SAMPLES = {50: 600, 200: 600, 2000: 400, 100_000: 100}
+SAMPLES = {50: 600, 200: 600, 2000: 400, 100_000: 300}
 
 
 def draw(case: str, n: int, rng: Any) -> Any:

@@ -32,6 +32,7 @@ _LEAST_CUT = 3.5  # the loose cut, in spreads; it grows with the length of the s
 _DISAGREE = 4  # in spreads of their difference
 _WINDOW = 24  # errors on each side that give the local spread
 _UNUSUAL = 1.5  # the factor by which that must differ from the usual spread
+_QUIET = 6  # for a smaller spread, the factor is at least the log of n over this
 _OFF_THE_MEDIAN = 5  # in mean changes; for the rest of the run, half as far will do
 _ROUNDS = 8
 _FURTHEST, _LEAST_SPREAD = 1e30, 1e-7  # in spreads of the series
@@ -241,5 +242,7 @@ def _local_spread(errors: Floats, is_trusted: Bools, floor: float) -> Floats:
         local = np.maximum(before[stops - is_trusted], after[stops])
     typical = np.median(_thin(local))
     usual = np.mean(_thin(sizes).clip(max=5 * typical))
-    is_usual = (local < _UNUSUAL * usual) & (local > usual / _UNUSUAL)
+    # A long series has quiet stretches by chance, and they must not inflate its errors.
+    least = usual / max(_UNUSUAL, np.log(n) / _QUIET)
+    is_usual = (least < local) & (local < _UNUSUAL * usual)
     return np.maximum(np.where(is_usual, usual, local) / _NORMAL_MEAN, floor)

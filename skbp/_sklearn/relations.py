@@ -224,7 +224,7 @@ class CellDetector(RelationDetector):
     ----------
     family : str or SciPy distribution, default="any"
         The law of the standardized errors: "any", a name without logs, or a
-        distribution. ``scipy.stats.t(6)`` finds more, and flags more innocent cells.
+        distribution. A named law also flags more innocent cells, where tails are long.
     alpha : float, default=0.05
         The chance of flagging anything in a clean table; under "any", a ceiling.
     columns : None, "numeric", list or callable, default=None

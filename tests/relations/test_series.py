@@ -98,6 +98,13 @@ def test_a_short_series_does_not_take_a_glaring_spike_for_its_tail(rng):
     assert np.mean([18 in found(x) for x in X]) >= 0.9  # the tail test alone: 0.65
 
 
+def test_chance_lulls_of_a_long_series_do_not_inflate_its_residuals(rng):
+    x = rng.normal(size=200_000).cumsum()
+    result = series_test(x, family="normal")
+    weights = result.residuals / (x - result.expected)
+    assert np.mean(weights > 1.2 * np.median(weights)) < 2e-5
+
+
 def test_a_run_is_found_up_to_its_limit(calm):
     x = calm(300)
     x[100:110] += 20
