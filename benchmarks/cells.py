@@ -228,6 +228,8 @@ def clean_table(case: str, n: int, rng: np.random.Generator) -> Any:
                 rng.gamma(1, size=n),
             ]
         ),
+        "mostly zeros": np.exp(size + 0.3 * noise)
+        * (noise[::-1] > [-9, -9, 0.3, 1, 2]),
         "30% gaps": np.where(
             rng.random((n, 5)) < 0.3, np.nan, np.exp(size + 0.2 * noise)
         ),
@@ -243,6 +245,7 @@ CASES = [
     "categories",
     "growing spread",
     "unrelated",
+    "mostly zeros",
     "30% gaps",
 ]
 SAMPLES = {50: 300, 200: 300, 2000: 100, 100_000: 20}

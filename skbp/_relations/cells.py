@@ -15,9 +15,10 @@ import numpy as np
 from .._arrays import Bools, Floats, has_three_values, sort_rows
 from .._engine.fit import ColumnFit
 from .._engine.judgement import FittedLaw, Panel, untested_note
-from .._engine.settings import Settings
+from .._engine.run import fit_columns
+from .._engine.settings import Column, Settings
 from .._goodness.choice import fit_scores
-from .._laws.families import Family, get_family_or_any, standardize
+from .._laws.families import ANY, Family, get_family_or_any, standardize
 from .._laws.tabulated import NORMAL_IQR
 from .._notes import REASONS, Kind, Note
 from .._procedures.base import TIE
@@ -44,6 +45,7 @@ _TESTED = "n n_outliers pvalue location scale lower upper alone_lower alone_uppe
 class CellModel(RowModel):
     bends: Floats  # the fields of `Bends`, a row each
     used: Bools  # the columns that vary
+    is_alone: Bools  # those that are mostly one value, and are tested by themselves
     levels: list[Floats]  # of each column of the context, those that are not rare
     predictor: dict[str, Any] = field(default_factory=dict)
 
@@ -71,6 +73,7 @@ class CellModel(RowModel):
             expected[part, self.used], spread[part, self.used], _ = predictor.judge(
                 self.standardize(values[part])
             )
+        expected[:, self.is_alone], spread[:, self.is_alone] = 0, _ROUNDING
         bends = Bends(*self.bends)
         return Measured(
             statistic=(bends.forward(values[:, : shape[1]]) - expected) / spread,
@@ -113,12 +116,18 @@ class CellModel(RowModel):
         )
 
 
+class _Column(NamedTuple):
+    bend: "Bends"
+    rounding: float  # the least spread of its errors
+    is_alone: bool = False
+
+
 class Cells(NamedTuple):
     """One group's rows, ready to be fitted."""
 
     values: Floats
     width: int  # how many of the columns are tested; the rest is context
-    columns: list[tuple[float, ...]]  # from `_read_column`
+    columns: list[_Column]
     reasons: list[Kind | None]  # why each of those cannot be
     untested: bool
 
@@ -156,10 +165,11 @@ def fit_cells(cells: Cells, alpha: float, family: Family) -> CellModel:
         [each not in (Kind.TOO_FEW, Kind.CONSTANT) for each in cells.reasons]
     )
     untried: Any = np.zeros(p)  # until the errors are tested
-    *bends, rounding = np.array(cells.columns).T
+    bends, rounding, is_alone = map(np.array, zip(*cells.columns, strict=True))
     model = CellModel(
-        bends=np.array(bends),
+        bends=bends.T,
         used=used,
+        is_alone=is_alone,
         levels=_choose_levels(values[:, p:], len(values) // _ROWS_A_TERM - used.sum()),
         **dict.fromkeys(_TESTED.split(), untried),
         family=family.name,
@@ -172,8 +182,7 @@ def fit_cells(cells: Cells, alpha: float, family: Family) -> CellModel:
         _sample(model.standardize(values), used.sum()), rounding[used]
     )
     model.predictor = vars(predictor) | {"curves": list(map(tuple, predictor.curves))}
-    residuals = model.measure(values).statistic
-    test = _test_residuals(residuals, cells.reasons, alpha, family)
+    test = _test_cells(model, cells, alpha, family)
     for name in _TESTED.split():
         setattr(model, name, getattr(test, name))
     if any(
@@ -190,13 +199,26 @@ def fit_cells(cells: Cells, alpha: float, family: Family) -> CellModel:
     return model
 
 
-def _test_residuals(
-    residuals: Floats, reasons: list[Kind | None], alpha: float, family: Family
+def _test_cells(
+    model: CellModel, cells: Cells, alpha: float, family: Family
 ) -> ColumnFit:
-    share = alpha / max(1, reasons.count(None))
+    share = alpha / max(1, cells.reasons.count(None))
     settings = Settings(LikelihoodBP, share, "two-sided", _HEAVIEST)
+    residuals = model.measure(cells.values).statistic
     test = judge_errors(residuals, family, settings, SUSPECT)
-    for j, reason in enumerate(reasons):
+    # A very common value has tiny errors, beside which all others would be flagged.
+    if len(alone := model.is_alone.nonzero()[0]):
+        columns = [Column(None, ANY, "auto")] * len(alone)
+        settings = Settings(LikelihoodBP, share, "two-sided")
+        own = fit_columns(cells.values[:, alone], columns, settings)
+        bends = Bends(*model.bends[:, alone])
+        lower, upper = bends.forward(np.array([own.lower, own.upper])) / _ROUNDING
+        test.lower[alone] = test.alone_lower[alone] = lower
+        test.upper[alone] = test.alone_upper[alone] = upper
+        test.n_outliers[alone], test.pvalue[alone] = own.n_outliers, own.pvalue
+        test.notes = [note for note in test.notes if note.column not in alone]
+        test.notes += [n._replace(column=alone.item(n.column)) for n in own.notes]
+    for j, reason in enumerate(cells.reasons):
         if reason:  # a constant keeps its bounds, so any other value is an outlier
             reach = SUSPECT if reason is Kind.CONSTANT else np.inf
             test.lower[j], test.upper[j] = -reach, reach
@@ -224,27 +246,46 @@ class Bends(NamedTuple):
             return np.where(np.isinf(self.knee), y, self.pivot + self.knee * np.sinh(y))
 
 
-def _read_column(x: Floats) -> tuple[float, ...]:
-    """The fields of `Bends` for a sorted column, and the error of its rounding."""
+def _read_column(x: Floats) -> _Column:
+    """Choose how to standardize a sorted column."""
     if len(x) < FEW or x[0] == x[-1]:
         origin = x[len(x) // 2] if len(x) else 0.0
-        return 0.0, np.inf, origin, abs(origin) or 1.0, 0.0
+        return _Column(Bends(0.0, np.inf, origin, abs(origin) or 1.0), 0.0)
     # Codes and other far values must not shape the column, unless little else varies.
     described = describe(x[None])
     low, high = described.count_far(np.zeros(1, dtype=np.intp))[:, 0]
     if has_three_values(x[None, low : len(x) - high])[0]:
         x = x[low : len(x) - high]
-    levels = np.array([OUTER, 0.1, 0.25, 0.5, 0.75, 0.9, 1 - OUTER])
-    quantiles = x[(levels * (len(x) - 1)).round().astype(np.intp)]
+    is_mostly_one = described.is_flat() | (described.common_share() > 0.5)
+    if (is_mostly_one & has_three_values(described.x))[0]:
+        return _read_mostly_one_value(x)
+    quantiles = _quantiles(x)
     bend = _choose_bend(x, quantiles)
     y = bend.forward(quantiles)
-    # The wider quantiles keep a column that is mostly one value from seeming narrow.
+    # The wider quantiles keep a column with many equal values from seeming narrow.
     unit = max(
         (y[-2] - y[1]) / 2.56,
         float(rough_spread(bend.forward(x)[None])[0]) / NORMAL_IQR,
     )
     step = bend.forward(quantiles[3] + described.data_step)[0] - y[3]
-    return bend.pivot, bend.knee, y[3], unit, _ROUNDING * min(step / unit, 1)
+    rounding = _ROUNDING * min(step / unit, 1)
+    return _Column(bend._replace(origin=y[3], unit=unit), rounding)
+
+
+def _read_mostly_one_value(x: Floats) -> _Column:
+    """The way from that value to most of the others counts as one recording step."""
+    common = x[len(x) // 2]
+    distinct = np.unique(x)
+    bend = _choose_bend(distinct, _quantiles(distinct))
+    origin = float(bend.forward(common))
+    distances = np.sort(np.abs(bend.forward(x[x != common]) - origin))
+    unit = _quantiles(distances)[4] or 1.0
+    return _Column(bend._replace(origin=origin, unit=unit), _ROUNDING, is_alone=True)
+
+
+def _quantiles(x: Floats) -> Floats:
+    levels = np.array([OUTER, 0.1, 0.25, 0.5, 0.75, 0.9, 1 - OUTER])
+    return x[(levels * (len(x) - 1)).round().astype(np.intp)]
 
 
 def _choose_bend(x: Floats, quantiles: Floats) -> Bends:

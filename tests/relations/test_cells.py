@@ -46,6 +46,20 @@ def test_davis():
     assert cells(CellDetector().fit(X), X) == [[11, 1], [11, 2]]
 
 
+@pytest.mark.parametrize("zeros", [0.6, 0.9])
+def test_a_column_of_mostly_zeros_keeps_its_other_values_but_not_a_slip(
+    zeros, birds, rng
+):
+    fat = rng.lognormal(3, 0.5, 300) * (rng.random(300) > zeros)
+    X = pd.DataFrame(birds).assign(fat=fat)
+    assert cells(CellDetector().fit(X), X) == [[0, 0]]
+    X.loc[7, "fat"] = 30 * fat.max()
+    detector = CellDetector().fit(X)
+    assert cells(detector, X) == [[0, 0], [7, 4]]
+    assert detector.n_outliers_.sum() == 2
+    assert detector.report(X).set_index("row")["expected"][7] == pytest.approx(0)
+
+
 def test_a_summary_has_a_line_for_each_column(birds):
     X = pd.DataFrame(birds).assign(
         ring=range(300),
