@@ -217,7 +217,8 @@ def _test_cells(
         test.upper[alone] = test.alone_upper[alone] = upper
         test.n_outliers[alone], test.pvalue[alone] = own.n_outliers, own.pvalue
         test.notes = [note for note in test.notes if note.column not in alone]
-        test.notes += [n._replace(column=alone.item(n.column)) for n in own.notes]
+        for note in own.notes:
+            test.notes.append(note._replace(column=alone.item(note.column or 0)))
     for j, reason in enumerate(cells.reasons):
         if reason:  # a constant keeps its bounds, so any other value is an outlier
             reach = SUSPECT if reason is Kind.CONSTANT else np.inf
