@@ -94,6 +94,9 @@ UNSTEADY: dict[str, Callable] = {
     "spread grows twentyfold": lambda e, t, rng: 20 ** (t / len(t)) * e,
     "Poisson(3) counts": lambda e, t, rng: rng.poisson(3, len(t)),
     "Poisson(0.2) counts": lambda e, t, rng: rng.poisson(0.2, len(t)),
+    "rain on a fifth of the days": lambda e, t, rng: (
+        rng.exponential(size=len(t)) * (rng.random(len(t)) < 0.2)
+    ),
     "t(4) noise": lambda e, t, rng: rng.standard_t(4, len(t)),
 }
 SEASONS = {"season of 12": 12, "weekly pattern": 7}

@@ -34,6 +34,7 @@ _WINDOW = 24  # errors on each side that give the local spread
 _UNUSUAL = 1.5  # the factor by which that must differ from the usual spread
 _QUIET = 6  # for a smaller spread, the factor is at least the log of n over this
 _OFF_THE_MEDIAN = 5  # in mean changes; for the rest of the run, half as far will do
+_OFTEN = 0.01  # departures a step, from which they are no spikes
 _ROUNDS = 8
 _FURTHEST, _LEAST_SPREAD = 1e30, 1e-7  # in spreads of the series
 _SAMPLE = 2**14  # values from which a typical one is read
@@ -73,7 +74,8 @@ def measure_series(values: Floats, period: int | None, max_run: int) -> Spikes:
         if better != model:
             model = better
             expected, residuals, _ = _screen(x, is_suspect, model, max_run)
-    errors, floor = np.abs(_thin((x - expected)[is_real])), _rounding(x, model.period)
+    errors = np.abs(_thin((x - expected)[is_real]))
+    floor = _least_spread(x, model.period, max_run)
     is_coarse = bool(errors.clip(max=_LEAST_CUT * floor).mean() < _NORMAL_MEAN * floor)
     with np.errstate(over="ignore"):
         return Spikes(
@@ -137,7 +139,7 @@ def _screen(
 ) -> tuple[Floats, Floats, Bools]:
     """Readmit suspects and add new ones, largest first, until they stay the same."""
     cut = max(_LEAST_CUT, -special.ndtri(0.1 / len(x)))
-    floor = max(_LEAST_SPREAD, _rounding(x, model.period))
+    floor = max(_LEAST_SPREAD, _least_spread(x, model.period, max_run))
     predictions = predict_all(trusted := np.where(is_suspect, np.nan, x), model)
     for rounds_left in reversed(range(_ROUNDS)):
         expected, residuals = _standardize(
@@ -155,6 +157,24 @@ def _screen(
         is_suspect, trusted = wanted, np.where(wanted, np.nan, x)
         update(predictions, trusted, model, affected(changed, trusted, model))
     return expected, residuals, is_suspect
+
+
+def _least_spread(x: Floats, period: int, max_run: int) -> float:
+    """Half the recording step; in an intermittent series, half of a large departure.
+
+    Such a series, as of daily rain, rests at its median and often leaves it briefly.
+    Those departures are its noise.
+    """
+    rounding, often = _rounding(x, period), max(FEW, _OFTEN * len(x))
+    if period:  # each departure then shows twice
+        x, often = x[period:] - x[:-period], 2 * often
+    is_away = np.abs(x) > 0
+    if is_away.sum() >= (x == 0).sum():
+        return rounding
+    is_brief = _short(is_away, max_run)
+    if ndimage.label(is_brief)[1] < often:
+        return rounding
+    return max(rounding, float(np.quantile(np.abs(x[is_brief]), 0.75)) / 2)
 
 
 def _rounding(x: Floats, period: int) -> float:

@@ -105,6 +105,21 @@ def test_chance_lulls_of_a_long_series_do_not_inflate_its_residuals(rng):
     assert np.mean(weights > 1.2 * np.median(weights)) < 2e-5
 
 
+@pytest.mark.parametrize("period", ["auto", 7])
+@pytest.mark.parametrize("dry", [0.8, 0.95])
+def test_rainy_days_are_no_spikes_but_a_slip_is(dry, period, rng):
+    rain = (rng.exponential(5, 730) * (rng.random(730) > dry)).round(1)
+    assert found(rain, period=period) == []
+    rain[100] = 10 * rain.max()
+    assert found(rain, period=period) == [100]
+
+
+def test_a_few_glitches_in_a_constant_signal_are_spikes():
+    x = np.full(300, 230.0)
+    x[[20, 90, 150, 260]] = 229, 3, 260, 9000
+    assert found(x) == [20, 90, 150, 260]
+
+
 def test_a_run_is_found_up_to_its_limit(calm):
     x = calm(300)
     x[100:110] += 20
