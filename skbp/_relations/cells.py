@@ -116,23 +116,23 @@ class CellModel(RowModel):
         )
 
 
-class _Column(NamedTuple):
+class _Scaling(NamedTuple):
     bend: "Bends"
     rounding: float  # the least spread of its errors
     is_alone: bool = False
 
 
-class Cells(NamedTuple):
+class Prepared(NamedTuple):
     """One group's rows, ready to be fitted."""
 
     values: Floats
     width: int  # how many of the columns are tested; the rest is context
-    columns: list[_Column]
+    columns: list[_Scaling]
     reasons: list[Kind | None]  # why each of those cannot be
     untested: bool
 
 
-def prepare_cells(values: Floats, width: int) -> Cells:
+def prepare_cells(values: Floats, width: int) -> Prepared:
     if width > MOST_COLUMNS:
         raise ValueError(
             f"There are {width} numeric columns, and CellDetector takes at most "
@@ -156,10 +156,10 @@ def prepare_cells(values: Floats, width: int) -> Cells:
             f"(n_samples={len(values)}). Collect more rows.",
             Kind.GROUP_TOO_SMALL,
         )
-    return Cells(values, width, columns, reasons, untested=all(reasons))
+    return Prepared(values, width, columns, reasons, untested=all(reasons))
 
 
-def fit_cells(cells: Cells, alpha: float, family: Family) -> CellModel:
+def fit_cells(cells: Prepared, alpha: float, family: Family) -> CellModel:
     values, p = cells.values, cells.width
     used = np.array(
         [each not in (Kind.TOO_FEW, Kind.CONSTANT) for each in cells.reasons]
@@ -200,7 +200,7 @@ def fit_cells(cells: Cells, alpha: float, family: Family) -> CellModel:
 
 
 def _test_cells(
-    model: CellModel, cells: Cells, alpha: float, family: Family
+    model: CellModel, cells: Prepared, alpha: float, family: Family
 ) -> ColumnFit:
     share = alpha / max(1, cells.reasons.count(None))
     settings = Settings(LikelihoodBP, share, "two-sided", _HEAVIEST)
@@ -247,11 +247,11 @@ class Bends(NamedTuple):
             return np.where(np.isinf(self.knee), y, self.pivot + self.knee * np.sinh(y))
 
 
-def _read_column(x: Floats) -> _Column:
+def _read_column(x: Floats) -> _Scaling:
     """Choose how to standardize a sorted column."""
     if len(x) < FEW or x[0] == x[-1]:
         origin = x[len(x) // 2] if len(x) else 0.0
-        return _Column(Bends(0.0, np.inf, origin, abs(origin) or 1.0), 0.0)
+        return _Scaling(Bends(0.0, np.inf, origin, abs(origin) or 1.0), 0.0)
     # Codes and other far values must not shape the column, unless little else varies.
     described = describe(x[None])
     low, high = described.count_far(np.zeros(1, dtype=np.intp))[:, 0]
@@ -270,10 +270,10 @@ def _read_column(x: Floats) -> _Column:
     )
     step = bend.forward(quantiles[3] + described.data_step)[0] - y[3]
     rounding = _ROUNDING * min(step / unit, 1)
-    return _Column(bend._replace(origin=y[3], unit=unit), rounding)
+    return _Scaling(bend._replace(origin=y[3], unit=unit), rounding)
 
 
-def _read_mostly_one_value(x: Floats) -> _Column:
+def _read_mostly_one_value(x: Floats) -> _Scaling:
     """The way from that value to most of the others counts as one recording step."""
     common = x[len(x) // 2]
     distinct = np.unique(x)
@@ -281,7 +281,7 @@ def _read_mostly_one_value(x: Floats) -> _Column:
     origin = float(bend.forward(common))
     distances = np.sort(np.abs(bend.forward(x[x != common]) - origin))
     unit = _quantiles(distances)[4] or 1.0
-    return _Column(bend._replace(origin=origin, unit=unit), _ROUNDING, is_alone=True)
+    return _Scaling(bend._replace(origin=origin, unit=unit), _ROUNDING, is_alone=True)
 
 
 def _quantiles(x: Floats) -> Floats:
