@@ -2,7 +2,7 @@
 
 Run it with a release installed, and name the file to write:
 
-    python tests/promises/record_release.py tests/promises/format_2.json
+    python tests/promises/record_release.py tests/promises/format_3.json
 
 A pickle of a NumPy array or a SciPy distribution depends on their versions, so the
 file holds the same class paths and states as JSON.
@@ -54,6 +54,9 @@ def estimators():
         "joint": skbp.MahalanobisDetector(logs),
         "joint, any": skbp.MahalanobisDetector("any"),
         "residuals": skbp.FitOnInliers(Ridge(), on="residuals"),
+        "cells": skbp.CellDetector(),
+        "cells, named": skbp.CellDetector("normal"),
+        "cells, transformer": skbp.OutlierTransformer(skbp.CellDetector()),
     }
 
 
@@ -75,6 +78,8 @@ def grouped_estimators():
         "keys, regression": skbp.PerGroup(skbp.RegressionDetector("a"), by="key"),
         "keys, joint": skbp.PerGroup(skbp.MahalanobisDetector(logs), by="key"),
         "keys, transformer": skbp.OutlierTransformer(by_key),
+        "keys, cells in context": skbp.CellDetector(),
+        "keys, cells": skbp.PerGroup(skbp.CellDetector(), by="key"),
     }
 
 
@@ -159,6 +164,7 @@ def main(path):
         "any": skbp.bp_test(X["a"], family="any"),
         "regression": skbp.regression_test(X[["c"]], X["a"]),
         "joint": skbp.mahalanobis_test(X[["a", "c"]]),
+        "series": skbp.series_test(X["a"]),
     }.items():
         stored[f"result: {name}"] = {"stored": encode(result), "repr": repr(result)}
     lines = [f"{json.dumps(key)}: {json.dumps(each)}" for key, each in stored.items()]
