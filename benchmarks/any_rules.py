@@ -7,9 +7,9 @@ import numpy as np
 from any_family import COARSE, false_alarms, planted_found, power
 from common import parse_options, print_table, run_cells
 from real_tables import real_columns
+from skbp._engine import tails
 
 import skbp
-from skbp._engine import tails
 
 # The constants of `tails`, at the values that switch each rule off.
 RULES: dict[str, dict[str, float]] = {

@@ -1,7 +1,8 @@
 """Outlier tests with a stated error rate, as scikit-learn estimators."""
 
-from . import simulation
-from ._inference.functions import (
+from . import _migration, simulation
+from ._cells.cell_detector import CellDetector
+from ._column.functions import (
     bolshev_test,
     bp_test,
     davies_gather_test,
@@ -10,25 +11,25 @@ from ._inference.functions import (
     qn_scale,
     rosner_test,
 )
-from ._inference.relations import mahalanobis_test, regression_test
-from ._inference.result import OutlierTestResult
-from ._inference.series import series_test
-from ._notes import OutlierWarning
-from ._presentation.display import OutlierDisplay
-from ._sklearn.checks import expected_failed_checks
-from ._sklearn.detectors import (
+from ._column.result import OutlierTestResult
+from ._estimators.checks import expected_failed_checks
+from ._estimators.column_detectors import (
     BolshevDetector,
     BPOutlierDetector,
     DaviesGatherDetector,
     HawkinsDetector,
     RosnerDetector,
 )
-from ._sklearn.groups import PerGroup
-from ._sklearn.inliers import FitOnInliers
-from ._sklearn.relations import CellDetector, MahalanobisDetector, RegressionDetector
-from ._sklearn.transformer import OutlierTransformer
+from ._estimators.groups import PerGroup
+from ._estimators.inliers import FitOnInliers
+from ._estimators.transformer import OutlierTransformer
+from ._joint.mahalanobis import MahalanobisDetector, mahalanobis_test
+from ._notes import OutlierWarning
+from ._presentation.display import OutlierDisplay
+from ._regression.regression import RegressionDetector, regression_test
+from ._series.series import series_test
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 __all__ = [
     "BPOutlierDetector",
@@ -59,3 +60,5 @@ __all__ = [
     "series_test",
     "simulation",
 ]
+
+_migration.serve_old_paths()

@@ -4,15 +4,48 @@ Each function changes a state in place, and leaves a present one as it is. The f
 are described in ``docs/layout.md``.
 """
 
+import sys
+from importlib import import_module
+from types import ModuleType
 from typing import Any
 
 import numpy as np
 from scipy import stats
 
+from ._column.column_fit import ColumnFit
 from ._estimates.mcd import flat_axes
 from ._laws.distributions import split_parameters
-from ._laws.families import get_family
+from ._laws.families import get_family, get_family_or_any
 from ._laws.tabulated import NORMAL_IQR
+
+FORMAT = 4
+# The modules that older pickles name, and where their classes are now.
+_MOVED = {
+    "_sklearn": [],
+    "_sklearn.detectors": ["_estimators.column_detectors"],
+    "_sklearn.groups": ["_estimators.groups"],
+    "_sklearn.inliers": ["_estimators.inliers"],
+    "_sklearn.transformer": ["_estimators.transformer"],
+    "_sklearn.relations": [
+        "_regression.regression",
+        "_joint.mahalanobis",
+        "_cells.cell_detector",
+    ],
+    "_inference": [],
+    "_inference.result": ["_column.result"],
+    "_inference.relations": ["_regression.regression", "_joint.mahalanobis"],
+    "_inference.series": ["_series.series"],
+}
+
+
+def serve_old_paths() -> None:
+    """Make each old module importable, with the names of those that took its place."""
+    for old, homes in _MOVED.items():
+        module = sys.modules[f"skbp.{old}"] = ModuleType(f"skbp.{old}")
+        for home in homes:
+            for name, value in vars(import_module(f"skbp.{home}")).items():
+                if isinstance(value, type):
+                    setattr(module, name, value)
 
 
 def upgrade_detector(state: dict[str, Any], is_bp: bool = False) -> None:
@@ -20,11 +53,32 @@ def upgrade_detector(state: dict[str, Any], is_bp: bool = False) -> None:
         state.setdefault("columns", None)
     if is_bp:
         state.setdefault("rule", "stepwise")
-    if "_labels" not in state or "_alpha" in state:  # not fitted, or up to date
+    if "_labels" not in state or state.get("_format") == FORMAT:  # or not fitted
         return
     if "_positions" not in state:
         _from_format_1(state)
-    _from_format_2(state)
+    if "_alpha" not in state:
+        _from_format_2(state)
+    _from_format_3(state)
+    state["_format"] = FORMAT
+
+
+def _from_format_3(state: dict[str, Any]) -> None:
+    """Format 3 kept the verdict of a row model among the model's own fields."""
+    fits = state.get("_fits", {})
+    if "models" in fits:
+        models = [each and _with_own_test(dict(each)) for each in fits["models"]]
+        state["_fits"] = fits | {"models": models}
+
+
+def _with_own_test(model: dict[str, Any]) -> dict[str, Any]:
+    verdict = ["n", "n_outliers", "pvalue", "location", "scale"]
+    verdict += ["lower", "upper", "alone_lower", "alone_upper"]
+    known = {name: np.atleast_1d(model.pop(name)) for name in verdict}
+    test = ColumnFit.of(len(known["n"]), get_family_or_any(model.pop("law")), **known)
+    reasons = np.atleast_1d(model.pop("untested", "")).tolist()
+    untested = {j: reason for j, reason in enumerate(reasons) if reason}
+    return model | {"test": test.state() | {"untested": untested}}
 
 
 def _from_format_2(state: dict[str, Any]) -> None:

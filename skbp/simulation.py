@@ -11,14 +11,15 @@ from typing import Any
 
 import numpy as np
 from scipy import stats
+from sklearn.utils import gen_batches
 
 from ._arrays import Bools, Floats
+from ._column import functions
 from ._docstrings import document
-from ._inference import functions
+from ._estimators import column_detectors as detectors
 from ._laws.families import get_family
 from ._notes import OutlierWarning
 from ._options import check_between, check_choice, check_count
-from ._sklearn import detectors
 
 __all__ = ["StudyResult", "contaminated_sample", "masking_swamping"]
 
@@ -173,14 +174,14 @@ def masking_swamping(
     n, n_samples = check_count("n", n, 5), check_count("n_samples", n_samples, 2)
     shared = {"family": family, "alpha": alpha, "alternative": alternative}
     rng, batch, counts = np.random.default_rng(random_state), max(1, _BATCH // n), []
-    for start in range(0, n_samples, batch):
+    for part in gen_batches(n_samples, batch):
         X, truth = contaminated_sample(
             n,
             n_outliers,
             contaminant=contaminant,
             distance=distance,
             spread=spread,
-            n_samples=min(batch, n_samples - start),
+            n_samples=part.stop - part.start,
             random_state=rng,
             **shared,
         )

@@ -9,6 +9,7 @@ from functools import lru_cache
 
 import numpy as np
 from scipy import special
+from sklearn.utils import gen_batches
 
 from .._arrays import Floats, Side
 from .._procedures.base import Procedure, Sample
@@ -129,8 +130,7 @@ def _pilot(procedure: Procedure, depth: int, size: int) -> Pilot:
 
 
 def _sorted_uniforms(n: int, size: int, rng: np.random.Generator) -> Iterator[Floats]:
-    rows = max(1, _BATCH // n)
-    for start in range(0, size, rows):
-        uniform = rng.uniform(1e-17, 1, (min(rows, size - start), n))
+    for batch in gen_batches(size, max(1, _BATCH // n)):
+        uniform = rng.uniform(1e-17, 1, (batch.stop - batch.start, n))
         uniform.sort(axis=1)
         yield uniform

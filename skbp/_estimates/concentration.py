@@ -12,6 +12,7 @@ from collections.abc import Callable
 
 import numpy as np
 from scipy import special
+from sklearn.utils import gen_batches
 
 from .._arrays import Bools, Floats
 
@@ -56,8 +57,8 @@ def best_half(z: Floats, measure: Measure) -> Bools:
 
     def step(subsets: Bools) -> tuple[Bools, Floats]:
         parts, batch = [], max(1, _BATCH // rows.size)
-        for start in range(0, len(subsets), batch):
-            sums = (rows.T * subsets[start : start + batch, None, :]) @ rows
+        for part in gen_batches(len(subsets), batch):
+            sums = (rows.T * subsets[part, None, :]) @ rows
             sums[:, diagonal, diagonal] += _RIDGE * (sums[:, diagonal, diagonal] + half)
             parts.append(measure(rows, sums))
         discrepancies, objectives = map(np.concatenate, zip(*parts, strict=True))

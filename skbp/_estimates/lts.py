@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import special
+from sklearn.utils import gen_batches
 
 from .._arrays import Bools, Floats
 from .concentration import FILL, best_half, readmission_level, readmit, variance_kept
@@ -50,7 +51,7 @@ def least_squares(design: Floats, y: Floats, subset: Bools) -> LinearFit:
 def _triangle(rows: Floats) -> Floats:
     """The R of a QR decomposition. A tall table goes in blocks that fit the cache."""
     if len(rows) > 2 * (block := max(_BLOCK, 4 * rows.shape[1])):
-        parts = [_triangle(rows[i : i + block]) for i in range(0, len(rows), block)]
+        parts = [_triangle(rows[part]) for part in gen_batches(len(rows), block)]
         return _triangle(np.vstack(parts))
     return np.asarray(np.linalg.qr(rows, mode="r"))
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import special
+from sklearn.utils import gen_batches
 
 from .._arrays import Bools, Floats, Ints, take
 from .concentration import (
@@ -89,8 +90,8 @@ def gap_batches(is_missing: Bools) -> Iterator[tuple[Ints, Ints]]:
     for count in (np.bincount(counts)[1:].nonzero()[0] + 1).tolist():
         alike = (counts == count).nonzero()[0]
         batch = max(1, _BATCH // (count * is_missing.shape[1]))
-        for start in range(0, len(alike), batch):
-            rows = alike[start : start + batch]
+        for part in gen_batches(len(alike), batch):
+            rows = alike[part]
             yield rows, is_missing[rows].nonzero()[1].reshape(-1, count)
 
 

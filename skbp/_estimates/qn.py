@@ -10,6 +10,7 @@ import math
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from sklearn.utils import gen_batches
 
 from .._arrays import Floats, Ints
 
@@ -80,8 +81,8 @@ def _by_search(x: Floats, k: int) -> float:
     if not 0 < low < high < np.inf:
         return _by_selection(x, k)
     below, near, first = 0, [], []
-    for start in range(0, n, _BLOCK):
-        origins = x[start : start + _BLOCK]
+    for part in gen_batches(n, _BLOCK):
+        origins, start = x[part], part.start
         # However x + low rounds, a value under it differs by at most `low`.
         ends = _count_under(x, origins + low)
         if low <= np.spacing(max(-origins[0], origins[-1])):  # x + low may be x

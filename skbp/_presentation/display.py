@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from .._engine.judgement import Panel
-from .._inference.result import OutlierTestResult
+from .._column.judgement import Panel
+from .._column.result import OutlierTestResult
+from .._estimators.base_detector import BaseDetector, judge, tested_positions
 from .._options import check_choice, require
 from .._reading.columns import find_positions
 from .._reading.numbers import row_labels
-from .._wrapping.detector import BaseDetector, judge, tested_positions
 from .drawing import KINDS, View, common_view, view_of
 
 _MOST_PANELS = 12

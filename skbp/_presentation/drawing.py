@@ -8,11 +8,11 @@ import numpy as np
 from scipy import special
 
 from .._arrays import Bools, Floats, Ints
-from .._engine.judgement import Panel
+from .._column.description import STRAY
+from .._column.judgement import Panel
 from .._laws.families import logarithm
 from .._notes import count_outliers
 from .._options import require
-from .._ties.description import STRAY
 
 _LEGIBLE = 1.5  # how far the view may grow for a bound or an outlier, in its own widths
 _PAD = 1 / 8

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from scipy import special
+from sklearn.utils import gen_batches
 
 from .._arrays import Floats, Side
 from .base import Sample, Selection, last_true
@@ -53,8 +54,8 @@ class Hawkins(NormalTheory):
         ranks = np.append(counts, n + 1 - counts[::-1])
         k = counts[counts <= self.limit]
         parts = []
-        for start in range(0, size, 2000):
-            sums = _outer_sums(ranks, min(2000, size - start), rng)
+        for batch in gen_batches(size, 2000):
+            sums = _outer_sums(ranks, batch.stop - batch.start, rng)
             parts.append([(sums[s][:, : len(k)] / self._norm(k)).max(1) for s in sides])
         return list(self._to_score(np.concatenate(parts, axis=1)))
 

@@ -145,9 +145,8 @@ def _log_evidence(rarity: Floats, total: Floats) -> Floats:
     excess = np.maximum(total - r * borders, 0)
     each = weights[:, None, None] - (r + _SCALE_SHAPE) * np.log(_LEAST_SCALE + excess)
     each[rarity < borders] = _IMPOSSIBLE
-    top = each.max(axis=0)
     constant = _SCALE_SHAPE * np.log(_LEAST_SCALE) - special.gammaln(_SCALE_SHAPE)
-    mixed = top + np.log(np.exp(each - top).sum(axis=0))
+    mixed = special.logsumexp(each, axis=0)
     return mixed + special.gammaln(r + _SCALE_SHAPE) + constant
 
 

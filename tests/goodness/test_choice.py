@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import skbp
-from skbp._goodness.costs import Bins
+from skbp._column.costs import Bins
 from skbp._laws.families import FAMILIES
 from skbp.simulation import contaminated_sample
 

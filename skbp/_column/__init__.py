@@ -1,0 +1,1 @@
+"""The story of one column, from its values to its verdict. Start at `run.py`."""

@@ -1,0 +1,394 @@
+"""The five tests of one column, and two parts that are of use by themselves."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .._arrays import Floats, sort_rows
+from .._docstrings import document
+from .._laws.families import get_family, standardize, take_logs
+from .._notes import name_column, warn_of
+from .._options import check_alternative, check_between, check_count, check_resolution
+from .._procedures.bolshev import Bolshev
+from .._procedures.davies_gather import DaviesGather
+from .._procedures.hawkins import Hawkins
+from .._procedures.likelihood_rule import bp_with_rule
+from .._procedures.rosner import Rosner
+from .._reading.frames import Table, as_frame
+from .._reading.numbers import read_array, read_column, row_labels, series_name
+from .result import OutlierTestResult, verdict_fields
+from .run import fit_columns
+from .settings import Column, Settings
+
+
+@document
+def bp_test(
+    x: Any,
+    *,
+    family: Any = "normal",
+    alpha: float = 0.05,
+    alternative: str = "two-sided",
+    resolution: float | str | None = "auto",
+    calibration: str = "exact",
+    rule: str = "stepwise",
+) -> OutlierTestResult:
+    """Find any number of outliers with the test of Bagdonavičius and Petkevičius.
+
+    It sets the five most extreme robust z-scores against their law, and moves
+    inward while they are significant. It finds clusters near the border that the
+    other tests miss, and may flag innocent neighbours of true outliers. For values of
+    no known law, ``family="any"`` runs skbp's own tail test instead.
+
+    Parameters
+    ----------
+    {x}
+    {family_or_any}
+    {alpha}
+    {alternative}
+    {resolution}
+    {bp_options}
+
+    Returns
+    -------
+    OutlierTestResult
+
+    References
+    ----------
+    {paper}
+    Section 3.
+
+    Examples
+    --------
+    >>> import skbp
+    >>> hours = [310, 420, 180, 560, 650, 240, 480, 390, 720, 530, 9100]
+    >>> result = skbp.bp_test(hours, family="weibull")
+    >>> result.n_outliers, bool(result.is_outlier[-1])
+    (1, True)
+    """
+    method = partial(bp_with_rule, calibration=calibration, rule=rule)
+    return _run_test(x, Settings(method, alpha, alternative), family, resolution)
+
+
+@document
+def davies_gather_test(
+    x: Any,
+    *,
+    family: Any = "normal",
+    alpha: float = 0.05,
+    alternative: str = "two-sided",
+    resolution: float | str | None = "auto",
+    method: str = "robust",
+) -> OutlierTestResult:
+    """Flag every value beyond one critical z-score (Davies and Gather).
+
+    It seldom flags an innocent value, and misses outliers near the border.
+
+    Parameters
+    ----------
+    {x}
+    {family}
+    {alpha}
+    {alternative}
+    {resolution}
+    {method}
+
+    Returns
+    -------
+    OutlierTestResult
+
+    References
+    ----------
+    {paper}
+    Section 4.
+
+    Examples
+    --------
+    >>> import skbp
+    >>> skbp.davies_gather_test([9.8, 10.1, 10.4, 9.5, 10.0, 9.9, 31.0]).n_outliers
+    1
+    """
+    settings = Settings(partial(DaviesGather, method=method), alpha, alternative)
+    return _run_test(x, settings, family, resolution)
+
+
+@document
+def rosner_test(
+    x: Any,
+    *,
+    family: Any = "normal",
+    alpha: float = 0.05,
+    alternative: str = "two-sided",
+    resolution: float | str | None = "auto",
+    max_outliers: int | float = 0.4,
+    calibration: str = "asymptotic",
+) -> OutlierTestResult:
+    """Rosner's generalized ESD test; with ``max_outliers=1``, Grubbs's test.
+
+    It removes the value furthest from the mean, again and again, and flags all
+    removed up to the last significant one. The result's `location` and `scale` are
+    the mean and standard deviation of the values kept.
+
+    Parameters
+    ----------
+    x : array-like of shape (n,)
+        Three or more numbers. Missing values are left out, and never flagged.
+    {normal_family}
+    {alpha}
+    {alternative}
+    {resolution}
+    {rosner_options}
+
+    Returns
+    -------
+    OutlierTestResult
+
+    References
+    ----------
+    {paper}
+    Section 5.1.
+
+    Examples
+    --------
+    >>> import skbp
+    >>> x = [9.8, 10.1, 10.4, 9.5, 10.0, 9.9, 10.2, 9.7, 10.3, 31.0]
+    >>> skbp.rosner_test(x, calibration="exact").steps["statistic"].round(2).tolist()
+    [2.84, 1.67, 1.43, 1.39]
+    """
+    method = partial(Rosner, max_outliers=max_outliers, calibration=calibration)
+    return _run_test(x, Settings(method, alpha, alternative), family, resolution)
+
+
+@document
+def bolshev_test(
+    x: Any,
+    *,
+    family: Any = "normal",
+    alpha: float = 0.05,
+    alternative: str = "two-sided",
+    resolution: float | str | None = "auto",
+    max_outliers: int | float = 5,
+) -> OutlierTestResult:
+    """Bolshev's test: is the i-th most extreme value rarer than its rank allows?
+
+    A *small* statistic is significant. All values up to the last significant rank
+    are flagged; `steps` keeps each rank's own verdict.
+
+    Parameters
+    ----------
+    {x}
+    {normal_family}
+    {alpha}
+    {alternative}
+    {resolution}
+    {max_outliers}
+
+    Returns
+    -------
+    OutlierTestResult
+
+    References
+    ----------
+    {paper}
+    Section 5.2.
+
+    Examples
+    --------
+    >>> import skbp
+    >>> skbp.bolshev_test([9.8, 10.1, 10.4, 9.5, 10.0, 9.9, 10.2, 31.0]).n_outliers
+    1
+    """
+    settings = Settings(partial(Bolshev, max_outliers=max_outliers), alpha, alternative)
+    return _run_test(x, settings, family, resolution)
+
+
+@document
+def hawkins_test(
+    x: Any,
+    *,
+    family: Any = "normal",
+    alpha: float = 0.05,
+    alternative: str = "two-sided",
+    resolution: float | str | None = "auto",
+    max_outliers: int | float = 5,
+) -> OutlierTestResult:
+    """Hawkins's test: do the k most extreme values together stand apart?
+
+    One far value can make every k significant, so the test tends to flag
+    `max_outliers` values or none. `steps` keeps each rank's own verdict.
+
+    Parameters
+    ----------
+    {x}
+    {normal_family}
+    {alpha}
+    {alternative}
+    {resolution}
+    {max_outliers}
+
+    Returns
+    -------
+    OutlierTestResult
+
+    References
+    ----------
+    {paper}
+    Section 5.3.
+
+    Examples
+    --------
+    >>> import skbp
+    >>> skbp.hawkins_test([9.8, 10.1, 10.4, 9.5, 10.0, 9.9, 10.2, 31.0]).n_outliers
+    1
+    """
+    settings = Settings(partial(Hawkins, max_outliers=max_outliers), alpha, alternative)
+    return _run_test(x, settings, family, resolution)
+
+
+def _run_test(
+    x: Any, settings: Settings, family: Any, resolution: Any
+) -> OutlierTestResult:
+    name = series_name(x)
+    column = Column(name, settings.read_family(family), check_resolution(resolution))
+    values = read_column(x)
+    fit = fit_columns(values[:, None], [column], settings)
+    if fit.n[0] < settings.fewest:
+        raise ValueError(
+            f"{name_column(name)} has {fit.n[0]} usable values, and this test needs at "
+            f"least {settings.fewest}. {settings.too_few_remedy}"
+        )
+    warn_of(fit.notes, [name], takes_any=settings.takes_any)
+    zscores = standardize(take_logs(values, fit.is_log), fit.location, fit.scale)
+    fields = verdict_fields(fit, values, zscores, row_labels(x), [values, zscores])
+    fields["lower"], fields["upper"] = _in_own_type(
+        x, values, fields["lower"], fields["upper"]
+    )
+    return OutlierTestResult(
+        **fields,
+        family=fit.family[0],
+        method=settings.title(fit.family[0]),
+        alpha=settings.alpha,
+        alternative=settings.alternative,
+        resolution=float(fit.resolution[0]),
+        name=name,
+    )
+
+
+def _in_own_type(
+    x: Any, values: Floats, lower: float, upper: float
+) -> tuple[float, float]:
+    """Keep ``x < lower`` right for float32, where NumPy rounds `lower` to compare."""
+    dtype = str(getattr(x, "dtype", "")).lower()[:7]
+    if dtype in ("float32", "float16"):
+        low, high = values[values < lower], values[values > upper]
+        inf = np.array(np.inf, dtype)
+        if len(low):
+            lower = max(lower, float(np.nextafter(low.max().astype(dtype), inf)))
+        if len(high):
+            upper = min(upper, float(np.nextafter(high.min().astype(dtype), -inf)))
+    return lower, upper
+
+
+@document
+def qn_scale(x: Any, *, family: Any = "normal", axis: int | None = 0) -> Any:
+    """Estimate scale by Rousseeuw and Croux's Qn, in O(n log n) time.
+
+    This is plain Qn: it has no finite-sample factor and makes no allowance for ties.
+
+    Parameters
+    ----------
+    x : array-like
+        Two or more numbers along `axis`. Missing values are left out.
+    {law}
+        Its scale parameter is estimated; for a log family, that of the logarithms.
+    axis : int or None, default=0
+        The axis along which a sample lies; None for all the values as one sample.
+
+    Returns
+    -------
+    float, or an array without `axis`
+
+    Examples
+    --------
+    >>> import skbp
+    >>> round(skbp.qn_scale([1, 2, 4, 7, 11, 1000]), 2)
+    11.1
+    """
+    if as_frame(x) is not None:
+        x = Table(x).numbers(
+            range(x.shape[1]), "Convert it to numbers, or leave it out."
+        )
+    model, values = get_family(family), read_array(x, "x")
+    values = values.ravel() if axis is None else np.moveaxis(values, axis, -1)
+    shape, n = values.shape[:-1], values.shape[-1]
+    samples, sizes = sort_rows(values.reshape(int(np.prod(shape)), n))
+    if (sizes < 2).any():
+        raise ValueError(
+            f"Qn needs at least 2 values along the axis; got {sizes.min()}. Check "
+            "`axis`, and leave out samples that are all missing."
+        )
+    if model.log and (samples[:, :1] <= 0).any():
+        raise ValueError(
+            f"family={model.name!r} takes logarithms, and x has zero or negative "
+            "values. Leave them out, or use a family without logs."
+        )
+    scales = np.empty(len(samples))
+    for size in np.unique(sizes):
+        rows = slice(None) if (sizes == size).all() else sizes == size
+        scales[rows] = model.baseline.qn(model.transform(samples[rows, :size]))
+    scales /= model.unit
+    return scales.reshape(shape) if shape else float(scales[0])
+
+
+@document
+def outlier_region(
+    n: int,
+    *,
+    family: Any = "normal",
+    alpha: float = 0.05,
+    alternative: str = "two-sided",
+    location: float = 0.0,
+    scale: float = 1.0,
+) -> tuple[float, float]:
+    """Return the bounds that `n` clean values all keep with probability 1 - alpha.
+
+    The region beyond them is the paper's definition of an outlier (section 2). It
+    takes the parameters as known, so a test's own bounds differ from it.
+
+    Parameters
+    ----------
+    n : int
+        The size of the sample.
+    family : str or SciPy distribution, default="normal"
+        A named family, as in :func:`bp_test`, or a distribution. Nothing is fitted
+        here, so a distribution is taken as it is given, with its own loc and scale.
+    {alpha}
+    {alternative}
+    location, scale : float, default=0 and 1
+        The true parameters; on the log scale for the log families.
+
+    Returns
+    -------
+    lower, upper : float
+        In the data's units; infinite on a side that is not tested.
+
+    Examples
+    --------
+    >>> import skbp
+    >>> [round(bound, 2) for bound in skbp.outlier_region(100)]
+    [-3.47, 3.47]
+    """
+    model, n = get_family(family), check_count("n", n, 1)
+    alpha = check_between("alpha", alpha, 0, 1)
+    location = check_between("location", location, -np.inf, np.inf)
+    scale = check_between("scale", scale, 0, np.inf)
+    check_alternative(alternative)
+    tail = -np.expm1(np.log1p(-alpha) / n)
+    if alternative == "two-sided":
+        tail /= 2
+    z: Floats = np.array([model.law.ppf(tail), model.law.isf(tail)])
+    lower, upper = model.inverse(location + scale * z).tolist()
+    return (
+        -np.inf if alternative == "greater" else lower,
+        np.inf if alternative == "less" else upper,
+    )

@@ -1,0 +1,139 @@
+"""What every fit can be asked. Reports, groups, transformers and plots need no more.
+
+A `Fit` is what a detector learnt of one or more groups of rows. Its `Judgement` is its
+view of a table, and a `Panel` the part of that which one plot shows.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from .._arrays import Bools, Floats, Ints
+from .._laws.families import ANY, Family
+
+_FURTHEST = 1e30  # finite in float32 too
+_HALFWAY = 4  # the z-score that `by_rank` puts halfway to the bound
+
+
+@dataclass(frozen=True)
+class FittedLaw:
+    family: Family
+    location: float
+    scale: float
+
+    @classmethod
+    def of(cls, family: Family, location: float, scale: float) -> "FittedLaw | None":
+        return cls(family, location, scale) if family != ANY and scale > 0 else None
+
+    def quantile(self, p: Floats) -> Floats:
+        return self.family.inverse(self.location + self.scale * self.family.quantile(p))
+
+    def cdf(self, x: Floats) -> Floats:
+        return self.family.cdf(self.family.zscores(x, self.location, self.scale))
+
+
+@dataclass(frozen=True)
+class DistanceLaw:
+    """The chi law, which distances follow in a large normal table."""
+
+    dimensions: int
+
+    def quantile(self, p: Floats) -> Floats:
+        return np.sqrt(special.chdtri(self.dimensions, 1 - p))
+
+    def cdf(self, x: Floats) -> Floats:
+        return special.chdtr(self.dimensions, np.maximum(x, 0) ** 2)
+
+
+@dataclass(frozen=True)
+class Panel:
+    """The arrays have an entry a row, and `values` is NaN where it is missing."""
+
+    label: Any  # None if it has no name
+    values: Floats
+    flagged: Bools
+    alone: Bools
+    family: str = "by group"
+    bounds: tuple[float, float] = (-np.inf, np.inf)
+    law: FittedLaw | DistanceLaw | None = None
+    is_log: bool = False
+    quantity: str = "value"
+    untested: str = ""
+    column: int | None = None  # among the tested ones; None if it shows whole rows
+    leverage: Floats | None = None
+    expected: Floats | None = None  # of each value
+    standardized: "Panel | None" = None  # the errors from those, which have a law
+    kind: str = "index"  # how it is best drawn
+    index: Any = None  # the data's own
+
+
+class Judgement(ABC):
+    """A fit's view of the tested columns of a table."""
+
+    values: Floats
+    statistic_name: str  # the column by which a report is ordered
+
+    @property
+    @abstractmethod
+    def outside(self) -> Bools:
+        """Which of `values` are flagged."""
+
+    @property
+    def is_flagged(self) -> Bools:
+        return np.asarray(self.outside.any(axis=1))
+
+    @abstractmethod
+    def reach(self) -> tuple[Floats, Ints]:
+        """How suspect each row is, with 1 at the bound; and its most suspect cell."""
+
+    @abstractmethod
+    def describe(self, rows: Ints, columns: Ints) -> dict[str, Any]:
+        """What a report says of these cells, beside their values."""
+
+    @abstractmethod
+    def limits(self) -> tuple[Floats, Floats]:
+        """The bounds of the cells, in the units of the data."""
+
+    @abstractmethod
+    def panels(self, labels: Sequence[Any]) -> list[Panel]:
+        """What there is to plot."""
+
+    def distances(self) -> Floats:
+        """`reach`, finite, and on the same side of 1 as the row's label."""
+        reach = np.nan_to_num(self.reach()[0])
+        far, near = reach.clip(1 + 1e-15, _FURTHEST), reach.clip(0, 1)
+        return np.where(self.is_flagged, far, near)
+
+
+def by_rank(zscores: Floats, outside: Bools) -> Floats:
+    """A reach that orders cells by their z-scores, with the flagged ones first.
+
+    Without a law, a bound says how heavy a tail is. Measured against it, a value far
+    out in a heavy tail would seem more ordinary than any in a light one.
+    """
+    z = np.minimum(np.nan_to_num(np.abs(zscores)), _FURTHEST) / _HALFWAY
+    return np.where(outside, 1 + z, z / (1 + z))
+
+
+class Fit(ABC):
+    """The fit of each group of rows. A plain detector has one group."""
+
+    @abstractmethod
+    def state(self) -> dict[str, Any]:
+        """The plain data that a pickle holds, with ``pvalue`` and ``n_outliers``."""
+
+    @abstractmethod
+    def judge(self, values: Floats, groups: Ints | None = None) -> Judgement:
+        """Judge each row by its group's fit; one of a negative group is not judged."""
+
+    @abstractmethod
+    def scores(self, values: Floats, members: Sequence[Any]) -> list[float]:
+        """How well the family fits each sample that can tell, in each group's rows."""
+
+    @abstractmethod
+    def lines(self, labels: Sequence[Any]) -> dict[str, Any]:
+        """The columns of a summary: a line for each test, group by group."""

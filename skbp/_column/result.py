@@ -1,0 +1,256 @@
+"""The result of a test, and how it prints."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from html import escape
+from typing import Any, ClassVar
+
+import numpy as np
+
+from .._arrays import Bools, Floats
+from .._laws.families import get_family_or_any
+from .._migration import upgrade_result
+from .._notes import count_outliers, quote
+from .._reading.numbers import read_column
+from .column_fit import ColumnFit
+from .judgement import FittedLaw, Panel
+
+_SHOWN = 10
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class OutlierTestResult:
+    """What an outlier test found. It prints as a short verdict.
+
+    Attributes
+    ----------
+    is_outlier : ndarray of bool
+        In the order of the input; the same as ``(x < lower) | (x > upper)``.
+    n_outliers : int
+        How many values are flagged.
+    alone : ndarray of bool
+        Flagged values that the test would flag without company. The others are part
+        of a group, and may be innocent neighbours. It says nothing of whether the
+        family is right: under a wrong one, ordinary values are flagged alone too.
+    statistic, critical_value, pvalue : float
+        Of the hypothesis "no outliers". With two sides tested apart, those of the
+        more significant side. Something is flagged exactly when ``pvalue <= alpha``.
+        Bolshev's statistic is significant when small. With a SciPy family, that of
+        Davies-Gather is from the law's median, in its interquartile range over 1.349.
+    family : str
+        The family that was used; with ``family="auto"``, the one chosen.
+    n : int
+        How many values were used.
+    location, scale : float
+        The fit; on the log scale for the log families. Rosner's is that of the values
+        kept. For a frozen distribution it is that of its form with loc 0 and scale 1;
+        for another, of the form with the standard normal's median and quartiles.
+        Under "any" it only describes: the median, and the shortest half over 1.349.
+    zscores : ndarray of float
+        The standardized values; NaN where a value is missing.
+    lower, upper : float
+        The bounds, in the data's units; infinite on a side that is not tested. Each
+        is the critical boundary where the test stopped. Where that would keep a
+        flagged value, it lies midway between that value and the last kept one.
+    steps : structured ndarray
+        The working, a row a step, with fields ``statistic``, ``critical_value`` and
+        ``side``. With two sides tested apart, the more significant comes first.
+        BP's statistic holds five U's, and Rosner's steps also have a ``pvalue``. The
+        tail test has a row for each end: minus the log of the p-value of its least
+        likely gap, and how many values lie ``beyond`` that.
+    method, alpha, alternative
+        The name of the test, and its settings.
+    resolution : float
+        The recording step that was allowed for; 0 if none.
+    name : object
+        The name of the input series, if it had one.
+    untested : str
+        Why no test could be run, such as "constant"; empty if one was. The p-value
+        of 1 is then no evidence.
+
+    Examples
+    --------
+    >>> import skbp
+    >>> result = skbp.bp_test([9.8, 10.1, 10.4, 9.5, 10.0, 9.9, 10.2, 31.0])
+    >>> result.is_outlier.nonzero()[0].tolist(), result.pvalue < 0.001
+    ([7], True)
+    """
+
+    is_outlier: Bools
+    n_outliers: int
+    alone: Bools
+    statistic: float
+    critical_value: float
+    pvalue: float
+    family: str
+    n: int
+    location: float
+    scale: float
+    zscores: Floats
+    lower: float
+    upper: float
+    steps: np.ndarray
+    method: str
+    alpha: float
+    alternative: str
+    resolution: float
+    name: Any
+    _family_spec: Any
+    _worst: tuple[tuple[Any, ...], ...]  # the row, what a verdict prints, and `alone`
+    untested: str = ""
+
+    # What is counted, and the statistic to which the bounds refer, if not the values.
+    _noun = "values"
+    _statistic = ""
+    _has_sides = True
+    _headers: ClassVar[tuple[str, ...]] = ("value", "z-score")
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        upgrade_result(vars(self))
+
+    def __repr__(self) -> str:
+        lines, rows = self._verdict(), self._rows()
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        lines += ["  ".join(map(str.rjust, row, widths)) for row in rows]
+        return "\n  ".join(lines + self._footnotes())
+
+    def _repr_html_(self) -> str:
+        title, *facts = map(escape, self._verdict())
+        html = f"<p><strong>{title}</strong><br>{'<br>'.join(facts)}</p>"
+        rows = [
+            "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in row)
+            for tag, row in zip(["th"] + ["td"] * _SHOWN, self._rows(), strict=False)
+        ]
+        if rows:
+            html += f"<table><tr>{'</tr><tr>'.join(rows)}</tr></table>"
+        html += "".join(f"<p>{escape(line)}</p>" for line in self._footnotes())
+        # Without this class, a notebook typesets what stands between dollar signs.
+        return f'<div class="tex2jax_ignore mathjax_ignore">{html}</div>'
+
+    def _panel(self, x: Any) -> Panel:
+        """What to plot, given the data that were tested."""
+        if x is None:
+            raise TypeError("x is missing. Pass the values that were tested.")
+        values = read_column(x)
+        outside = (values < self.lower) | (values > self.upper)
+        check_match(np.array_equal(outside, self.is_outlier))
+        return self._panel_of(values, "value")
+
+    def _panel_of(self, values: Floats, quantity: str) -> Panel:
+        family = get_family_or_any(self._family_spec)
+        shift, stretch = vars(self).get("_standard_form", (0, 1))  # of an old pickle
+        location, scale = self.location + shift * self.scale, stretch * self.scale
+        return Panel(
+            label=None if self.name is None else str(self.name),
+            values=values,
+            flagged=self.is_outlier,
+            alone=self.alone,
+            family=self.family,
+            bounds=(self.lower, self.upper),
+            law=None if self.untested else FittedLaw.of(family, location, scale),
+            is_log=family.log,
+            quantity=quantity,
+            untested=self.untested,
+        )
+
+    def _verdict(self) -> list[str]:
+        title = self.method
+        if self.name is not None:
+            title += f" of {quote(self.name)}"
+        size = f"{np.count_nonzero(~np.isnan(self.zscores))} {self._noun}"
+        if self.untested:
+            lines = [f"{title}: not tested ({self.untested})"]
+            if self.n_outliers:
+                lines.append(
+                    f"{self.n_outliers} of {size} are flagged as zero or negative"
+                )
+            return lines
+        law = "no law assumed" if self.family == "any" else f"{self.family} family"
+        pvalue = "approximate p-value" if self.family == "any" else "p-value"
+        bounds = f"bounds {self._format(self.lower)} and {self._format(self.upper)}"
+        if not self._has_sides:
+            bounds = f"bound {self._format(self.upper)}"
+        else:
+            law += f", {self.alternative}"
+        return [
+            f"{title}: {count_outliers(self.n_outliers)} among {size}",
+            f"{pvalue} {self.pvalue:.2g} at alpha {self.alpha:g} ({law})",
+            f"{bounds} on the {self._statistic}" if self._statistic else bounds,
+        ]
+
+    def _rows(self) -> list[tuple[str, ...]]:
+        rows = []
+        for row, *cells, statistic, alone in self._worst:
+            if self._statistic:
+                texts = [f"{each:.5g}" for each in cells[-2:]]
+                texts = [*map(str, cells[:-2]), *texts]
+            else:
+                texts = [self._format(cells[0])]
+            company = "alone" if alone else "in a group"
+            rows.append((str(row), *texts, f"{statistic:.3g}", company))
+        return [("row", *self._headers, "flagged"), *rows] if rows else []
+
+    def _footnotes(self) -> list[str]:
+        lines = []
+        if self.n_outliers > _SHOWN:
+            lines.append(f"and {self.n_outliers - _SHOWN} more")
+        if self.n_outliers > self.alone.sum():
+            lines.append("Values flagged in a group may be innocent neighbours.")
+        return lines
+
+    def _format(self, value: float) -> str:
+        """Use more digits where the data lie far from zero."""
+        width = self.upper - self.lower
+        width = width if 0 < width < np.inf else self.scale
+        ratio = abs(value) / width if width and value < np.inf else 1
+        extra = (
+            int(np.log10(np.clip(ratio, 1, 1e10))) if abs(self.location) > width else 0
+        )
+        return f"{value:.{5 + extra}g}"
+
+
+def check_match(matches: bool) -> None:
+    if not matches:
+        raise ValueError(
+            "x does not match the result. Pass the values that were tested, in the "
+            "same order."
+        )
+
+
+def verdict_fields(
+    fit: ColumnFit,
+    statistic: Floats,
+    zscores: Floats,
+    index: Any,
+    shown: Sequence[np.ndarray],
+) -> dict[str, Any]:
+    """The fields of a result that follow from the `fit` of one test of `statistic`.
+
+    A printed verdict lists the worst rows by their `index`, with the arrays `shown`.
+    """
+    is_outlier = (statistic < fit.lower) | (statistic > fit.upper)
+    alone = (statistic < fit.alone_lower) | (statistic > fit.alone_upper)
+    flagged, steps = is_outlier.nonzero()[0], fit.steps()
+    worst = [
+        (i if index is None else index[i], *(each.item(i) for each in shown), alone[i])
+        for i in flagged[(-np.abs(zscores[flagged])).argsort(kind="stable")[:_SHOWN]]
+    ]
+    return {
+        "n": fit.n.item(),
+        "n_outliers": fit.n_outliers.item(),
+        "pvalue": fit.pvalue.item(),
+        "location": fit.location.item(),
+        "scale": fit.scale.item(),
+        "lower": fit.lower.item(),
+        "upper": fit.upper.item(),
+        "untested": fit.untested.get(0, ""),
+        "_family_spec": fit.spec[0],
+        "is_outlier": is_outlier,
+        "alone": alone & is_outlier,
+        "zscores": zscores,
+        "statistic": steps.statistic,
+        "critical_value": steps.critical_value,
+        "steps": steps.table,
+        "_worst": tuple(worst),
+    }

@@ -1,0 +1,231 @@
+"""The way of the data: sort, set aside what cannot be tested, describe, test.
+
+A *block* holds columns of one family and size, as the sorted rows of a 2-D array. So
+one code serves a column, a wide table, many groups and a simulation.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from numbers import Integral
+from typing import Any, NamedTuple
+
+import numpy as np
+from joblib import effective_n_jobs
+from sklearn.utils import gen_even_slices
+from sklearn.utils.parallel import Parallel, delayed
+
+from .._arrays import (
+    Bools,
+    Floats,
+    Ints,
+    Resolution,
+    has_three_values,
+    sort_rows,
+    sorted_median,
+)
+from .._laws.families import ANY, FAMILIES, Family
+from .._notes import REASONS, Kind, Note
+from .._procedures.base import Procedure
+from .auto import fit_auto
+from .column_fit import ColumnFit, Steps
+from .description import describe
+from .named import fit_named, with_not_positive
+from .settings import Column, Settings
+from .tails import Tails
+from .values import CANCELLATION, join_twins
+
+# Two halves are two populations if this many of their own widths lie between them.
+_APART = 10
+_LEAST_HALF = 3
+
+
+class _Block(NamedTuple):
+    members: Ints  # the columns' positions in the table
+    x: Floats
+    recorded: Floats  # the same, before twins were joined
+    family: Family | None  # None where "auto" is to choose
+    resolution: Resolution
+    not_positive: int  # how many values a log family left out of each
+
+    def select(self, rows: Bools) -> "_Block":
+        if rows.all():
+            return self
+        x = self.x[rows]
+        recorded = x if self.recorded is self.x else self.recorded[rows]
+        return self._replace(members=self.members[rows], x=x, recorded=recorded)
+
+
+def fit_columns(
+    table: Floats, columns: Sequence[Column], settings: Settings
+) -> ColumnFit:
+    """Test each column of `table` by itself. Nothing is warned of yet."""
+    parts = []
+    for whole in _split_into_blocks(table, columns):
+        for block, reason in _sort_out(whole, settings):
+            if reason:
+                fit = _leave_untested(block, reason, settings)
+            else:
+                fit = _test(block, settings)
+            if block.family and block.family.log:
+                fit = with_not_positive(fit, block.x, block.not_positive, settings)
+            parts.append((block.members, fit))
+    fit = ColumnFit.join(len(columns), parts)
+    return replace(fit, notes=_by_column(fit.notes)) if fit.notes else fit
+
+
+def _by_column(notes: list[Note]) -> list[Note]:
+    return sorted(notes, key=lambda note: note.column or 0)
+
+
+def fit_in_groups(
+    values: Floats,
+    members: Sequence[Any],
+    keys: Sequence[Any],
+    columns: list[Column],
+    settings: Settings,
+    n_jobs: int | None,
+) -> ColumnFit:
+    """Test each column within each group of rows; groups of one size in one pass.
+
+    Without `keys`, all the rows are one group.
+    """
+    if not keys:
+        return _fit_in_parallel(values, columns, settings, n_jobs)
+    by_size, width, parts = defaultdict(list), len(columns), []
+    for group, rows in enumerate(members):
+        by_size[len(rows)].append(group)
+    for size, groups in by_size.items():
+        table = values[np.array([members[group] for group in groups]).T]
+        each = [
+            Column(column.label, column.family, column.resolution, keys[group])
+            for group in groups
+            for column in columns
+        ]
+        places = np.array(groups)[:, None] * width + np.arange(width)
+        fit = _fit_in_parallel(table.reshape(size, -1), each, settings, n_jobs)
+        parts.append((places.ravel(), fit))
+    fit = ColumnFit.join(len(keys) * width, parts)
+    notes = [
+        Note(kind, (place or 0) % width, detail, (place or 0) // width)
+        for kind, place, detail, _ in _by_column(fit.notes)
+    ]
+    return replace(fit, groups=len(keys), notes=notes)
+
+
+def _fit_in_parallel(
+    values: Floats, columns: list[Column], settings: Settings, n_jobs: int | None
+) -> ColumnFit:
+    if n_jobs is not None and not (isinstance(n_jobs, Integral) and n_jobs):
+        raise ValueError(f"n_jobs must be None or a nonzero integer; got {n_jobs!r}.")
+    count = min(effective_n_jobs(n_jobs), len(columns))
+    if count == 1:
+        return fit_columns(values, columns, settings)
+    slices = list(gen_even_slices(len(columns), count))
+    # NumPy releases the interpreter lock, and threads share the null laws.
+    parts = Parallel(n_jobs, prefer="threads")(
+        delayed(_fit_part)(values[:, part], columns[part], settings) for part in slices
+    )
+    places = [np.arange(part.start, part.stop) for part in slices]
+    return ColumnFit.join(len(columns), list(zip(places, parts, strict=True)))
+
+
+def _fit_part(values: Floats, columns: list[Column], settings: Settings) -> ColumnFit:
+    """Send back the fit without the sorted data, which its steps hold."""
+    return replace(fit_columns(values, columns, settings), steps=Steps.none)
+
+
+def _split_into_blocks(table: Floats, columns: Sequence[Column]) -> Iterator[_Block]:
+    recorded, sizes = sort_rows(table.T)
+    x, alike = join_twins(recorded, sizes), defaultdict(list)
+    for j, (column, stop) in enumerate(zip(columns, sizes.tolist(), strict=True)):
+        family, start = column.family, 0
+        if family and family.log:
+            start = _count_not_positive(x[j, :stop], family, column)
+        alike[family, column.resolution, start, stop].append(j)
+    for (family, resolution, start, stop), members in alike.items():
+        part = slice(None) if len(alike) == 1 else members, slice(start, stop)
+        values = x[part]
+        as_recorded = values if recorded is x else recorded[part]
+        yield _Block(np.array(members), values, as_recorded, family, resolution, start)
+
+
+def _count_not_positive(x: Floats, family: Family, column: Column) -> int:
+    count = int(x.searchsorted(0, "right"))
+    if len(x) >= Procedure.fewest and 2 * count >= len(x):
+        raise ValueError(
+            f"{column.subject} has {count} of {len(x)} values zero or "
+            f"negative, and family={family.name!r} allows only positive ones. Choose a "
+            "family without logs, such as 'normal', or test only the positive values."
+        )
+    return count
+
+
+def _test(block: _Block, settings: Settings) -> ColumnFit:
+    described = describe(block.x, block.resolution, block.recorded)
+    if block.family is None:
+        return fit_auto(described, settings)
+    if block.family == ANY:
+        return Tails(described, settings.heaviest).fit(settings)
+    return fit_named(described, block.family, settings, block.not_positive)
+
+
+def _sort_out(
+    block: _Block, settings: Settings
+) -> Iterator[tuple[_Block, Kind | None]]:
+    """Part the columns that no test can judge, each with its reason, from the rest."""
+    if block.x.shape[1] < settings.fewest:
+        yield block, Kind.TOO_FEW
+        return
+    testable = np.ones(len(block.x), dtype=bool)
+    for reason, applies in _untestable(block):
+        if (chosen := applies & testable).any():
+            yield block.select(chosen), reason
+            testable &= ~chosen
+    if testable.any():
+        yield block.select(testable), None
+
+
+def _untestable(block: _Block) -> Iterator[tuple[Kind, Bools]]:
+    x, n = block.x, block.x.shape[1]
+    step = block.resolution if isinstance(block.resolution, float) else 0
+    ends = (block.family or ANY).transform(x[:, :: n - 1])
+    yield Kind.CONSTANT, ends[:, 0] == ends[:, 1]
+    if not step:
+        yield Kind.TWO_VALUES, ~has_three_values(x)
+    if n % 2 == 0 and n >= 2 * _LEAST_HALF:
+        first, under, over, last = x[:, [0, n // 2 - 1, n // 2, -1]].T / 2
+        width = np.maximum(np.maximum(under - first, last - over), step / 2)
+        yield Kind.TWO_POPULATIONS, (over - under) / _APART > width
+
+
+def _leave_untested(block: _Block, reason: Kind, settings: Settings) -> ColumnFit:
+    """Nothing is flagged, and the bounds lie half the range outside the values."""
+    x, family = block.recorded, block.family or FAMILIES["normal"]
+    fit = replace(
+        ColumnFit.of(len(x), family, n=x.shape[1]),
+        notes=[Note(reason, row) for row in range(len(x))],
+        untested=dict.fromkeys(range(len(x)), REASONS[reason]),
+    )
+    if reason is Kind.TOO_FEW:
+        return fit
+    y = family.transform(block.x)
+    with np.errstate(over="ignore"):
+        half_range = y[:, -1] / 2 - y[:, 0] / 2
+        # A constant that arithmetic has blurred may come out a little otherwise.
+        blur = np.where(x[:, 0] < x[:, -1], CANCELLATION * np.abs(x[:, 0]), 0)
+        lower = np.minimum(family.inverse(y[:, 0] - half_range), x[:, 0])
+        upper = np.maximum(family.inverse(y[:, -1] + half_range), x[:, -1])
+        lower = np.where(half_range > 0, lower, x[:, 0] - blur)
+        upper = np.where(half_range > 0, upper, x[:, -1] + blur)
+    median, zeros = sorted_median(y), np.zeros(len(x))
+    fit = replace(
+        fit, pvalue=zeros + 1, resolution=zeros, location=median, scale=half_range
+    )
+    if block.family in (None, ANY):
+        fit = replace(fit, centre=median, spread=half_range)
+    if settings.alternative != "greater":
+        fit = replace(fit, lower=lower, alone_lower=lower)
+    if settings.alternative != "less":
+        fit = replace(fit, upper=upper, alone_upper=upper)
+    return fit

@@ -1,1 +1,0 @@
-"""From columns of numbers to their fit. Start at `run.fit_columns`."""

@@ -1,0 +1,1 @@
+"""The scikit-learn side: what all detectors share, and the estimators that hold one."""

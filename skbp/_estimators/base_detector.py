@@ -1,0 +1,354 @@
+"""What all detectors share: choose and check columns, fit, and ask the fit."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Collection, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from sklearn.base import BaseEstimator, OutlierMixin
+from sklearn.metrics import f1_score
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from .._arrays import Bools, Floats, Ints
+from .._column.judgement import Fit, Judgement
+from .._migration import FORMAT, upgrade_detector
+from .._notes import Kind, Note, list_some, quote, warn, warn_of
+from .._options import check_count, require
+from .._reading.columns import select_columns
+from .._reading.frames import MISSING, NUMERIC_REMEDY, Table, renumber
+from .._reading.numbers import read_column
+
+# What is said of a 0/1 column, in the table or in one of its groups.
+_OF_FEW_VALUES = {
+    Kind.TWO_VALUES,
+    Kind.TWO_VALUES_ASIDE,
+    Kind.CONSTANT,
+    Kind.TWO_POPULATIONS,
+    Kind.DUMMY_ASIDE,
+    Kind.CONSTANT_ASIDE,
+}
+
+
+class Roles(NamedTuple):
+    """The part that each column of a table plays, by its position."""
+
+    tested: list[int]
+    context: dict[int, list[Any]]  # the levels of each
+    left_out: dict[int, str]  # the reason, if a user could be surprised
+
+    def read(self, table: Table, remedy: str) -> Floats:
+        """The tested columns, then for each of the context the number of its level."""
+        values = table.numbers(self.tested, remedy)
+        if not self.context:
+            return values
+        codes = np.array(
+            [renumber(*table.keys([j]), levels) for j, levels in self.context.items()]
+        )
+        return np.hstack([values, np.where(codes == MISSING, np.nan, codes).T])
+
+
+class BaseDetector(OutlierMixin, BaseEstimator, ABC):
+    """All that is asked of a fitted detector, it answers from its `Fit`."""
+
+    # Pickles hold these, so they are plain data and must stay readable.
+    _labels: list[Any]
+    _positions: list[int]
+    _context: dict[int, list[Any]]
+    _left_out: dict[int, str]
+    _alpha: float  # before it was shared
+    _fits: dict[str, Any]
+
+    _bounds_cells = True  # whether a flagged cell has bounds, to which it can be moved
+
+    @abstractmethod
+    def _restore(self, state: dict[str, Any]) -> Fit:
+        """The inverse of `Fit.state`."""
+
+    def _keep(self, fit: Fit) -> None:
+        """Store the fit, and set the public attributes."""
+        self._fits = fit.state()
+
+    def _fitted(self) -> Fit:
+        return self._restore(self._fits)
+
+    @abstractmethod
+    def fit(self, X: Any, y: Any = None) -> Any:
+        """Test `X`, and keep the fit and its bounds. `y` is ignored."""
+
+    def fit_predict(self, X: Any, y: Any = None, **params: Any) -> Ints:
+        """Fit on `X`, and label its rows: -1 for an outlier. `y` is ignored."""
+        table = self.fit(X, y, **params)._check_table(X)
+        return np.where(
+            self._judge(table, warns=False).is_flagged, -1, 1
+        )  # `fit` has warned
+
+    def outlier_mask(self, X: Any) -> Bools:
+        """Say for each cell of `X` whether it is flagged."""
+        judged = judge(self, X)
+        mask = np.zeros((len(judged.values), self.n_features_in_), dtype=bool)
+        mask[:, self._positions] = judged.outside
+        return mask
+
+    def predict(self, X: Any) -> Ints:
+        """Label each row of `X`: -1 for an outlier, 1 for an inlier."""
+        return np.where(judge(self, X).is_flagged, -1, 1)
+
+    def decision_function(self, X: Any) -> Floats:
+        """Return `score_samples` of `X` plus one: negative for outliers."""
+        return self.score_samples(X) - self.offset_
+
+    def score_samples(self, X: Any) -> Floats:
+        """Return a finite score for each row of `X`; outliers score under -1.
+
+        Under a named family it is minus the largest distance from the centre, in units
+        of the distance to the bound. Under "any" and "auto" it orders the rows by their
+        largest robust z-score, with the outliers lowest.
+        """
+        return -judge(self, X).distances()
+
+    def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
+        """Return F1 of the outlier class, or without labels how well the family fits.
+
+        The labels `y` of the rows of `X` are -1 (outlier) and 1; or 1 (outlier) and 0;
+        or True (outlier) and False. Without labels the score compares families,
+        ignores alpha, and takes no `sample_weight`.
+        """
+        table = self._check_table(X)
+        truth = read_labels(y, table.shape[0])
+        if truth is not None:
+            flagged = self._judge(table).is_flagged
+            return f1_score(
+                truth, flagged, sample_weight=sample_weight, zero_division=1
+            )
+        if y is not None:
+            warn(Kind.Y_IS_NO_LABELS)
+        if sample_weight is not None:
+            raise ValueError("sample_weight needs labels. Pass y, or leave it out.")
+        if scores := self._fitted().scores(self._read(table), self._members(table)):
+            return float(np.mean(scores))
+        warn(Kind.NOTHING_TO_SCORE)
+        return 0.0
+
+    def report(self, X: Any, *, near: int = 0) -> Any:
+        """Return a pandas frame with a line for each flagged cell of `X`.
+
+        It has the ``row``, ``column`` and ``value``. A test of single columns adds
+        ``zscore``, ``side`` ("lower" or "upper") and ``alone``, which is False where a
+        value is flagged only as part of a group. A test of related columns adds the
+        ``expected`` value, and the ``residual`` or ``distance``. The largest z-score,
+        residual or distance comes first, whatever its sign.
+
+        Then come the `near` unflagged rows with the lowest `score_samples`, each with
+        its most suspect cell. With `near` above 0, the column ``flagged`` tells the two
+        kinds of line apart.
+        """
+        pd, near = require("pandas", "report()"), check_count("near", near, 0)
+        table = self._check_table(X)
+        judged = self._judge(table)
+        cells = np.array(judged.outside.nonzero())
+        sizes = np.abs(judged.describe(*cells)[judged.statistic_name])
+        cells, flagged = cells[:, np.argsort(-sizes, kind="stable")], len(sizes)
+        if near:
+            reach, suspects = judged.reach()
+            kept = (~judged.is_flagged & (reach >= 0)).nonzero()[0]
+            nearest = kept[np.argsort(-reach[kept], kind="stable")[:near]]
+            cells = np.hstack([cells, [nearest, suspects[nearest]]])
+        rows, columns = cells
+        report = pd.DataFrame(
+            {
+                "row": rows if table.index is None else table.index[rows],
+                "column": pd.Index(self.columns_, tupleize_cols=False)[columns],
+                "value": judged.values[rows, columns],
+                **judged.describe(rows, columns),
+                **({"flagged": np.arange(len(rows)) < flagged} if near else {}),
+            }
+        )
+        for place, (name, keys) in enumerate(self._keys_of(table, rows), start=1):
+            report.insert(place, f"{name}_key" if name in report else name, keys)
+        return report
+
+    def summary(self) -> Any:
+        """Return a pandas frame with the fit and the verdict of each test.
+
+        Its ``note`` says why a column was not tested, and where one is significant by
+        itself but not at its share of alpha.
+        """
+        self._check_fitted()
+        pd, lines = require("pandas", "summary()"), self._fitted().lines(self.columns_)
+        for i, pvalue in enumerate(lines["pvalue"]):
+            if pvalue <= self._alpha and not lines["n_outliers"][i]:
+                note = "significant by itself, but not at its share of alpha"
+                lines["note"][i] = "; ".join(filter(None, [note, lines["note"][i]]))
+        return self._index_summary(pd, lines)
+
+    def _index_summary(self, pd: Any, lines: dict[str, Any]) -> Any:
+        if "column" not in lines:
+            return pd.DataFrame(lines)
+        # The columns that are not tested come last, with their roles.
+        others = dict.fromkeys(self._context, "context") | {
+            j: f"left out: {why}" for j, why in self._left_out.items()
+        }
+        labels = [*lines.pop("column"), *(self._labels[j] for j in sorted(others))]
+        if others:
+            blanks = {"n": 0, "n_outliers": 0}
+            lines = {
+                name: [*each, *[blanks.get(name, np.nan)] * len(others)]
+                for name, each in lines.items()
+            }
+            lines["note"][-len(others) :] = [others[j] for j in sorted(others)]
+        return pd.DataFrame(lines, pd.Index(labels, name="column", tupleize_cols=False))
+
+    def _judge(self, table: Table, warns: bool = True) -> Judgement:
+        return self._fitted().judge(self._read(table))
+
+    def _members(self, table: Table) -> Sequence[Any]:
+        """The rows of each group."""
+        return [slice(None)]
+
+    def _keys_of(self, table: Table, rows: Ints) -> list[tuple[Any, list[Any]]]:
+        """Further columns for a report on these rows, each with its name."""
+        return []
+
+    def _remember(self, table: Table, roles: Roles, alpha: float) -> None:
+        if table.frame is None or table.is_pandas:
+            validate_data(self, table.native, skip_check_array=True)
+        else:  # whose names scikit-learn reads only in some versions
+            self.n_features_in_ = len(table.labels)
+            self.feature_names_in_ = np.array(table.labels, dtype=object)
+        self.columns_, self.offset_ = [table.labels[j] for j in roles.tested], -1.0
+        self._labels, self._alpha = table.labels, float(alpha)
+        self._positions, self._context, self._left_out = roles
+        self._format = FORMAT
+
+    def _check_fitted(self) -> None:
+        check_is_fitted(self)
+        upgrade_detector(
+            self.__dict__
+        )  # a state may be restored without `__setstate__`
+
+    def _check_table(self, X: Any) -> Table:
+        self._check_fitted()
+        table = Table(X)
+        if table.frame is None or table.is_pandas:
+            validate_data(self, table.native, skip_check_array=True, reset=False)
+        if table.frame is not None:
+            self._check_labels(table.labels, by_name=not table.is_pandas)
+        return table
+
+    def _check_labels(self, labels: list[Any], by_name: bool) -> None:
+        """scikit-learn checks only string names, and not in every kind of frame."""
+        if labels == self._labels:
+            return
+        if set(labels) == set(self._labels):
+            raise ValueError(
+                "X has its columns in another order than at fit. The feature names "
+                "must be in the same order. Select the columns as they were at fit."
+            )
+        is_renamed = by_name and hasattr(self, "feature_names_in_")
+        if is_renamed or len(labels) != len(self._labels):
+            odd = sorted(map(quote, set(labels) ^ set(self._labels)))
+            raise ValueError(
+                "The feature names should match those that were passed during fit. "
+                f"Missing or unseen: {list_some(odd)}. Pass the same columns."
+            )
+
+    def _read(self, table: Table) -> Floats:
+        roles = Roles(self._positions, self._context, self._left_out)
+        return roles.read(table, "It held numbers at fit: convert it.")
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        upgrade_detector(self.__dict__, is_bp="rule" in self._get_param_names())
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        return tags
+
+
+class Tester(BaseDetector):
+    """A detector with a test of its own, which `PerGroup` can also run on groups."""
+
+    alpha: float
+    columns: Any
+
+    @abstractmethod
+    def _fit_groups(
+        self,
+        values: Floats,
+        labels: list[Any],
+        members: Sequence[Any],
+        keys: Sequence[Any],
+    ) -> Fit:
+        """Fit the rows in each of `members`, and warn. Without `keys`, there is one."""
+
+    def _choose(self, table: Table, without: Collection[int]) -> Roles:
+        """Give roles to the columns, but for some."""
+        return Roles(select_columns(table, self.columns, without), {}, {})
+
+    def _check_y(self, y: Any, table: Table, roles: Roles) -> None:
+        """Object to a `y` that the user may take to be used."""
+
+    def fit(self, X: Any, y: Any = None) -> Any:
+        """Test `X`, and keep the fit and its bounds. `y` is ignored."""
+        table = Table(X)
+        roles = self._choose(table, without=())
+        self._check_y(y, table, roles)
+        values = roles.read(table, NUMERIC_REMEDY)
+        labels = [table.labels[j] for j in roles.tested]
+        fit = self._fit_groups(values, labels, [slice(None)], keys=())
+        self._remember(table, roles, self.alpha)
+        self._keep(fit)
+        return self
+
+
+def judge(detector: BaseDetector, X: Any) -> Judgement:
+    """This and `tested_positions` are the ways in to a fitted detector's state."""
+    return detector._judge(detector._check_table(X))
+
+
+def tested_positions(detector: BaseDetector) -> list[int]:
+    return detector._positions
+
+
+def warn_of_table(
+    notes: list[Note],
+    values: Floats,
+    labels: list[Any],
+    keys: Sequence[Any],
+    **wording: Any,
+) -> None:
+    """Warn, but not that a 0/1 column has few values: its owner knows."""
+
+    def is_binary(j: int) -> bool:
+        counts = [np.count_nonzero(values[:, j] == each) for each in (0, 1)]
+        return all(counts) and sum(counts) == np.count_nonzero(~np.isnan(values[:, j]))
+
+    suspects = {note.column for note in notes if note.kind in _OF_FEW_VALUES}
+    binary = {j for j in suspects if j is not None and is_binary(j)}
+    notes = [n for n in notes if not (n.column in binary and n.kind in _OF_FEW_VALUES)]
+    warn_of(notes, labels, keys, **wording)
+
+
+def read_labels(y: Any, n_rows: int) -> Bools | None:
+    """Say which rows are outliers; None if `y` holds no such labels."""
+    if y is None:
+        return None
+    try:
+        array = np.asarray(y)
+        labels = read_column(array[:, 0] if array.shape[1:] == (1,) else array)
+    except (TypeError, ValueError):
+        labels = np.array([np.nan])
+    if np.isin(labels, (-1, 1)).all():
+        # A fold of ones is all inliers, since outliers are few. Not so for booleans.
+        truth = labels == (1 if array.dtype == bool else -1)
+    elif np.isin(labels, (0, 1)).all():
+        truth = labels == 1
+    else:
+        return None
+    if len(truth) != n_rows:
+        raise ValueError(
+            f"y has {len(truth)} labels, and X has {n_rows} rows. Give one label a row."
+        )
+    return truth

@@ -1,0 +1,388 @@
+"""The five tests, as scikit-learn outlier detectors."""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .._arrays import Floats
+from .._column.column_fit import ColumnFit
+from .._column.judgement import Fit
+from .._column.run import fit_in_groups
+from .._column.settings import Column, Settings
+from .._docstrings import document
+from .._laws.baselines import Baseline
+from .._options import check_choice
+from .._procedures.base import Procedure
+from .._procedures.bolshev import Bolshev
+from .._procedures.bp import BP
+from .._procedures.davies_gather import DaviesGather
+from .._procedures.hawkins import Hawkins
+from .._procedures.likelihood_rule import bp_with_rule
+from .._procedures.rosner import Rosner
+from .._reading.columns import per_column, read_resolutions
+from .base_detector import Tester, warn_of_table
+
+
+class ColumnDetector(Tester):
+    """A test on each column; a row is an outlier if any of its cells is."""
+
+    def __init__(
+        self,
+        family: Any,
+        alpha: float,
+        alternative: str,
+        resolution: Any,
+        columns: Any,
+        correction: str | None,
+        n_jobs: int | None,
+    ) -> None:
+        self.family = family
+        self.alpha = alpha
+        self.alternative = alternative
+        self.resolution = resolution
+        self.columns = columns
+        self.correction = correction
+        self.n_jobs = n_jobs
+
+    @abstractmethod
+    def _procedure(self, baseline: Baseline, n: int) -> Procedure:
+        """The test for samples of size `n`, with this detector's own options."""
+
+    def _fit_groups(
+        self,
+        values: Floats,
+        labels: list[Any],
+        members: Sequence[Any],
+        keys: Sequence[Any],
+    ) -> ColumnFit:
+        check_choice("correction", self.correction, ("bonferroni", None))
+        settings = Settings(self._procedure, self.alpha, self.alternative)
+        if self.correction:
+            groups = (
+                sum(len(rows) >= settings.fewest for rows in members) if keys else 1
+            )
+            settings = replace(
+                settings, alpha=settings.alpha / (max(groups, 1) * len(labels))
+            )
+        families = per_column(
+            "family", self.family, "normal", labels, settings.read_family
+        )
+        columns = list(
+            map(Column, labels, families, read_resolutions(self.resolution, labels))
+        )
+        fit = fit_in_groups(values, members, keys, columns, settings, self.n_jobs)
+        if not keys and fit.n.max() < settings.fewest:
+            raise ValueError(
+                f"No column of X has the {settings.fewest} usable values that are "
+                f"needed (n_samples={len(values)}). {settings.too_few_remedy}"
+            )
+        warn_of_table(fit.notes, values, labels, keys, takes_any=settings.takes_any)
+        return fit
+
+    def _restore(self, state: dict[str, Any]) -> ColumnFit:
+        return ColumnFit.from_state(state)
+
+    def _keep(self, fit: Fit) -> None:
+        assert isinstance(fit, ColumnFit)
+        self.families_, self._family_specs = fit.family, fit.spec
+        self.location_, self.scale_ = fit.location, fit.scale
+        self.lower_, self.upper_ = fit.lower, fit.upper
+        self.pvalues_, self.n_outliers_ = fit.pvalue, fit.n_outliers
+        self.n_samples_, self.resolution_ = fit.n, fit.resolution
+        self._is_log, self._medians = fit.is_log, fit.median
+        self._untested = fit.untested
+        self._alone = fit.alone_lower, fit.alone_upper
+        self._ranking = np.array([fit.centre, fit.spread])
+
+    def _fitted(self) -> ColumnFit:
+        return ColumnFit(
+            n=self.n_samples_,
+            n_outliers=self.n_outliers_,
+            pvalue=self.pvalues_,
+            location=self.location_,
+            scale=self.scale_,
+            resolution=self.resolution_,
+            lower=self.lower_,
+            upper=self.upper_,
+            alone_lower=self._alone[0],
+            alone_upper=self._alone[1],
+            is_log=self._is_log,
+            median=self._medians,
+            centre=self._ranking[0],
+            spread=self._ranking[1],
+            family=self.families_,
+            spec=self._family_specs,
+            untested=self._untested,
+        )
+
+
+@document
+class BPOutlierDetector(ColumnDetector):
+    """Find outliers in each column with the BP test; see :func:`bp_test`.
+
+    A row is an outlier if any of its cells is. `fit` freezes the bounds and keeps no
+    data, so a row's label never depends on the rows it is predicted with.
+
+    Parameters
+    ----------
+    {family_or_any}
+    {by_column}
+    {alpha}
+    {alternative}
+    {resolution}
+    {by_column}
+    {bp_options}
+    {columns}
+    {table_options}
+
+    Attributes
+    ----------
+    {column_attributes}
+    {detector_attributes}
+
+    Examples
+    --------
+    >>> import skbp
+    >>> X = [[9.8], [10.1], [10.4], [9.5], [10.0], [9.9], [10.2], [31.0]]
+    >>> skbp.BPOutlierDetector().fit_predict(X).tolist()
+    [1, 1, 1, 1, 1, 1, 1, -1]
+    """
+
+    def __init__(
+        self,
+        family: Any = "normal",
+        *,
+        alpha: float = 0.05,
+        alternative: str = "two-sided",
+        resolution: Any = "auto",
+        calibration: str = "exact",
+        rule: str = "stepwise",
+        columns: Any = None,
+        correction: str | None = "bonferroni",
+        n_jobs: int | None = None,
+    ) -> None:
+        super().__init__(
+            family, alpha, alternative, resolution, columns, correction, n_jobs
+        )
+        self.calibration = calibration
+        self.rule = rule
+
+    def _procedure(self, baseline: Baseline, n: int) -> BP:
+        return bp_with_rule(baseline, n, self.calibration, self.rule)
+
+
+@document
+class DaviesGatherDetector(ColumnDetector):
+    """The Davies-Gather test on each column; see :func:`davies_gather_test`.
+
+    A row is an outlier if any of its cells is. `fit` freezes the bounds and keeps no
+    data, so a row's label never depends on the rows it is predicted with.
+
+    Parameters
+    ----------
+    {family}
+    {by_column}
+    {alpha}
+    {alternative}
+    {resolution}
+    {by_column}
+    {method}
+    {columns}
+    {table_options}
+
+    Attributes
+    ----------
+    {column_attributes}
+    {detector_attributes}
+
+    Examples
+    --------
+    >>> import skbp
+    >>> X = [[9.8], [10.1], [10.4], [9.5], [10.0], [9.9], [10.2], [31.0]]
+    >>> skbp.DaviesGatherDetector().fit_predict(X).tolist()
+    [1, 1, 1, 1, 1, 1, 1, -1]
+    """
+
+    def __init__(
+        self,
+        family: Any = "normal",
+        *,
+        alpha: float = 0.05,
+        alternative: str = "two-sided",
+        resolution: Any = "auto",
+        method: str = "robust",
+        columns: Any = None,
+        correction: str | None = "bonferroni",
+        n_jobs: int | None = None,
+    ) -> None:
+        super().__init__(
+            family, alpha, alternative, resolution, columns, correction, n_jobs
+        )
+        self.method = method
+
+    def _procedure(self, baseline: Baseline, n: int) -> DaviesGather:
+        return DaviesGather(baseline, n, self.method)
+
+
+@document
+class RosnerDetector(ColumnDetector):
+    """Rosner's test on each column; see :func:`rosner_test`.
+
+    A row is an outlier if any of its cells is. `fit` freezes the bounds and keeps no
+    data, so a row's label never depends on the rows it is predicted with.
+
+    Parameters
+    ----------
+    {normal_family}
+    {by_column}
+    {alpha}
+    {alternative}
+    {resolution}
+    {by_column}
+    {rosner_options}
+    {columns}
+    {table_options}
+
+    Attributes
+    ----------
+    {column_attributes}
+    {detector_attributes}
+
+    Examples
+    --------
+    >>> import skbp
+    >>> X = [[9.8], [10.1], [10.4], [9.5], [10.0], [9.9], [10.2], [31.0]]
+    >>> skbp.RosnerDetector(calibration="exact").fit_predict(X).tolist()
+    [1, 1, 1, 1, 1, 1, 1, -1]
+    """
+
+    def __init__(
+        self,
+        family: Any = "normal",
+        *,
+        alpha: float = 0.05,
+        alternative: str = "two-sided",
+        resolution: Any = "auto",
+        max_outliers: int | float = 0.4,
+        calibration: str = "asymptotic",
+        columns: Any = None,
+        correction: str | None = "bonferroni",
+        n_jobs: int | None = None,
+    ) -> None:
+        super().__init__(
+            family, alpha, alternative, resolution, columns, correction, n_jobs
+        )
+        self.max_outliers = max_outliers
+        self.calibration = calibration
+
+    def _procedure(self, baseline: Baseline, n: int) -> Rosner:
+        return Rosner(baseline, n, self.max_outliers, self.calibration)
+
+
+@document
+class BolshevDetector(ColumnDetector):
+    """Bolshev's test on each column; see :func:`bolshev_test`.
+
+    A row is an outlier if any of its cells is. `fit` freezes the bounds and keeps no
+    data, so a row's label never depends on the rows it is predicted with.
+
+    Parameters
+    ----------
+    {normal_family}
+    {by_column}
+    {alpha}
+    {alternative}
+    {resolution}
+    {by_column}
+    {max_outliers}
+    {columns}
+    {table_options}
+
+    Attributes
+    ----------
+    {column_attributes}
+    {detector_attributes}
+
+    Examples
+    --------
+    >>> import skbp
+    >>> X = [[9.8], [10.1], [10.4], [9.5], [10.0], [9.9], [10.2], [31.0]]
+    >>> skbp.BolshevDetector().fit_predict(X).tolist()
+    [1, 1, 1, 1, 1, 1, 1, -1]
+    """
+
+    def __init__(
+        self,
+        family: Any = "normal",
+        *,
+        alpha: float = 0.05,
+        alternative: str = "two-sided",
+        resolution: Any = "auto",
+        max_outliers: int | float = 5,
+        columns: Any = None,
+        correction: str | None = "bonferroni",
+        n_jobs: int | None = None,
+    ) -> None:
+        super().__init__(
+            family, alpha, alternative, resolution, columns, correction, n_jobs
+        )
+        self.max_outliers = max_outliers
+
+    def _procedure(self, baseline: Baseline, n: int) -> Bolshev:
+        return Bolshev(baseline, n, self.max_outliers)
+
+
+@document
+class HawkinsDetector(ColumnDetector):
+    """Hawkins's test on each column; see :func:`hawkins_test`.
+
+    A row is an outlier if any of its cells is. `fit` freezes the bounds and keeps no
+    data, so a row's label never depends on the rows it is predicted with.
+
+    Parameters
+    ----------
+    {normal_family}
+    {by_column}
+    {alpha}
+    {alternative}
+    {resolution}
+    {by_column}
+    {max_outliers}
+    {columns}
+    {table_options}
+
+    Attributes
+    ----------
+    {column_attributes}
+    {detector_attributes}
+
+    Examples
+    --------
+    >>> import skbp
+    >>> X = [[9.8], [10.1], [10.4], [9.5], [10.0], [9.9], [10.2], [31.0]]
+    >>> skbp.HawkinsDetector().fit_predict(X).tolist()
+    [1, 1, 1, 1, 1, 1, 1, -1]
+    """
+
+    def __init__(
+        self,
+        family: Any = "normal",
+        *,
+        alpha: float = 0.05,
+        alternative: str = "two-sided",
+        resolution: Any = "auto",
+        max_outliers: int | float = 5,
+        columns: Any = None,
+        correction: str | None = "bonferroni",
+        n_jobs: int | None = None,
+    ) -> None:
+        super().__init__(
+            family, alpha, alternative, resolution, columns, correction, n_jobs
+        )
+        self.max_outliers = max_outliers
+
+    def _procedure(self, baseline: Baseline, n: int) -> Hawkins:
+        return Hawkins(baseline, n, self.max_outliers)

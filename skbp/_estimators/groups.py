@@ -1,0 +1,125 @@
+"""One test for each group of rows."""
+
+from typing import Any
+
+from .._arrays import Ints, rows_by_group
+from .._column.judgement import Fit, Judgement
+from .._docstrings import document
+from .._notes import Kind, list_some, quote, warn
+from .._reading.columns import find_keys
+from .._reading.frames import MISSING, NUMERIC_REMEDY, Table, renumber, take_rows
+from .base_detector import BaseDetector, Tester
+from .column_detectors import BPOutlierDetector
+from .meta import HoldsDetector
+
+
+@document
+class PerGroup(BaseDetector, HoldsDetector):
+    """Run a detector within each group of rows, such as each sensor or each species.
+
+    alpha holds for all the groups together, unless the detector has
+    ``correction=None``. A group too small to test, a row with a missing key, and a key
+    that `fit` did not see are never flagged, with a warning.
+
+    Parameters
+    ----------
+    detector : skbp detector, default=None
+        None stands for ``BPOutlierDetector()``. Its `columns` refer to X as it is
+        passed, keys included.
+    by : str, int or list
+        The key column or columns, by name or position. They are not tested.
+
+    Attributes
+    ----------
+    groups_ : list
+        The sorted keys; tuples if there are several key columns.
+    pvalues_, n_outliers_ : ndarray of shape (n_groups, n_columns) or (n_groups,)
+        Of each test: the latter shape for a detector of related columns. The p-values
+        are not corrected for the number of tests. `summary()` has the rest of the fit.
+    {detector_attributes}
+
+    Examples
+    --------
+    >>> import skbp
+    >>> X = [["cold", t] for t in (4.1, 3.8, 4.4, 3.9, 4.0, 4.3, 20.2)]
+    >>> X += [["warm", t] for t in (20.1, 19.8, 20.4, 19.5, 20.0, 19.9)]
+    >>> labels = skbp.PerGroup(by=0).fit_predict(X)
+    >>> [X[i] for i in (labels < 0).nonzero()[0]]
+    [['cold', 20.2]]
+    """
+
+    def __init__(self, detector: Any = None, *, by: Any) -> None:
+        self.detector = detector
+        self.by = by
+
+    def fit(self, X: Any, y: Any = None) -> "PerGroup":
+        """Test each group in `X`, and keep its bounds. `y` is ignored."""
+        detector, table = self._new_detector(), Table(X)
+        if not isinstance(detector, Tester):
+            raise TypeError(
+                f"PerGroup cannot run a {type(detector).__name__}. Pass one of skbp's "
+                "detectors; for groups within groups, name several keys in `by`."
+            )
+        key_positions = find_keys(self.by, table)
+        keys, numbers = table.keys(key_positions)
+        roles = detector._choose(table, without=key_positions)
+        detector._check_y(y, table, roles)
+        values = roles.read(table, NUMERIC_REMEDY)
+        if not keys:
+            raise ValueError(
+                f"No row of X has a key (n_samples={len(values)}). Check `by`."
+            )
+        if count := int((numbers == MISSING).sum()):
+            warn(Kind.MISSING_KEYS, count)
+        labels = [table.labels[j] for j in roles.tested]
+        members = rows_by_group(numbers, len(keys))
+        self._keep(detector._fit_groups(values, labels, members, keys))
+        self._remember(table, roles, detector.alpha)
+        self._detector = detector
+        self._key_positions = key_positions
+        self.groups_ = keys
+        self.pvalues_, self.n_outliers_ = self._fits["pvalue"], self._fits["n_outliers"]
+        return self
+
+    def _default_detector(self, params: dict[str, Any]) -> Any:
+        return BPOutlierDetector()
+
+    @property
+    def _bounds_cells(self) -> bool:  # type: ignore[override]
+        return getattr(self.detector, "_bounds_cells", True)
+
+    def _restore(self, state: dict[str, Any]) -> Fit:
+        return self._detector._restore(state)
+
+    def _judge(self, table: Table, warns: bool = True) -> Judgement:
+        return self._fitted().judge(
+            self._read(table), self._group_numbers(table, warns)
+        )
+
+    def _members(self, table: Table) -> list[Ints]:
+        return rows_by_group(self._group_numbers(table, True), len(self.groups_))
+
+    def _index_summary(self, pd: Any, lines: dict[str, Any]) -> Any:
+        names = [self._labels[j] for j in self._key_positions]
+        keys = self.groups_ if len(names) > 1 else [(key,) for key in self.groups_]
+        if lines.pop("column", None):
+            keys = [(*key, label) for key in keys for label in self.columns_]
+            names.append("column")
+        index = pd.MultiIndex.from_tuples(keys, names=names)
+        return pd.DataFrame(
+            lines, index if len(names) > 1 else index.get_level_values(0)
+        )
+
+    def _keys_of(self, table: Table, rows: Ints) -> list[tuple[Any, list[Any]]]:
+        shown = Table(take_rows(table.native, rows))
+        return [(self._labels[j], shown.entries(j)) for j in self._key_positions]
+
+    def _group_numbers(self, table: Table, warns: bool) -> Ints:
+        """Each row's place in `groups_`, or `MISSING`."""
+        keys, numbers = table.keys(self._key_positions)
+        known = set(self.groups_)
+        if warns and (count := int((numbers == MISSING).sum())):
+            warn(Kind.MISSING_KEYS, count)
+        if warns and (unseen := [quote(key) for key in keys if key not in known]):
+            warn(Kind.UNSEEN_KEYS, list_some(unseen))
+        return renumber(keys, numbers, self.groups_)

@@ -1,0 +1,256 @@
+"""Say which training rows `FitOnInliers` keeps, by any kind of detector."""
+
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from sklearn.base import ClusterMixin, clone
+from sklearn.compose import ColumnTransformer
+from sklearn.pipeline import Pipeline
+
+from .._arrays import Bools, Floats, Ints
+from .._notes import Kind, OutlierWarning, list_some, quote, warn
+from .._options import check_between
+from .._procedures.base import Procedure
+from .._reading.columns import find_keys, is_per_column, select_columns
+from .._reading.frames import NUMERIC_REMEDY, Table, count_rows, take_rows
+from .._reading.numbers import read_values, row_labels
+from .._regression.linear_model import LinearModel
+from .._rows.row_fit import RowFit
+from .base_detector import BaseDetector, Tester, tested_positions, warn_of_table
+from .meta import is_frozen, name_of
+
+# A table was resampled if this share of its rows are copies, though a column nearly
+# tells the distinct rows apart. In other tables, equal rows may arise by chance.
+_COPIES, _TELLS_APART = 0.25, 0.9
+
+
+def find_inliers(
+    detector: Any, on: str, X: Any, y: Any, params: dict[str, Any]
+) -> Bools:
+    counted = _rows_that_count(X, y, params)
+    if on == "residuals":
+        return _by_residuals(detector, X, y, counted)
+    if on == "X":
+        return _label(detector, X, counted)
+    if on == "y":
+        return _label(*_for_target(detector, X, y), counted)
+    if is_frozen(detector):
+        raise ValueError(
+            "A frozen detector cannot serve both X and y. Use on='X' or on='y'."
+        )
+    in_x = _label(detector, X, counted)
+    return in_x & _label(*_for_target(_for_y_alone(detector, X), X, y), counted)
+
+
+def with_every_class(y: Any, mask: Bools) -> Bools:
+    """Keep a class whose rows are all outliers: that is what sets it apart."""
+    if sparse.issparse(y) or len(labels := np.ravel(y)) != len(mask):
+        return mask  # several outputs
+    lost = np.setdiff1d(labels, labels[mask])
+    if len(lost):
+        warn(Kind.CLASS_KEPT, ", ".join(map(quote, lost.tolist())))
+    return mask | np.isin(labels, lost)
+
+
+def _label(detector: Any, X: Any, counted: Bools) -> Bools:
+    last = detector[-1] if isinstance(detector, Pipeline) else detector
+    if isinstance(last, BaseDetector) and not counted.all():
+        labels = detector.fit(take_rows(X, np.flatnonzero(counted))).predict(X)
+    elif is_frozen(last):
+        labels = np.asarray(detector.fit(X, None).predict(X))
+    elif type(last).__module__.startswith("pyod."):  # whose fit_predict is deprecated
+        detector.fit(X)
+        labels = np.asarray(last.labels_)
+    else:
+        labels = np.asarray(detector.fit_predict(X))
+    if isinstance(last, ClusterMixin):  # -1 is noise, and 0, 1, ... are clusters
+        return labels != -1
+    # scikit-learn's labels are -1 and 1. Others use 1 or True for an outlier, and 0.
+    if labels.dtype == bool or (np.isin(labels, (0, 1)).all() and not labels.all()):
+        return labels == 0
+    return labels != -1
+
+
+def _rows_that_count(X: Any, y: Any, params: dict[str, Any]) -> Bools:
+    """Mark the training rows that are evidence of what is usual.
+
+    scikit-learn holds that a weight of k is the same as k copies of a row. The tests
+    need independent rows, so either way a row counts once, unless its weight is zero.
+    """
+    counted = np.ones(count_rows(X) or 0, dtype=bool)
+    for name, weights in params.items():
+        if name.rpartition("__")[2] == "sample_weight" and weights is not None:
+            has_weight = np.asarray(weights) != 0
+            # Weights of another shape, or all zero, are for the estimator to refuse.
+            if has_weight.shape == counted.shape and (counted & has_weight).any():
+                counted &= has_weight
+    if y is not None and not (sparse.issparse(X) or sparse.issparse(y)):
+        counted[_copies(X, y, counted.nonzero()[0])] = False
+    return counted
+
+
+def _copies(X: Any, y: Any, among: Ints) -> Ints:
+    """Of these rows, those that repeat an earlier one, if the table was resampled."""
+    none, most = among[:0], (1 - _COPIES) * len(among)
+    shape = X.shape if hasattr(X, "shape") else np.asarray(X, dtype=object).shape
+    if len(among) < Procedure.fewest or len(shape) != 2 or shape[1] < 2:
+        return none
+    columns, kinds = [], 0
+    for codes in _codes(Table(X), among):
+        columns.append(codes)
+        if (kinds := max(kinds, codes.max() + 1)) > most:
+            return none
+    columns += _codes(Table.of_target(y), among)
+    if not kinds:
+        return none
+    first = np.unique(np.array(columns).T, axis=0, return_index=True)[1]
+    if not Procedure.fewest <= len(first) <= most or kinds < _TELLS_APART * len(first):
+        return none
+    return np.delete(among, first)
+
+
+def _codes(table: Table, rows: Ints) -> Iterator[Ints]:
+    """Number the distinct entries in each column whose entries can be compared."""
+    entries: np.ndarray
+    for j in range(table.shape[1]):
+        if (kind := table.kind(j)) == "numbers":
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", OutlierWarning)  # the detector will say
+                entries = read_values(table.column(j), "")
+        elif kind == "other":
+            continue
+        else:
+            entries = table.keys([j])[1]
+        yield np.unique(entries[rows], return_inverse=True)[1]
+
+
+def _for_target(detector: Any, X: Any, y: Any) -> tuple[Any, Any]:
+    """Return the detector, and the table in which it finds the target."""
+    target = Table.of_target(y)
+    if not (isinstance(detector, BaseDetector) and hasattr(detector, "by")):
+        return detector, target.native
+    table = Table(X)
+    keys = find_keys(detector.by, table)
+    columns = [target.entries(j) for j in range(target.shape[1])]
+    columns += [table.entries(j) for j in keys]
+    both = np.column_stack([np.fromiter(each, dtype=object) for each in columns])
+    inner = detector.detector
+    if inner is not None:
+        is_unnamed = target.frame is None and target.shape[1] == 1
+        inner = _for_y_alone(
+            inner, X, [0, "y"] if is_unnamed else target.labels, target.shape[1]
+        )
+    return type(detector)(inner, by=list(range(-len(keys), 0))), both
+
+
+def _for_y_alone(
+    detector: Any, X: Any, names: Sequence[Any] = (), width: int = 0
+) -> Any:
+    """A new detector like this one, without what chooses or describes X's columns.
+
+    Options by column stay where they are for y's `width` columns, by these `names`.
+    """
+    if isinstance(detector, Pipeline):
+        skipped = _count_selecting_steps(detector, X)
+        *steps, (name, last) = clone(detector).steps[skipped:]
+        return Pipeline([*steps, (name, _for_y_alone(last, X))])
+    detector = clone(detector)
+    if not isinstance(detector, BaseDetector):
+        return detector
+    if not detector._bounds_cells:
+        raise ValueError(
+            f"A {name_of(detector)} cannot test a target by itself. Use on='X', "
+            "or on='residuals' for the outliers of y's regression on X."
+        )
+    if not isinstance(detector, Tester):  # a PerGroup
+        inner = detector.detector and _for_y_alone(detector.detector, X)
+        return detector.set_params(detector=inner)
+    for name, default in (("family", "normal"), ("resolution", "auto")):
+        option: Any = getattr(detector, name, None)
+        if is_per_column(option):
+            if isinstance(option, Mapping) or row_labels(option) is not None:
+                found = {
+                    i % width: option[key]
+                    for i, key in enumerate(names)
+                    if key in option
+                }
+                option = [found.get(j, default) for j in range(width)]
+            detector.set_params(
+                **{name: option if len(option) == width > 0 else default}
+            )
+    return detector.set_params(columns=None)
+
+
+def _count_selecting_steps(fitted: Pipeline, X: Any) -> int:
+    """How many steps there are up to the last one that chooses among the columns."""
+    count = 0
+    for number, (_, step) in enumerate(fitted.steps[:-1], start=1):
+        if step not in (None, "passthrough"):
+            width, X = np.shape(X)[1], step.transform(X)
+            if isinstance(step, ColumnTransformer) or np.shape(X)[1] != width:
+                count = number
+    return count
+
+
+def _by_residuals(given: Any, X: Any, y: Any, counted: Bools) -> Bools:
+    detector = given.estimator if is_frozen(given) else given
+    if getattr(detector, "_model_class", None) is not LinearModel:
+        raise TypeError(
+            "on='residuals' needs detector=None or a skbp.RegressionDetector; got a "
+            f"{type(detector).__name__}."
+        )
+    table, target = Table(X), Table.of_target(y)
+    targets = target.numbers(range(target.shape[1]), "Pass a numeric y.")
+    if is_frozen(given):
+        values = np.hstack(
+            [_frozen_predictors(detector, table, targets.shape[1]), targets]
+        )
+        return ~detector._fitted().judge(values).is_flagged
+    positions = select_columns(table, detector.columns)
+    remedy = f"{NUMERIC_REMEDY} The option belongs to the RegressionDetector."
+    predictors = table.numbers(positions, remedy)
+    labels = [table.labels[j] for j in positions]
+    labels += ["y"] * target.shape[1] if target.frame is None else target.labels
+    alpha = check_between("alpha", detector.alpha, 0, 1) / target.shape[1]
+    inliers, notes, last = np.ones(len(predictors), dtype=bool), [], len(positions)
+    for j in range(target.shape[1]):
+        values = np.hstack([predictors, targets[:, [j]]])
+        rows = detector._prepare(values[counted], [*labels[:last], labels[last + j]])
+        model = detector._test(rows, alpha)
+        inliers &= ~RowFit(LinearModel, [model], [], 1).judge(values).is_flagged
+        notes += [
+            n._replace(column=last + j) if n.column == last else n for n in model.notes
+        ]
+    warn_of_table(
+        list(dict.fromkeys(notes)),
+        np.hstack([predictors, targets]),
+        labels,
+        (),
+        noun="Variable",
+    )
+    return inliers
+
+
+def _frozen_predictors(detector: Any, table: Table, outputs: int) -> Floats:
+    """X holds the columns that the detector was fitted on, with or without y."""
+    detector._check_fitted()
+    *positions, target = tested_positions(detector)
+    names = detector.columns_[:-1]
+    by_name = table.frame is not None and hasattr(detector, "feature_names_in_")
+    lacks = detector.n_features_in_ - table.shape[1]
+    if outputs != 1 or not (
+        set(names) <= set(table.labels) if by_name else lacks in (0, 1)
+    ):
+        raise ValueError(
+            "The frozen detector explains one target by the columns "
+            f"{list_some(list(map(quote, names)))}. Pass those in X, and one column as "
+            "y."
+        )
+    if by_name:
+        positions = [table.labels.index(name) for name in names]
+    elif lacks:
+        positions = [j - (j > target) for j in positions]
+    return table.numbers(positions, "It held numbers at fit: convert it.")

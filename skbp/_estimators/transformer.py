@@ -1,0 +1,131 @@
+"""Treat outlying cells in the middle of a pipeline."""
+
+from typing import Any
+
+import numpy as np
+from sklearn import get_config
+from sklearn.base import OneToOneFeatureMixin, TransformerMixin
+from sklearn.utils import Tags
+from sklearn.utils.metaestimators import available_if
+from sklearn.utils.validation import check_is_fitted
+
+from .._options import check_choice
+from .._reading.frames import Table
+from .base_detector import judge, tested_positions
+from .column_detectors import BPOutlierDetector
+from .meta import HoldsDetector, is_frozen, name_of
+
+_SUFFIX = "_outlier"
+
+
+class OutlierTransformer(OneToOneFeatureMixin, TransformerMixin, HoldsDetector):
+    """Clip, blank or mark the cells that a detector flags. Every row is kept.
+
+    The output is an array, unless the detector chooses `columns`, is a `PerGroup`, or
+    leaves some columns untested. Then a frame stays a frame, and the other columns pass
+    through with their types.
+
+    Parameters
+    ----------
+    detector : skbp detector of single columns or cells, default=None
+        None stands for ``BPOutlierDetector()``. It is cloned, unless it is a
+        ``FrozenEstimator``.
+    strategy : {"clip", "nan", "indicator"}, default="clip"
+        Move flagged cells to their bound; replace them with NaN, for an imputer; or
+        replace each tested column with a 0/1 column named ``<name>_outlier``.
+
+    Attributes
+    ----------
+    detector_ : the fitted detector
+    n_features_in_, feature_names_in_
+        As everywhere in scikit-learn.
+
+    Examples
+    --------
+    >>> import skbp
+    >>> X = [[9.8], [10.1], [10.4], [9.5], [10.0], [9.9], [10.2], [31.0]]
+    >>> skbp.OutlierTransformer(strategy="nan").fit_transform(X)[-2:].tolist()
+    [[10.2], [nan]]
+    """
+
+    def __init__(self, detector: Any = None, *, strategy: str = "clip") -> None:
+        self.detector = detector
+        self.strategy = strategy
+
+    def fit(self, X: Any, y: Any = None) -> "OutlierTransformer":
+        """Fit the detector on `X`. `y` is ignored."""
+        self._check_strategy()
+        given = self._new_detector()
+        detector = given.estimator if is_frozen(given) else given
+        if not getattr(detector, "_bounds_cells", False):
+            raise TypeError(
+                f"{name_of(detector)} has no bounds for "
+                "single cells. Use an skbp detector of single columns or CellDetector "
+                "here, or FitOnInliers to leave out rows."
+            )
+        given.fit(X, None)
+        self.detector_ = detector
+        return self
+
+    def transform(self, X: Any) -> Any:
+        """Treat the cells of `X` outside the bounds. Missing values stay missing."""
+        check_is_fitted(self)
+        self._check_strategy()
+        cells = judge(self.detector_, X)
+        if self.strategy == "clip":
+            treated = np.where(
+                cells.outside, np.clip(cells.values, *cells.limits()), cells.values
+            )
+        elif self.strategy == "nan":
+            treated = np.where(cells.outside, np.nan, cells.values)
+        else:
+            treated = cells.outside.astype(int)
+        positions = tested_positions(self.detector_)
+        has_chosen = getattr(self.detector_, "columns", None) is not None
+        if len(positions) == self.n_features_in_ and not has_chosen:
+            return treated
+        suffix = _SUFFIX if self.strategy == "indicator" else ""
+        table = Table(X).replaced(positions, treated, suffix)
+        # scikit-learn would convert through an array of objects, and lose the types.
+        if self._wants_pandas() and hasattr(table, "to_pandas"):
+            return table.to_pandas()
+        return table
+
+    @available_if(lambda self: self.strategy != "indicator")
+    def inverse_transform(self, X: Any) -> Any:
+        """Return `X` as it is: treated values are in the units of the data."""
+        check_is_fitted(self)
+        return X
+
+    def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
+        """Return the `input_features`; for indicators, with ``_outlier`` appended."""
+        check_is_fitted(self)
+        names = super().get_feature_names_out(input_features).copy()
+        if self.strategy == "indicator":
+            names[tested_positions(self.detector_)] += _SUFFIX
+        return names
+
+    @property
+    def n_features_in_(self) -> int:
+        return self.detector_.n_features_in_
+
+    @property
+    def feature_names_in_(self) -> np.ndarray:
+        return self.detector_.feature_names_in_
+
+    def _default_detector(self, params: dict[str, Any]) -> Any:
+        return BPOutlierDetector()
+
+    def _wants_pandas(self) -> bool:
+        chosen = getattr(self, "_sklearn_output_config", {})  # where set_output puts it
+        return chosen.get("transform", get_config()["transform_output"]) == "pandas"
+
+    def _check_strategy(self) -> None:
+        check_choice("strategy", self.strategy, ("clip", "nan", "indicator"))
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        if self.strategy == "indicator":
+            tags.transformer_tags.preserves_dtype = []
+        return tags

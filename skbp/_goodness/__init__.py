@@ -1,1 +1,0 @@
-"""How well a family fits a column, and which one fits best."""

@@ -1,0 +1,1 @@
+"""Rows whose combination of values is odd."""

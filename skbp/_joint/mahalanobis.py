@@ -1,0 +1,158 @@
+"""The joint test, as a function with its result and as a detector."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from .._arrays import Floats
+from .._column.judgement import DistanceLaw, Panel
+from .._column.result import OutlierTestResult, check_match
+from .._docstrings import document
+from .._laws.families import ANY
+from .._options import check_between
+from .._reading.frames import Table, count_rows
+from .._rows.row_detector import RelationDetector, verdict_of
+from .joint_model import JointModel, fit_joint, prepare_joint, read_joint_families
+
+_REMEDY = "Pass only numeric columns."
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class MahalanobisResult(OutlierTestResult):
+    """The result of :func:`mahalanobis_test`, which describes its further fields."""
+
+    distances: Floats
+    center: Floats
+    covariance: Floats
+
+    _noun, _statistic, _has_sides = "rows", "distance", False
+    _headers = ("column", "value", "expected", "distance")
+
+    def _panel(self, x: Any) -> Panel:
+        check_match(x is None or count_rows(x) == len(self.distances))
+        law = DistanceLaw(int((~np.isnan(self.center)).sum()))
+        has_law = self.family != ANY.name and not self.untested
+        panel = self._panel_of(self.distances, "distance")
+        return replace(panel, law=law if has_law else None, is_log=False)
+
+
+@document
+def mahalanobis_test(
+    X: Any, *, family: Any = "normal", alpha: float = 0.05
+) -> MahalanobisResult:
+    """Find the rows whose combination of values is odd.
+
+    The centre and covariance are fitted to the majority of the rows, so outliers cannot
+    hide each other. Each row's Mahalanobis distance from them is then set against its
+    law. The method is skbp's own, after that of Cerioli.
+
+    Parameters
+    ----------
+    X : array-like of shape (n, p)
+        Numeric columns. A row with gaps is judged on the cells that it has.
+    {joint_family}
+    {alpha}
+
+    Returns
+    -------
+    OutlierTestResult
+        About the robust ``distances``, to which its bound refers. It also has the
+        ``center`` and ``covariance`` of the last fit: of the logarithms for a lognormal
+        column, and NaN for a column that is set aside.
+
+    References
+    ----------
+    A. Cerioli, "Multivariate Outlier Detection With High-Breakdown Estimators",
+    Journal of the American Statistical Association 105 (2010).
+
+    Examples
+    --------
+    >>> import numpy as np, skbp
+    >>> X = np.random.default_rng(0).normal(size=(100, 2)) @ [[1, 1], [0, 0.2]]
+    >>> X[7] = 1, -1  # ordinary values, but not together
+    >>> skbp.mahalanobis_test(X).is_outlier.nonzero()[0].tolist()
+    [7]
+    """
+    alpha, table = check_between("alpha", alpha, 0, 1), Table(X)
+    labels, families = table.labels, read_joint_families(family, table.labels)
+    values = table.numbers(range(len(labels)), _REMEDY)
+    model, distances = fit_joint(
+        prepare_joint(values, labels, families), alpha, families
+    )
+    center, covariance = model.in_data_units()
+    # Only flagged rows are printed, so only those need a cell to blame.
+    flagged = (distances > model.test.upper).nonzero()[0]
+    measured, shown = model.measure(values[flagged]), np.empty((3, len(values)), object)
+    blamed = measured.blamed[:, 0]
+    shown[0, flagged] = np.fromiter(labels, dtype=object)[blamed]
+    shown[1:, flagged] = values[flagged, blamed], measured.expected[:, 0]
+    return MahalanobisResult(
+        **verdict_of(model, labels, distances, table.index, list(shown)),
+        method="Mahalanobis test",
+        alpha=alpha,
+        alternative="greater",
+        name=None,
+        distances=distances,
+        center=center,
+        covariance=covariance,
+    )
+
+
+@document
+class MahalanobisDetector(RelationDetector):
+    """Find rows whose combination of values is odd; see :func:`mahalanobis_test`.
+
+    `fit` freezes the centre, the covariance and the bound, and keeps no data. A row
+    with gaps is judged on the cells that it has.
+
+    Parameters
+    ----------
+    {joint_family}
+    {alpha}
+    {columns}
+
+    Attributes
+    ----------
+    location_ : ndarray of shape (n_columns,)
+    covariance_ : ndarray of shape (n_columns, n_columns)
+        The fit: of the logarithms for a lognormal column, and NaN for a column that is
+        set aside.
+    pvalue_ : float
+        Of "no outliers".
+    n_outliers_ : int
+        How many training rows were flagged.
+    {detector_attributes}
+
+    Examples
+    --------
+    >>> import numpy as np, skbp
+    >>> X = np.random.default_rng(0).normal(size=(100, 2)) @ [[1, 1], [0, 0.2]]
+    >>> skbp.MahalanobisDetector().fit(X).predict([[1, 1], [1, -1]]).tolist()
+    [1, -1]
+    """
+
+    _model_class = JointModel
+
+    def __init__(
+        self, family: Any = "normal", *, alpha: float = 0.05, columns: Any = None
+    ) -> None:
+        self.family = family
+        self.alpha = alpha
+        self.columns = columns
+
+    def _prepare(self, values: Floats, labels: list[Any]) -> Any:
+        return prepare_joint(values, labels, read_joint_families(self.family, labels))
+
+    def _test(self, prepared: Any, alpha: float) -> JointModel:
+        families = read_joint_families(self.family, prepared.labels)
+        return fit_joint(prepared, alpha, families)[0]
+
+    def _keep(self, fit: Any) -> None:
+        super()._keep(fit)
+        (model,) = fit.models
+        self.pvalue_, self.n_outliers_ = (
+            model.test.pvalue.item(),
+            model.test.n_outliers.item(),
+        )
+        self.location_, self.covariance_ = model.in_data_units()

@@ -1,0 +1,1 @@
+"""Rows whose target is odd for its predictors."""

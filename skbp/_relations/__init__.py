@@ -1,1 +1,0 @@
-"""Values that break a relation: with other columns, or with neighbours in time."""

@@ -1,0 +1,1 @@
+"""What regression, the joint test, cells and series share."""

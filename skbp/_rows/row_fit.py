@@ -1,0 +1,255 @@
+"""The fit of related columns: a model of the rows, for each group.
+
+Pickles hold the fields of the models by name, so those must stay readable.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from .._arrays import Bools, Floats, Ints, rows_by_group, take
+from .._column.column_fit import ColumnFit
+from .._column.judgement import Fit, Judgement, Panel, by_rank
+from .._laws.families import ANY, Family, get_family_or_any
+from .._notes import Kind, Note, list_some, quote
+
+
+class RefusedError(ValueError):
+    """These rows cannot be tested. A table is refused; a group is left untested."""
+
+    def __init__(self, message: str, kind: Kind = Kind.GROUP_REFUSED) -> None:
+        super().__init__(message)
+        self.kind = kind
+
+
+class Measured(NamedTuple):
+    """Rows against a model. Each array has a column for each test of the model."""
+
+    statistic: Floats  # NaN where it cannot be judged
+    blamed: Ints  # the tested column that it is about
+    expected: Floats  # in that column, given the rest of the row
+    leverage: Floats | float = np.nan
+    lowest: Floats | float = -np.inf  # the bounds of that cell, in the data's units
+    highest: Floats | float = np.inf
+
+
+@dataclass(frozen=True, kw_only=True)
+class RowModel(ABC):
+    """Gives each row one statistic, or one for each of its cells."""
+
+    test: ColumnFit  # of those statistics, with their law and their bounds
+    family: str  # as the user knows it
+    set_aside: list[int] = field(default_factory=list)  # columns
+    is_ranked: bool = False  # whether scores order rows by the statistic alone
+    notes: list[Note] = field(default_factory=list)  # not kept in a pickle
+
+    statistic_name: ClassVar[str]
+    tests_each_column: ClassVar[bool] = False
+
+    @abstractmethod
+    def measure(self, values: Floats) -> Measured:
+        """Judge each row by itself."""
+
+    @abstractmethod
+    def scores(self, values: Floats) -> list[float]:
+        """How well the law fits the statistic of these rows."""
+
+    @classmethod
+    @abstractmethod
+    def panel(cls, judged: "ByModel", test: int, labels: Sequence[Any]) -> Panel:
+        """What to plot of one test."""
+
+    @property
+    def law(self) -> Family:
+        return get_family_or_any(self.test.spec[0])
+
+    def state(self) -> dict[str, Any]:
+        state = vars(self) | {"test": self.test.state()}
+        del state["notes"]
+        return state
+
+    @classmethod
+    def from_state(cls, state: dict[str, Any]) -> "RowModel":
+        own = dict(state)
+        return cls(test=ColumnFit.from_state(own.pop("test")), **own)
+
+
+@dataclass(frozen=True)
+class RowFit(Fit):
+    kind: type[RowModel]
+    models: list[RowModel | None]  # None for a group that could not be tested
+    sizes: list[int]
+    width: int  # how many tests each model makes
+    notes: list[Note] = field(default_factory=list)
+
+    @classmethod
+    def from_state(cls, kind: type[RowModel], state: dict[str, Any]) -> "RowFit":
+        models = [each and kind.from_state(each) for each in state["models"]]
+        return cls(kind, models, state["sizes"], state["width"])
+
+    def _tests(self) -> list[ColumnFit]:
+        """The test of each group; a blank one where it was refused."""
+        refused = dict.fromkeys(range(self.width), "too few rows or values")
+        return [
+            model.test
+            if model
+            else replace(ColumnFit.of(self.width, ANY, n=n), untested=refused)
+            for model, n in zip(self.models, self.sizes, strict=True)
+        ]
+
+    def state(self) -> dict[str, Any]:
+        tests, columns = (
+            self._tests(),
+            slice(None) if self.kind.tests_each_column else 0,
+        )
+        return {
+            "pvalue": np.array([test.pvalue[columns] for test in tests]),
+            "n_outliers": np.array([test.n_outliers[columns] for test in tests]),
+            "models": [each and each.state() for each in self.models],
+            "sizes": self.sizes,
+            "width": self.width,
+        }
+
+    def judge(self, values: Floats, groups: Ints | None = None) -> "ByModel":
+        return ByModel(self, values, groups)
+
+    def scores(self, values: Floats, members: Sequence[Any]) -> list[float]:
+        pairs = zip(self.models, members, strict=True)
+        return [s for model, rows in pairs if model for s in model.scores(values[rows])]
+
+    def lines(self, labels: Sequence[Any]) -> dict[str, Any]:
+        tests, notes = self._tests(), []
+        for model, test in zip(self.models, tests, strict=True):
+            aside = list_some(
+                [quote(labels[j]) for j in model.set_aside] if model else []
+            )
+            notes += [
+                test.note(j) or (aside and f"set aside: {aside}")
+                for j in range(self.width)
+            ]
+        heads = {"column": list(labels) * len(tests)}
+        return (heads if self.kind.tests_each_column else {}) | {
+            "n": np.concatenate([test.n for test in tests]),
+            "lower": np.concatenate([test.lower for test in tests]),
+            "upper": np.concatenate([test.upper for test in tests]),
+            "pvalue": np.concatenate([test.pvalue for test in tests]),
+            "n_outliers": np.concatenate([test.n_outliers for test in tests]),
+            "note": notes,
+        }
+
+
+class ByModel(Judgement):
+    """Each row against the model of its group."""
+
+    def __init__(self, fit: RowFit, values: Floats, groups: Ints | None) -> None:
+        self.kind, self.statistic_name = fit.kind, fit.kind.statistic_name
+        self.values, self.is_ranked = values, any(m and m.is_ranked for m in fit.models)
+        self.model = fit.models[0] if groups is None else None  # if it is the only one
+        if self.model is not None:
+            self.measured = self.model.measure(values)
+            self.lower, self.upper = self.model.test.lower, self.model.test.upper
+        else:
+            assert groups is not None
+            self._measure_groups(fit, rows_by_group(groups, len(fit.models)))
+        if self.kind.tests_each_column:  # the rest is context
+            self.values = values[:, : fit.width]
+        statistic = self.measured.statistic
+        self.beyond = (statistic < self.lower) | (statistic > self.upper)
+
+    def _measure_groups(self, fit: RowFit, members: list[Ints]) -> None:
+        shape = len(self.values), fit.width
+        blanks = np.nan, np.arange(fit.width), np.nan, np.nan, -np.inf, np.inf
+        self.measured = Measured(*(np.full(shape, blank) for blank in blanks))
+        self.lower, self.upper = np.full(shape, -np.inf), np.full(shape, np.inf)
+        for model, rows in zip(fit.models, members, strict=True):
+            if model and len(rows):
+                whole: Any
+                parts = model.measure(self.values[rows])
+                for whole, part in zip(self.measured, parts, strict=True):
+                    whole[rows] = part
+                self.lower[rows], self.upper[rows] = model.test.lower, model.test.upper
+
+    @property
+    def is_flagged(self) -> Bools:
+        return np.asarray(self.beyond.any(axis=1))
+
+    @cached_property
+    def outside(self) -> Bools:
+        outside = np.zeros(self.values.shape, dtype=bool)
+        outside[self.beyond.nonzero()[0], self.measured.blamed[self.beyond]] = True
+        return outside
+
+    def reach(self) -> tuple[Floats, Ints]:
+        statistic = self.measured.statistic
+        with np.errstate(all="ignore"):
+            bound = np.where(statistic < 0, self.lower, self.upper)
+            reach = np.nan_to_num(np.abs(statistic / bound))
+        if self.is_ranked:
+            reach = np.where(np.isinf(bound), 0, by_rank(statistic, self.beyond))
+        reach[np.isnan(statistic)] = -1
+        worst = reach.argmax(axis=1)[:, None]
+        return reach.max(axis=1), take(self.measured.blamed, worst)[:, 0]
+
+    def describe(self, rows: Ints, columns: Ints) -> dict[str, Any]:
+        cells = rows, columns * self.kind.tests_each_column
+        return {
+            "expected": self.measured.expected[cells],
+            self.statistic_name: self.measured.statistic[cells],
+        }
+
+    def limits(self) -> tuple[Any, Any]:
+        return self.measured.lowest, self.measured.highest
+
+    def panels(self, labels: Sequence[Any]) -> list[Panel]:
+        tests = range(self.beyond.shape[1])
+        return [self.kind.panel(self, test, labels) for test in tests]
+
+    def statistic_panel(self, test: int, label: Any, quantity: str) -> Panel:
+        """A panel of one test's statistic, with its bounds but no law."""
+        statistic, flagged = self.measured.statistic[:, test], self.beyond[:, test]
+        panel = Panel(label, statistic, flagged, flagged, quantity=quantity)
+        if (model := self.model) is None:
+            return panel
+        fit = model.test
+        alone = (statistic < fit.alone_lower[test]) | (
+            statistic > fit.alone_upper[test]
+        )
+        return replace(
+            panel,
+            alone=flagged & alone,
+            family=model.family,
+            bounds=(fit.lower[test], fit.upper[test]),
+            untested=fit.untested.get(test, ""),
+        )
+
+
+def fit_groups(
+    kind: type[RowModel],
+    prepare: Callable[[Floats], Any],
+    test: Callable[[Any, float], RowModel],
+    values: Floats,
+    members: Sequence[Any],
+    alpha: float,
+    is_grouped: bool,
+    width: int = 1,
+) -> RowFit:
+    """Prepare each group's rows, then share alpha among those that can be tested."""
+    prepared, sizes, notes = {}, [], []
+    for group, rows in enumerate(members):
+        sizes.append(len(own := values[rows]))
+        try:
+            prepared[group] = prepare(own)
+        except RefusedError as error:
+            if not is_grouped:
+                raise
+            detail = str(error) if error.kind is Kind.GROUP_REFUSED else ""
+            notes.append(Note(error.kind, None, detail, group))
+    share = alpha / max(1, sum(not each.untested for each in prepared.values()))
+    models = {group: test(each, share) for group, each in prepared.items()}
+    for group, model in models.items():
+        notes += [n._replace(group=group if is_grouped else None) for n in model.notes]
+    return RowFit(kind, [*map(models.get, range(len(members)))], sizes, width, notes)

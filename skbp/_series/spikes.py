@@ -1,0 +1,268 @@
+"""Spikes in a series: the standardized error of each value, given its neighbours.
+
+1. A value that fails a loose cut is a *suspect*, and predicts no other. The first
+   suspects are the short runs that stand off a running median.
+2. Where the past and the future disagree, the level has changed. A value is then judged
+   from the side that it fits better: an outlier must be odd from both.
+3. Errors are divided by the spread of those around them, where that is not the usual.
+
+The constants were tuned on the tuning series of ``benchmarks/series.py``.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage, special
+
+from .._arrays import Bools, Floats
+from .._column.description import FEW
+from .._column.values import rough_spread
+from .neighbours import (
+    NEAR,
+    Model,
+    Predictions,
+    affected,
+    choose_model,
+    likely_periods,
+    predict_all,
+    update,
+)
+
+_LEAST_CUT = 3.5  # the loose cut, in spreads; it grows with the length of the series
+_DISAGREE = 4  # in spreads of their difference
+_WINDOW = 24  # errors on each side that give the local spread
+_UNUSUAL = 1.5  # the factor by which that must differ from the usual spread
+_QUIET = 6  # for a smaller spread, the factor is at least the log of n over this
+_OFF_THE_MEDIAN = 5  # in mean changes; for the rest of the run, half as far will do
+_OFTEN = 0.01  # departures a step, from which they are no spikes
+_ROUNDS = 8
+_FURTHEST, _LEAST_SPREAD = 1e30, 1e-7  # in spreads of the series
+_SAMPLE = 2**14  # values from which a typical one is read
+_NORMAL_MEAN = np.sqrt(2 / np.pi)  # of the size of a standard normal value
+
+
+class Spikes(NamedTuple):
+    expected: Floats
+    residuals: Floats
+    period: int  # 0 for none
+    is_coarse: bool  # whether the recording step sets the spread
+
+
+def measure_series(values: Floats, period: int | None, max_run: int) -> Spikes:
+    """`values` lie on an even grid. A `period` of None is to be found; 0 is none."""
+    known = np.sort(_thin(values[~np.isnan(values)]))
+    origin, unit = known[len(known) // 2], rough_spread(known[None])[0]
+    with np.errstate(over="ignore"):
+        x = ((values / 2 - origin / 2) / unit * 2).clip(-_FURTHEST, _FURTHEST)
+    is_real, filled = ~np.isnan(x), _fill(x)
+    # Without its steady trend, a series can be predicted from fewer neighbours.
+    trend = _slope(filled, min(period or NEAR, len(x) - 1)) * np.arange(len(x))
+    x, filled = x - trend, filled - trend
+    periods = [0, *likely_periods(filled)] if period is None else [period]
+    is_suspect, smooth = _stand_off(filled, periods[0], max_run)
+    model = choose_model(
+        np.where(is_suspect, smooth, filled), is_real & ~is_suspect, periods
+    )
+    if model.period != periods[0]:
+        is_suspect = _stand_off(filled, model.period, max_run)[0]
+    first = is_suspect & is_real
+    expected, residuals, is_suspect = _screen(x, first, model, max_run)
+    # In a short series, the suspects and gaps that are left may have swayed the choice.
+    if len(x) < _SAMPLE and ((is_suspect != first).any() or not is_real.all()):
+        is_trusted = is_real & ~is_suspect
+        better = choose_model(np.where(is_trusted, x, expected), is_trusted, periods)
+        if better != model:
+            model = better
+            expected, residuals, _ = _screen(x, is_suspect, model, max_run)
+    errors = np.abs(_thin((x - expected)[is_real]))
+    floor = _least_spread(x, model.period, max_run)
+    is_coarse = bool(errors.clip(max=_LEAST_CUT * floor).mean() < _NORMAL_MEAN * floor)
+    with np.errstate(over="ignore"):
+        return Spikes(
+            origin + unit * (expected + trend), residuals, model.period, is_coarse
+        )
+
+
+def _thin(x: np.ndarray) -> np.ndarray:
+    return x[:: 1 + len(x) // _SAMPLE]
+
+
+def _slope(x: Floats, lag: int) -> float:
+    return float(np.median(_thin(x[lag:] - x[:-lag]))) / lag
+
+
+def _fill(x: Floats) -> Floats:
+    if not (is_gap := np.isnan(x)).any():
+        return x
+    return np.interp(np.arange(len(x)), (~is_gap).nonzero()[0], x[~is_gap])
+
+
+def _stand_off(x: Floats, period: int, max_run: int) -> tuple[Bools, Floats]:
+    """Mark the short runs that lie far from a running median, and return that too."""
+    n, reach = len(x), min(max(max_run, 2), (len(x) - 1) // 2)
+    lag = min(max(period, 1) * -(-2 * reach // max(period, 1)), n - 1)
+    pattern = _slope(x, lag) * np.arange(n)
+    if period and n >= 3 * period:
+        level = _running_median(x - pattern, period // 2)
+        seasons = min(n, max(_SAMPLE, 9 * period)) // period
+        by_phase = (x - pattern - level)[: seasons * period].reshape(seasons, period)
+        pattern += np.tile(np.median(by_phase, axis=0), n // period + 1)[:n]
+    rest = x - pattern
+    median = _running_median(rest, reach)
+    changes = np.abs(np.diff(rest, prepend=rest[1]))
+    window = np.ones(min(2 * _WINDOW, n))
+    usual = np.convolve(changes, window, "same")
+    usual /= np.convolve(np.ones(n), window, "same")
+    distances = np.abs(rest - median) / (usual + _LEAST_SPREAD)
+    runs, count = ndimage.label(distances > _OFF_THE_MEDIAN / 2)
+    is_far = np.bincount(runs[distances > _OFF_THE_MEDIAN], minlength=count + 1) > 0
+    return _short(is_far[runs], max_run), pattern + median
+
+
+def _running_median(x: Floats, reach: int) -> Floats:
+    """Near an end, the window stays where it last fitted."""
+    median = ndimage.median_filter(x, 2 * reach + 1)
+    median[:reach], median[len(x) - reach :] = median[reach], median[-reach - 1]
+    return median
+
+
+def _short(marks: Bools, max_run: int) -> Bools:
+    """Clear the runs of marks that are longer than `max_run`."""
+    places = marks.nonzero()[0]
+    runs = (np.diff(places, prepend=-2) > 1).cumsum()
+    marks[places[np.bincount(runs)[runs] > max_run]] = False
+    return marks
+
+
+def _screen(
+    x: Floats, is_suspect: Bools, model: Model, max_run: int
+) -> tuple[Floats, Floats, Bools]:
+    """Readmit suspects and add new ones, largest first, until they stay the same."""
+    cut = max(_LEAST_CUT, -special.ndtri(0.1 / len(x)))
+    floor = max(_LEAST_SPREAD, _least_spread(x, model.period, max_run))
+    predictions = predict_all(trusted := np.where(is_suspect, np.nan, x), model)
+    for rounds_left in reversed(range(_ROUNDS)):
+        expected, residuals = _standardize(
+            x, ~np.isnan(trusted), predictions, floor, model.period
+        )
+        sizes = np.where(np.isnan(trusted), 0, np.abs(residuals))
+        wanted = is_suspect & (np.abs(residuals) > cut)
+        places = (sizes > cut).nonzero()[0]
+        around = sizes.take(places[:, None] + model.offsets, mode="clip")
+        wanted[places[sizes[places] >= around.max(axis=1)]] = True
+        changed = (_short(wanted, max_run) != is_suspect).nonzero()[0]
+        are_most = 2 * wanted.sum() > (~np.isnan(x)).sum()
+        if not len(changed) or not rounds_left or are_most:
+            break
+        is_suspect, trusted = wanted, np.where(wanted, np.nan, x)
+        update(predictions, trusted, model, affected(changed, trusted, model))
+    return expected, residuals, is_suspect
+
+
+def _least_spread(x: Floats, period: int, max_run: int) -> float:
+    """Half the recording step; in an intermittent series, half of a large departure.
+
+    Such a series, as of daily rain, rests at its median and often leaves it briefly.
+    Those departures are its noise.
+    """
+    rounding, often = _rounding(x, period), max(FEW, _OFTEN * len(x))
+    if period:  # each departure then shows twice
+        x, often = x[period:] - x[:-period], 2 * often
+    is_away = np.abs(x) > 0
+    if is_away.sum() >= (x == 0).sum():
+        return rounding
+    is_brief = _short(is_away, max_run)
+    if ndimage.label(is_brief)[1] < often:
+        return rounding
+    return max(rounding, float(np.quantile(np.abs(x[is_brief]), 0.75)) / 2)
+
+
+def _rounding(x: Floats, period: int) -> float:
+    """Half the recording step: the least change that keeps recurring."""
+    changes = _thin(x[max(period, 1) :] - x[: -max(period, 1)])
+    changes = np.sort(changes[~np.isnan(changes)])
+    if not len(changes):
+        return 0
+    sizes, counts = np.unique(
+        np.abs(changes - changes[len(changes) // 2]).round(7), return_counts=True
+    )
+    sizes, counts = sizes[sizes > 0], counts[sizes > 0]
+    recurs = (counts >= FEW) & (counts.cumsum() - counts < counts)
+    return sizes[recurs][0] / 2 if recurs.any() else 0
+
+
+def _standardize(
+    x: Floats, is_trusted: Bools, predictions: Predictions, floor: float, period: int
+) -> tuple[Floats, Floats]:
+    """Return each value's expected one, and its standardized error."""
+    (both, past, future), variances = predictions
+    usual = np.median(_thin(variances[0]))
+    worse = _one_side_over_both(x, is_trusted, predictions)
+
+    def deviation(variance: Floats) -> Floats:
+        excess = (worse**2 - 1) * np.maximum(variance - usual, 0)
+        return np.sqrt((variance + excess) / usual)
+
+    expected, errors = both.copy(), (x - both) / deviation(variances[0])
+    spread = _local_spread(errors, is_trusted, floor)
+    for _ in range(2):  # a change of level widens the first spread, and may hide in it
+        allowed = (_DISAGREE * worse * spread) ** 2 * variances[3]
+        places = ((past - future) ** 2 * usual > allowed).nonzero()[0]
+        sides = x[places] - predictions.expected[1:, places]
+        sides /= deviation(variances[1:3, places])
+        better = np.abs(sides).argmin(axis=0)
+        errors[places] = sides[better, np.arange(len(places))]
+        expected[places] = predictions.expected[1 + better, places]
+        if not len(places) or len(x) > _SAMPLE:
+            break
+        spread = _local_spread(errors, is_trusted, floor)
+    if not period:
+        # Amid a short stretch, both sides mislead. But a value that is like those
+        # right beside it is no spike.
+        places = (np.abs(errors[1:-1]) > _LEAST_CUT * spread[1:-1]).nonzero()[0] + 1
+        beside = places + np.array([[-1], [1]])
+        jump = np.abs(x[beside] - x[places]).max(axis=0)
+        is_level = is_trusted[beside].all(axis=0) & (2 * jump < np.abs(errors[places]))
+        errors[places[is_level]] = np.copysign(jump, errors[places])[is_level]
+    else:  # at an end, a prediction leans on the next season, and shares its noise
+        first = np.arange(min(NEAR, len(x)))
+        for end, inward in (first, period), (len(x) - 1 - first, -period):
+            next_season = spread.take(end + inward, mode="clip")
+            spread[end] = np.maximum(spread[end], next_season)
+    return expected, errors / spread
+
+
+def _one_side_over_both(
+    x: Floats, is_trusted: Bools, predictions: Predictions
+) -> float:
+    """How much worse one side alone predicts than the model says; at least 1."""
+    expected, variances = predictions
+    some = _thin(np.arange(len(x)))
+    some = some[is_trusted[some] & np.isfinite(variances[3, some])]
+    if len(some) < _WINDOW:
+        return 1.0
+    sizes = np.abs(x[some] - expected[:, some]) / np.sqrt(variances[:3, some])
+    typical = np.quantile(sizes, 0.75, axis=1)
+    return max(1, typical[1:].mean() / max(typical[0], _LEAST_SPREAD))
+
+
+def _local_spread(errors: Floats, is_trusted: Bools, floor: float) -> Floats:
+    """The larger of the spreads before and after each value, where it is unusual."""
+    sizes, n = np.abs(errors[is_trusted]), int(is_trusted.sum())
+    window = min(_WINDOW, n - 1)
+    sums = np.convolve(np.concatenate([[0], sizes, [0]]), np.ones(window))
+    ranks = np.arange(n + 1)
+    # At each rank, the mean of the values before it, and of those from it on.
+    before = sums[: n + 1] / ranks.clip(window / 2, window)
+    after = sums[window : n + 1 + window] / (n - ranks).clip(window / 2, window)
+    if n == len(errors):
+        local = np.maximum(before[:-1], after[1:])
+    else:
+        stops = is_trusted.cumsum()
+        local = np.maximum(before[stops - is_trusted], after[stops])
+    typical = np.median(_thin(local))
+    usual = np.mean(_thin(sizes).clip(max=5 * typical))
+    # A long series has quiet stretches by chance, and they must not inflate its errors.
+    least = usual / max(_UNUSUAL, np.log(n) / _QUIET)
+    is_usual = (least < local) & (local < _UNUSUAL * usual)
+    return np.maximum(np.where(is_usual, usual, local) / _NORMAL_MEAN, floor)

@@ -1,1 +1,0 @@
-"""The estimators. Pickles name these modules, so a class must not move."""

@@ -1,1 +1,0 @@
-"""Tied values: the tests assume continuous ones, and Qn collapses without them."""
