@@ -44,6 +44,8 @@ LAWS: dict[str, Callable] = {
     "lognormal(1)": lambda rng, size: rng.lognormal(size=size),
     "Pareto(2)": lambda rng, size: rng.pareto(2, size),
     "Pareto(2), rounded to 1": lambda rng, size: rng.pareto(2, size).round(),
+    "t(5)": lambda rng, size: rng.standard_t(5, size),
+    "t(3), rounded to 1": lambda rng, size: rng.standard_t(3, size).round(),
     "t(3)": lambda rng, size: rng.standard_t(3, size),
     "t(2)": lambda rng, size: rng.standard_t(2, size),
     "lognormal(2)": lambda rng, size: rng.lognormal(0, 2, size),
@@ -79,6 +81,15 @@ KNOWN = [
 ]
 FILLED = [("datasets", "airquality", "Ozone", -999), ("survival", "pbc", "chol", 9999)]
 GROUPS = {30: 10, 100: 8, 1000: 8}  # in sigmas
+
+
+def price_list(rng: Any, n: int) -> Any:
+    """Sales at 6 to 40 prices, of which a few are far more popular than the others."""
+    count = rng.integers(6, 41)
+    prices = (100 * rng.lognormal(0, rng.uniform(0.2, 0.9), count)).round()
+    popularity = rng.lognormal(0, rng.uniform(0.5, 2), count)
+    popularity /= 0.1 + np.abs(np.log(prices / 100))  # most sales are near 100
+    return rng.choice(prices, n, p=popularity / popularity.sum())
 
 
 def known_cases() -> list[list]:

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
+from ._cells.cell_model import FAR_OUT
 from ._column.column_fit import ColumnFit
 from ._estimates.mcd import flat_axes
 from ._laws.distributions import split_parameters
@@ -65,7 +66,7 @@ def upgrade_detector(state: dict[str, Any], is_bp: bool = False) -> None:
 
 def _from_format_3(state: dict[str, Any]) -> None:
     """Format 3 kept the verdict of a row model among the model's own fields."""
-    fits = state.get("_fits", {})
+    state["_heaps"], fits = {}, state.get("_fits", {})
     if "models" in fits:
         models = [each and _with_own_test(dict(each)) for each in fits["models"]]
         state["_fits"] = fits | {"models": models}
@@ -78,6 +79,11 @@ def _with_own_test(model: dict[str, Any]) -> dict[str, Any]:
     test = ColumnFit.of(len(known["n"]), get_family_or_any(model.pop("law")), **known)
     reasons = np.atleast_1d(model.pop("untested", "")).tolist()
     untested = {j: reason for j, reason in enumerate(reasons) if reason}
+    if "bends" in model:  # of cells; it tested no column by itself
+        model["counters"] = {}
+        model["own_bounds"] = np.tile([[-np.inf], [np.inf]], len(model["used"]))
+        limits = np.tile([[-FAR_OUT], [FAR_OUT]], model["used"].sum())
+        model["predictor"] = model["predictor"] | {"limits": limits}
     return model | {"test": test.state() | {"untested": untested}}
 
 

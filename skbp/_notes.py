@@ -54,9 +54,10 @@ class Kind(Enum):
         "nearly all the values are equal, so the recording step is a guess from the "
         "few others. If it is finer, more may be outliers: pass it as `resolution`."
     )
-    COMMON_FLAGGED = (
-        "a common value is itself flagged. It may be a code for 'missing': if so, "
-        "replace it with NaN."
+    COPIES_FLAGGED = (
+        "many copies of a value are flagged. It may be a code for 'missing': if so, "
+        "replace it with NaN. If it is a true level, such as a price, the flags are "
+        "false."
     )
     ZERO_SCALE = (
         "so many ties that the plain scale estimate is zero. resolution='auto' is used "
@@ -147,6 +148,19 @@ class Kind(Enum):
     HUGE_INTEGERS = (
         "{detail} has integers so large that floats cannot tell them apart. Subtract a "
         "common offset first."
+    )
+    MISREAD = (
+        "numbers that were read as text, so not tested. Convert them with "
+        "pandas.to_numeric(..., errors='coerce'), or read the file with `na_values`, "
+        "`thousands` or `decimal`."
+    )
+    TWIN_LEVELS = (
+        "levels that differ only by case or blanks count as different ones. If they "
+        "are the same, join them, as with .str.strip().str.lower()."
+    )
+    NEW_LEVELS = (
+        "most levels were not seen at fit, so they do not help to predict. Check their "
+        "spelling and type, or fit on data that hold them."
     )
     MISSING_KEYS = (
         "The key is missing in {detail} row(s), which are never flagged. Fill it in to "

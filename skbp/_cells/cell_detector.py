@@ -1,24 +1,15 @@
-"""`CellDetector`, and the part that it gives each column of a table."""
+"""`CellDetector`."""
 
 from collections.abc import Collection
 from typing import Any
 
-import numpy as np
-
 from .._arrays import Floats
 from .._docstrings import document
-from .._estimators.base_detector import Roles
-from .._options import is_number
-from .._reading.columns import select_columns
 from .._reading.frames import Table
+from .._reading.roles import Roles, choose_with_context
 from .._rows.errors import read_standardized_family
 from .._rows.row_detector import RelationDetector
 from .cell_model import CellModel, fit_cells, prepare_cells
-
-_MOST_LEVELS = 50  # of a column that serves as context
-_NO_NUMBERS = (
-    "CellDetector needs measured numbers: convert a column, or name it in `columns`."
-)
 
 
 @document
@@ -69,32 +60,7 @@ class CellDetector(RelationDetector):
         self.columns = columns
 
     def _choose(self, table: Table, without: Collection[int]) -> Roles:
-        roles = Roles([], {}, {})
-        # A column that the user names is no identifier, whatever it looks like.
-        is_named = not (self.columns is None or isinstance(self.columns, str))
-        for j in select_columns(table, self.columns, without):
-            if (kind := table.kind(j)) == "other":
-                if any(map(is_number, table.entries(j))):
-                    table.numbers(
-                        [j], _NO_NUMBERS
-                    )  # says what is amiss among the numbers
-                roles.left_out[j] = "neither numbers nor categories"
-            elif kind != "numbers":
-                levels = table.keys([j])[0]
-                if len(levels) <= min(_MOST_LEVELS, table.shape[0] / 2):
-                    roles.context[j] = levels
-                else:
-                    roles.left_out[j] = "an identifier, or free text"
-            elif not is_named and table.frame is not None and _counts_rows(table, j):
-                roles.left_out[j] = "an identifier"
-            else:
-                roles.tested.append(j)
-        if not roles.tested:
-            table.numbers(list(roles.left_out), _NO_NUMBERS)  # says what they hold
-            raise ValueError(
-                f"X has no column to test (n_features={table.shape[1]}). {_NO_NUMBERS}"
-            )
-        return roles
+        return choose_with_context(table, self.columns, without)
 
     def _prepare(self, values: Floats, labels: list[Any]) -> Any:
         read_standardized_family(self.family)
@@ -107,9 +73,3 @@ class CellDetector(RelationDetector):
         super()._keep(fit)
         test = fit.models[0].test
         self.pvalues_, self.n_outliers_ = test.pvalue, test.n_outliers
-
-
-def _counts_rows(table: Table, j: int) -> bool:
-    """Say whether a column holds whole numbers that count up by one, in any order."""
-    x = np.sort(table.numbers([j], "")[:, 0])
-    return len(x) > 1 and x[0] % 1 == 0 and bool((x[1:] - 1 == x[:-1]).all())

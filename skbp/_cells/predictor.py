@@ -2,32 +2,39 @@
 
 1. One covariance gives every cell's regression on whichever others its row has.
 2. A cubic in that prediction allows for a curve, and the spread may vary along it.
-3. A row's worst cell, if it fails a loose cut, is a *suspect*: it counts as missing,
-   both in the fit and for its neighbours. So one wrong cell is blamed once.
+3. A cell that is far out in its own column predicts nothing. Nor does a row's worst
+   cell, if its error is far. So wrong cells cannot vouch for each other, and one wrong
+   cell is blamed once.
+4. The fit starts from the minimum covariance determinant, so that many like errors do
+   not pass for the rule.
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._arrays import Floats
+from .._arrays import Bools, Floats
 from .._column.description import FEW
+from .._column.tail_evidence import LARGEST_GROUP
 from .._estimates.concentration import fewest_rows
-from .._estimates.mcd import fill_gaps, predict_cells
+from .._estimates.mcd import clean_rows, fill_gaps, predict_cells
 from .._procedures.base import TIE
-from .._rows.errors import SUSPECT
+from .._rows.errors import FAR_ERROR
 
 OUTER = 0.03  # the share at each end to which no shape is fitted
 LEAST_VARIANCE = 1e-8
 _LEVEL_VARIANCE = 0.01  # added to each level's 0/1 column, as those add up to one
-_MOST_SUSPECTS = 3  # in a row
-_ROUNDS, _STEPS_A_ROUND = 3, 4  # of finding suspects, and of refitting around the gaps
+_MOST_BLAMED = 3  # in a row
+_ROUNDS, _STEPS_A_ROUND = (
+    3,
+    4,
+)  # of finding wrong cells, and of refitting around the gaps
 _ROWS_A_PART, _MOST_PARTS = 30, 8  # the spread is read in parts along the prediction
 # The spread grows by these shares: of how far a prediction lies beyond the usual ones,
 # and of how far another cell of the row lies out, between two limits.
 _DOUBT, _WIDEN, _FAR_OUT = 0.5, 0.2, (2, 6)
-_FURTHEST = 1e6  # in spreads; a cell counts as no further out for its neighbours
+_SAME = 1e-6  # predictions that differ by less are equal
 
 
 class Curve(NamedTuple):
@@ -45,6 +52,20 @@ class Predictor:
     centre: Floats
     precision: Floats
     curves: list[Curve]  # one for each measured column
+    limits: Floats  # of each measured column, two rows; a cell beyond them is far out
+
+    @classmethod
+    def from_state(cls, state: dict[str, Any]) -> "Predictor":
+        curves = [Curve(*each) for each in state["curves"]]
+        return cls(state["centre"], state["precision"], curves, state["limits"])
+
+    def state(self) -> dict[str, Any]:
+        return vars(self) | {"curves": list(map(tuple, self.curves))}
+
+    def without_far(self, z: Floats) -> Floats:
+        near, p = z.copy(), len(self.curves)
+        near[:, :p][(z[:, :p] < self.limits[0]) | (z[:, :p] > self.limits[1])] = np.nan
+        return near
 
     def predict(self, z: Floats) -> tuple[Floats, Floats]:
         """Each measured cell's expected value, and the spread of its error."""
@@ -69,38 +90,33 @@ class Predictor:
     def regress(self, z: Floats) -> tuple[Floats, Floats, Floats]:
         """The linear predictions; the share of them that gaps cost; the variances."""
         p = len(self.curves)
-        predicted, variances = predict_cells(
-            z.clip(-_FURTHEST, _FURTHEST) - self.centre, self.precision
-        )
+        predicted, variances = predict_cells(z - self.centre, self.precision)
         whole = np.linalg.inv(self.precision).diagonal()[:p]
         least = 1 / self.precision.diagonal()[:p]
         vague = (variances[:, :p] - least) / np.maximum(whole - least, TIE)
         return predicted[:, :p] + self.centre[:p], vague.clip(0, 1), whole.astype(float)
 
     def judge(self, z: Floats) -> tuple[Floats, Floats, Floats]:
-        """Predict without the suspects. Also return `z` with those missing."""
-        p, rows, trusted = len(self.curves), np.arange(len(z)), z.copy()
-        expected, spread = self.predict(z)
-        for _ in range(_MOST_SUSPECTS):
+        """Predict from the trusted cells. Also return `z` with the others missing."""
+        p, rows, near = len(self.curves), np.arange(len(z)), self.without_far(z)
+        trusted, (expected, spread) = near.copy(), self.predict(near)
+        for _ in range(_MOST_BLAMED):
             cells = trusted[rows, :p]
             errors = np.nan_to_num(np.abs(cells - expected[rows]) / spread[rows])
             # Of cells that contradict each other, the one odd by itself is the likelier
-            # to be wrong. One that is far out by itself is blamed first.
+            # to be wrong.
             sizes = np.nan_to_num(np.abs(cells))
-            blame = np.where(errors > SUSPECT, np.hypot(errors, sizes), -1)
-            is_far = sizes.max(axis=1) > SUSPECT
-            worst = np.where(is_far, sizes.argmax(axis=1), blame.argmax(axis=1))
-            has_suspect = errors.max(axis=1) > SUSPECT
-            if not len(rows := rows[has_suspect]):
+            blame = np.where(errors > FAR_ERROR, np.hypot(errors, sizes), -1)
+            has_error = errors.max(axis=1) > FAR_ERROR
+            if not len(rows := rows[has_error]):
                 break
-            trusted[rows, worst[has_suspect]] = np.nan
+            trusted[rows, blame[has_error].argmax(axis=1)] = np.nan
             expected[rows], spread[rows] = self.predict(trusted[rows])
         # Where several were blamed, one other cell may be the whole cause.
-        rows = ((np.isnan(trusted) & ~np.isnan(z)).sum(axis=1) > 1).nonzero()[0]
-        rows = rows[~(np.abs(z[rows, :p]) > SUSPECT).any(axis=1)]
-        least = np.full(len(rows), SUSPECT)
+        rows = ((np.isnan(trusted) & ~np.isnan(near)).sum(axis=1) > 1).nonzero()[0]
+        least = np.full(len(rows), FAR_ERROR)
         for j in range(p if len(rows) else 0):
-            without = z[rows]
+            without = near[rows]
             without[:, j] = np.nan
             guess, width = self.predict(without)
             worst = np.nan_to_num(np.abs(without[:, :p] - guess) / width).max(axis=1)
@@ -110,35 +126,52 @@ class Predictor:
         return expected, spread, trusted
 
 
-def fit_predictor(z: Floats, rounding: Floats) -> Predictor:
-    """Fit without the suspects, find them anew, and repeat."""
-    p, trusted = len(rounding), z.copy()
-    trusted[np.abs(z) > SUSPECT] = np.nan
-    least = (
-        np.append(rounding**2, np.full(z.shape[1] - p, _LEVEL_VARIANCE))
-        + LEAST_VARIANCE
-    )
-    predictor = Predictor(
-        np.zeros(z.shape[1]), np.eye(z.shape[1]), [Curve(*np.ones((3, 1)))] * p
-    )
+def fit_predictor(
+    z: Floats, rounding: Floats, limits: Floats, is_smooth: Bools
+) -> Predictor:
+    """Fit without the wrong cells, find those anew, and repeat.
+
+    `is_smooth` marks the measured columns that are neither 0/1 nor mostly one value.
+    """
+    p, width = len(rounding), z.shape[1]
+    least = np.append(rounding**2, np.full(width - p, _LEVEL_VARIANCE)) + LEAST_VARIANCE
+    flat = [Curve(*np.ones((3, 1)))] * p
+    predictor = Predictor(np.zeros(width), np.eye(width), flat, limits)
+    near = predictor.without_far(z)
+    trusted = near[
+        _starting_rows(near, np.append(is_smooth, [False] * (width - p)) > 0)
+    ]
     for round_ in range(_ROUNDS):
         if round_:
             trusted = predictor.judge(z)[2]
         for _ in range(_STEPS_A_ROUND):
             predictor.centre, predictor.precision = _refit(trusted, predictor, least)
         linear, vague, _ = predictor.regress(trusted)
+        deviations = predictor.precision.diagonal() ** -0.5
         predictor.curves = [
             _fit_curve(
-                linear[:, j],
-                z[:, j],
-                trusted[:, j],
-                vague[:, j],
-                predictor.precision[j, j] ** -0.5,
-                least[j],
+                linear[:, j], trusted[:, j], vague[:, j], deviations[j], least[j]
             )
             for j in range(p)
         ]
     return predictor
+
+
+def _starting_rows(z: Floats, is_smooth: Bools) -> Bools:
+    """Mark the rows that lie with the majority; at least all but the largest group."""
+    count = int(is_smooth.sum())
+    if count < 2 or len(z) < max(_ROWS_A_PART, 2 * fewest_rows(z.shape[1])):
+        return np.ones(len(z), dtype=bool)
+    # The other columns would let the search settle on one level, so they are taken out.
+    filled = np.nan_to_num(z)
+    levels = np.column_stack([np.ones(len(z)), filled[:, ~is_smooth]])
+    smooth = filled[:, is_smooth]
+    smooth = smooth - levels @ np.linalg.lstsq(levels, smooth, rcond=1e-9)[0]
+    is_clean, ellipsoid = clean_rows(smooth, np.arange(count), np.zeros(count))
+    distances = ellipsoid.squared_distances(smooth, int(is_clean.sum()))
+    return is_clean | (
+        distances <= np.quantile(distances, 1 - LARGEST_GROUP) * (1 + TIE)
+    )
 
 
 def _refit(z: Floats, start: Predictor, least: Floats) -> tuple[Floats, Floats]:
@@ -157,12 +190,7 @@ def _refit(z: Floats, start: Predictor, least: Floats) -> tuple[Floats, Floats]:
 
 
 def _fit_curve(
-    linear: Floats,
-    z: Floats,
-    trusted: Floats,
-    vague: Floats,
-    deviation: float,
-    least: float,
+    linear: Floats, z: Floats, vague: Floats, deviation: float, least: float
 ) -> Curve:
     """Fit the errors' shift and spread, on the rows whose gaps cost the least."""
     is_there = ~np.isnan(z)
@@ -170,24 +198,23 @@ def _fit_curve(
         return Curve(np.zeros(1), np.zeros(1), np.array([deviation]))
     rows = (is_there & (vague <= np.quantile(vague[is_there], 0.3) + 0.02)).nonzero()[0]
     rows = rows[linear[rows].argsort()]
-    f = linear[rows]
-    errors = z[rows] - linear[rows]
-    is_trusted = ~np.isnan(trusted[rows])
+    f, errors = linear[rows], z[rows] - linear[rows]
     knots = np.unique(np.quantile(f, np.linspace(OUTER, 1 - OUTER, 25)))
     shifts = np.zeros(len(knots))
-    if is_trusted.sum() >= _ROWS_A_PART and knots[-1] - knots[0] > 1e-6:
+    if len(f) >= _ROWS_A_PART and np.ptp(knots) > _SAME:
 
         def powers(x: Floats) -> Floats:
-            return np.vander(
-                (x.clip(knots[0], knots[-1]) - knots.mean()) / np.ptp(knots), 4
-            )
+            inside = x.clip(knots[0], knots[-1])
+            return np.vander((inside - knots.mean()) / np.ptp(knots), 4)
 
-        coef = np.linalg.lstsq(powers(f[is_trusted]), errors[is_trusted], rcond=1e-6)[0]
-        shifts = powers(knots) @ coef
+        shifts = powers(knots) @ np.linalg.lstsq(powers(f), errors, rcond=_SAME)[0]
     sizes = np.abs(errors - np.interp(f, knots, shifts))
+    # Equal predictions stay in one part, or the order of the rows would matter.
     parts = np.clip(len(f) // _ROWS_A_PART, 1, _MOST_PARTS)
-    middles = [each.mean() for each in np.array_split(f, parts)]
-    spreads = np.array([_spread(each) for each in np.array_split(sizes, parts)])
+    borders = f.searchsorted(f[np.arange(1, parts) * len(f) // parts] - _SAME)
+    borders = np.unique(borders[borders >= _ROWS_A_PART // 2])
+    middles = [each.mean() for each in np.split(f, borders)]
+    spreads = np.array([_spread(each) for each in np.split(sizes, borders)])
     # Each part is unsure, and is drawn halfway to the whole.
     spreads = np.sqrt((spreads**2 + _spread(sizes) ** 2) / 2 + least)
     return Curve(knots, shifts, np.interp(knots, middles, spreads))

@@ -22,7 +22,7 @@ _HEAVY = ("cauchy", "loglogistic", "frechet")
 
 def fit_auto(described: Description, settings: Settings) -> ColumnFit:
     """Take the family that fits best, and "any" where none does or the flags say so."""
-    tails, (rows, n) = Tails(described), described.x.shape
+    tails, (rows, n) = Tails(described, settings.alpha), described.x.shape
     low, high = tails.count(_GLARING)
     winners, fits = _choose(described, low, high, settings)
     is_lawless, parts = ~fits & settings.takes_any, []

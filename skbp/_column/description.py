@@ -29,13 +29,11 @@ _FAR, _FAR_FROM_TWO_VALUES = 3, 30
 FEW = 5  # fewer rows, or kinds of value, are no population
 MANY = 0.1  # the share of the rows from which they are one
 _COMMON_ROWS = 10
-_OUTNUMBERS = 3  # "far more rows" are this many times as many
+OUTNUMBERS = 3  # "far more rows" are this many times as many
 _NEIGHBOUR = 1.6  # in steps: one, but not two
 STRAY = 16  # a value this many times as rare as the commonest may be off the grid
 _SAME_GAP = 0.015  # gaps within this share of the step are one step
-# Up to three values are spikes beside this many equal ones. Each further one needs four
-# times as many: soon they are the other part of a zero-inflated column.
-_ROWS_FOR_SPIKES = 80
+_RARE = 0.05  # spikes with so small a chance are no part of the bulk
 
 
 class Ties(NamedTuple):
@@ -68,8 +66,14 @@ class Description:
     resolution: Resolution
     scaled: Scaled
     step: Floats  # in the units of `scaled`; 0 if there is none
-    has_spikes: Bools  # one value and a few spikes, which say nothing of the step
+    grid_step: Floats  # the same, as if spikes were ordinary values
+    spike_chance: Floats  # of a sample that is one value and a few spikes; else 1
     ties: Ties | None
+
+    @property
+    def has_spikes(self) -> Bools:
+        """Rare spikes say nothing of the step."""
+        return self.spike_chance <= _RARE
 
     @property
     def given_step(self) -> float | None:
@@ -90,12 +94,19 @@ class Description:
             shares[ties.rows] = counts.max(axis=1) / self.x.shape[1]
         return shares
 
+    def regularity(self) -> Floats:
+        """How regular the grid is; 1 where no ties show one."""
+        shares = np.ones(len(self.x))
+        if self.ties is not None:
+            shares[self.ties.rows] = self.ties.regularity
+        return shares
+
     def is_flat(self) -> Bools:
         """Mark the samples in which one value outnumbers all the others together."""
         flat = np.zeros(len(self.x), dtype=bool)
         if self.ties is not None:
             most = self.ties.runs.counts.max(axis=1)
-            flat[self.ties.rows] = most > _OUTNUMBERS * (self.x.shape[1] - most)
+            flat[self.ties.rows] = most > OUTNUMBERS * (self.x.shape[1] - most)
         return flat
 
     def count_far(self, rows: Ints) -> Ints:
@@ -118,7 +129,8 @@ class Description:
             resolution=self.resolution,
             scaled=Scaled(*(part[chosen] for part in self.scaled)),
             step=self.step[chosen],
-            has_spikes=self.has_spikes[chosen],
+            grid_step=self.grid_step[chosen],
+            spike_chance=self.spike_chance[chosen],
             ties=ties,
         )
 
@@ -128,10 +140,10 @@ def describe(
 ) -> Description:
     """Describe sorted rows. `x` is left as it is."""
     given = resolution if isinstance(resolution, float) else None
-    scaled, none = rescale(x, given), np.zeros(len(x), dtype=bool)
+    scaled, none = rescale(x, given), np.zeros(len(x))
     recorded = x if recorded is None else recorded
     found = Description(
-        x, recorded, resolution, scaled, np.zeros(len(x)), none, ties=None
+        x, recorded, resolution, scaled, none, none.copy(), none + 1, ties=None
     )
     rows, runs = _find_ties(scaled, resolution)
     if runs is None:
@@ -141,14 +153,16 @@ def describe(
         with np.errstate(over="ignore"):
             step = given / scaled.unit[rows]
         step = np.maximum(step, _FINEST_STEP * scaled.spread[rows])
-        regularity = np.ones(len(rows))
+        regularity, found.grid_step[rows] = np.ones(len(rows)), step
     else:
         step, regularity = find_steps(runs, in_bulk)
         step[_only_far_values_tie(scaled.values, rows, runs, in_bulk)] = 0
-        for i, run, nearest in _find_spikes(runs):
-            in_bulk[i] = np.arange(in_bulk.shape[1]) == run
-            step[i], found.has_spikes[rows[i]] = nearest / 1000, True
-            scaled.spread[rows[i]] = step[i]
+        found.grid_step[rows] = step
+        for i, run, nearest, chance in _find_spikes(runs):
+            found.spike_chance[rows[i]] = chance
+            if chance <= _RARE:
+                in_bulk[i] = np.arange(in_bulk.shape[1]) == run
+                step[i] = scaled.spread[rows[i]] = nearest / 1000
     is_common = _find_common(runs, in_bulk, step, is_step_given=bool(given))
     found.step[rows] = step
     found.ties = Ties(rows, runs, in_bulk, is_common, regularity)
@@ -188,22 +202,23 @@ def _only_far_values_tie(y: Floats, rows: Ints, runs: Runs, in_bulk: Bools) -> B
     return found
 
 
-def _find_spikes(runs: Runs) -> Iterator[tuple[int, int, float]]:
-    """Find the rows of one value and spikes. Give its run, and the nearest's distance.
+def _find_spikes(runs: Runs) -> Iterator[tuple[int, int, float, float]]:
+    """Find the rows of one value and spikes.
 
-    Spikes are rare and never repeat. Nor do they lie a few whole steps away, as rare
-    counts do.
+    Give the value's run, the distance to the nearest spike, and their chance. Spikes
+    never repeat. Nor do they lie a few whole steps away, as rare counts do.
     """
     most, n = runs.counts.max(axis=1), runs.counts[0].sum()
     for i in (n - most < np.log2(n)).nonzero()[0].tolist():
         run, count = int(runs.counts[i].argmax()), int(n - most[i])
         distances = np.abs(runs.values[i, runs.counts[i] == 1] - runs.values[i, run])
-        is_rare = most[i] >= _ROWS_FOR_SPIKES * 4 ** max(count - 3, 0)
-        if is_rare and len(distances) == count > 1:
+        # More than three are soon the other part of a zero-inflated column.
+        chance = 4 ** max(count - 2, 1) / most[i]
+        if chance < 1 and len(distances) == count > 1:
             steps = distances / distances.min()
             on_grid = (steps < FEW + 0.5) & (np.abs(steps - steps.round()) < _SAME_GAP)
             if on_grid.sum() == 1:
-                yield i, run, distances.min()
+                yield i, run, distances.min(), chance
 
 
 def _find_common(
@@ -224,7 +239,7 @@ def _find_common(
     others[np.arange(len(rows)), run] = 0
     rest = others.sum(axis=1)
     neighbours = count_neighbours(runs, rows, run, others, step[rows])
-    holds = _OUTNUMBERS * neighbours < np.minimum(counts[rows, run], rest)
+    holds = OUTNUMBERS * neighbours < np.minimum(counts[rows, run], rest)
     if is_step_given:  # then a few other values are outliers, and not a population
         is_population = (rest >= max(FEW, MANY * n)) & ((others > 0).sum(axis=1) > 1)
         holds &= is_population | ~in_bulk[rows, run]
@@ -278,7 +293,7 @@ def _is_coarse_grid(counts: Ints, distances: Floats, in_bulk: Bools) -> Bools:
     steps = distances / take(distances, far.argmax(axis=1)[:, None])
     on_grid = np.minimum(np.abs(steps - 1), np.abs(steps - 2)) < _SAME_GAP
     is_regular = (on_grid.sum(axis=1) > 1) & (far.max(axis=1) > 1)
-    is_many = far.max(axis=1) * _OUTNUMBERS > counts.sum(axis=1)
+    is_many = far.max(axis=1) * OUTNUMBERS > counts.sum(axis=1)
     rest = near.sum(axis=1) - near.max(axis=1)
     has_only_strays = (rest > 0) & (rest < near.max(axis=1) / 4)
     # Among many strays, some tie.

@@ -31,21 +31,6 @@ _MANY_SHARE = 0.05
 _USUAL_SHARE, _SWAMPED = 0.03, 4.5
 
 
-def note_codes(described: Description, low: Ints, high: Ints) -> list[Note]:
-    """Note the common values that are among the `low` first or `high` last."""
-    if (ties := described.ties) is None or not ties.is_common.any():
-        return []
-    (_, counts, starts), n, notes = ties.runs, described.x.shape[1], []
-    is_flagged = (starts < low[ties.rows, None]) | (starts >= n - high[ties.rows, None])
-    counts = counts * (ties.is_common & is_flagged)
-    for i in counts.any(axis=1).nonzero()[0].tolist():
-        row, run = int(ties.rows[i]), counts[i].argmax()
-        value, share = described.x[row, starts[i, run]], counts[i, run] / n
-        detail = f"{value:g} in {share:.0%} of the rows"
-        notes.append(Note(Kind.COMMON_FLAGGED, row, detail))
-    return notes
-
-
 def note_ties(described: Description) -> tuple[list[Note], Bools]:
     """Note what ties do to a named family, and mark the samples that they spare."""
     if described.ties is None:

@@ -137,3 +137,7 @@ class Fit(ABC):
     @abstractmethod
     def lines(self, labels: Sequence[Any]) -> dict[str, Any]:
         """The columns of a summary: a line for each test, group by group."""
+
+    def idle_context(self) -> set[int]:
+        """The columns of the context that no group could use, by their number there."""
+        return set()

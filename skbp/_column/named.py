@@ -13,7 +13,7 @@ from .._notes import Kind, Note
 from .._procedures.base import TIE, Procedure, Sample, Selection
 from .column_fit import ColumnFit, Steps, parting_bounds
 from .description import Description
-from .doubts import doubt_flags, note_codes, note_ties
+from .doubts import doubt_flags, note_ties
 from .settings import Settings
 from .untie import Untied, untie
 
@@ -92,7 +92,7 @@ def fit_named(
         alone_lower=lower[1],
         alone_upper=upper[1],
     )
-    notes += found + note_codes(described, low, high)
+    notes += found
     # Where one value dominates, no family fits, and that has been said.
     if (doubted := is_plain & (fit.n_outliers > 0)).any():
         rivals = [] if is_chosen else settings.candidates

@@ -29,8 +29,9 @@ from .._notes import REASONS, Kind, Note
 from .._procedures.base import Procedure
 from .auto import fit_auto
 from .column_fit import ColumnFit, Steps
-from .description import describe
+from .description import FEW, describe
 from .named import fit_named, with_not_positive
+from .repeats import note_copies
 from .settings import Column, Settings
 from .tails import Tails
 from .values import CANCELLATION, join_twins
@@ -164,10 +165,16 @@ def _count_not_positive(x: Floats, family: Family, column: Column) -> int:
 def _test(block: _Block, settings: Settings) -> ColumnFit:
     described = describe(block.x, block.resolution, block.recorded)
     if block.family is None:
-        return fit_auto(described, settings)
-    if block.family == ANY:
-        return Tails(described, settings.heaviest).fit(settings)
-    return fit_named(described, block.family, settings, block.not_positive)
+        fit = fit_auto(described, settings)
+    elif block.family == ANY:
+        fit = Tails(described, settings.alpha, settings.errors).fit(settings)
+    else:
+        fit = fit_named(described, block.family, settings, block.not_positive)
+    notes = []
+    for j in (fit.n_outliers >= FEW).nonzero()[0].tolist():
+        x = block.x[j, block.x[j] > 0] if fit.is_log[j] else block.x[j]
+        notes += note_copies(x[(x < fit.lower[j]) | (x > fit.upper[j])], len(x), j)
+    return fit.noting(notes)
 
 
 def _sort_out(

@@ -13,6 +13,7 @@ from .._notes import name_column, quote
 from .._options import check_alternative, check_between
 from .._procedures.base import Procedure
 from .._procedures.bp import BP
+from .tail_evidence import Constants
 
 _ANY_SIZE = 10  # at which options are checked
 
@@ -40,7 +41,9 @@ class Settings:
     method: Callable[[Baseline, int], Procedure]
     alpha: float
     alternative: str
-    heaviest: float | None = None  # the tail test's limit, where tails are tame
+    errors: Constants | None = (
+        None  # the tail test's, if the values are standardized errors
+    )
     example: Procedure = field(init=False)
 
     def __post_init__(self) -> None:

@@ -1,24 +1,27 @@
 """What all detectors share: choose and check columns, fit, and ask the fit."""
 
 from abc import ABC, abstractmethod
+from collections import Counter
 from collections.abc import Collection, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from sklearn.base import BaseEstimator, OutlierMixin
 from sklearn.metrics import f1_score
-from sklearn.utils import Tags
+from sklearn.utils import Tags, gen_batches
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .._arrays import Bools, Floats, Ints
 from .._column.judgement import Fit, Judgement
+from .._column.repeats import find_heaps
 from .._migration import FORMAT, upgrade_detector
 from .._notes import Kind, Note, list_some, quote, warn, warn_of
 from .._options import check_count, require
-from .._reading.columns import select_columns
-from .._reading.frames import MISSING, NUMERIC_REMEDY, Table, renumber
+from .._reading.frames import NUMERIC_REMEDY, Table
 from .._reading.numbers import read_column
+from .._reading.roles import Roles, choose_tested
 
+_NO_ROOM = "too many levels for these rows, or only one that is not rare"
 # What is said of a 0/1 column, in the table or in one of its groups.
 _OF_FEW_VALUES = {
     Kind.TWO_VALUES,
@@ -30,32 +33,15 @@ _OF_FEW_VALUES = {
 }
 
 
-class Roles(NamedTuple):
-    """The part that each column of a table plays, by its position."""
-
-    tested: list[int]
-    context: dict[int, list[Any]]  # the levels of each
-    left_out: dict[int, str]  # the reason, if a user could be surprised
-
-    def read(self, table: Table, remedy: str) -> Floats:
-        """The tested columns, then for each of the context the number of its level."""
-        values = table.numbers(self.tested, remedy)
-        if not self.context:
-            return values
-        codes = np.array(
-            [renumber(*table.keys([j]), levels) for j, levels in self.context.items()]
-        )
-        return np.hstack([values, np.where(codes == MISSING, np.nan, codes).T])
-
-
 class BaseDetector(OutlierMixin, BaseEstimator, ABC):
     """All that is asked of a fitted detector, it answers from its `Fit`."""
 
     # Pickles hold these, so they are plain data and must stay readable.
     _labels: list[Any]
     _positions: list[int]
-    _context: dict[int, list[Any]]
+    _context: dict[int, list[Any] | None]
     _left_out: dict[int, str]
+    _heaps: dict[int, str]  # by tested column
     _alpha: float  # before it was shared
     _fits: dict[str, Any]
 
@@ -172,35 +158,57 @@ class BaseDetector(OutlierMixin, BaseEstimator, ABC):
         """Return a pandas frame with the fit and the verdict of each test.
 
         Its ``note`` says why a column was not tested, and where one is significant by
-        itself but not at its share of alpha.
+        itself but not at its share of alpha. It also names a smallest or largest value
+        that repeats far more than its neighbours, which may be a code or a cap.
         """
         self._check_fitted()
         pd, lines = require("pandas", "summary()"), self._fitted().lines(self.columns_)
         for i, pvalue in enumerate(lines["pvalue"]):
+            notes = [lines["note"][i]]
             if pvalue <= self._alpha and not lines["n_outliers"][i]:
-                note = "significant by itself, but not at its share of alpha"
-                lines["note"][i] = "; ".join(filter(None, [note, lines["note"][i]]))
-        return self._index_summary(pd, lines)
+                notes.insert(0, "significant by itself, but not at its share of alpha")
+            if "column" in lines:
+                notes.append(self._heaps.get(i % len(self.columns_), ""))
+            else:  # a line is about all the columns
+                notes += [
+                    f"{quote(self.columns_[j])}: {h}" for j, h in self._heaps.items()
+                ]
+            lines["note"][i] = "; ".join(filter(None, notes))
+        return self._index_summary(pd, self._with_untested(lines))
 
     def _index_summary(self, pd: Any, lines: dict[str, Any]) -> Any:
         if "column" not in lines:
             return pd.DataFrame(lines)
-        # The columns that are not tested come last, with their roles.
-        others = dict.fromkeys(self._context, "context") | {
-            j: f"left out: {why}" for j, why in self._left_out.items()
+        index = pd.Index(lines.pop("column"), name="column", tupleize_cols=False)
+        return pd.DataFrame(lines, index)
+
+    def _with_untested(self, lines: dict[str, Any]) -> dict[str, Any]:
+        """Add the columns that are not tested to a summary, with their roles."""
+        roles = dict.fromkeys(self._context, "context")
+        roles |= {j: f"left out: {why}" for j, why in self._left_out.items()}
+        others = [
+            {"column": self._labels[j], "n": 0, "n_outliers": 0, "note": roles[j]}
+            for j in sorted(roles)
+        ]
+        if not others:
+            return lines
+        if "column" not in lines:  # a line is about all the columns
+            named = [f"{quote(each['column'])} {each['note']}" for each in others]
+            notes = ["; ".join(filter(None, [note, *named])) for note in lines["note"]]
+            return lines | {"note": notes}
+        # They come after the tested columns of each group.
+        groups = list(gen_batches(len(lines["note"]), len(self.columns_)))
+        return {
+            name: [
+                entry
+                for group in groups
+                for entry in (*own[group], *(each.get(name, np.nan) for each in others))
+            ]
+            for name, own in lines.items()
         }
-        labels = [*lines.pop("column"), *(self._labels[j] for j in sorted(others))]
-        if others:
-            blanks = {"n": 0, "n_outliers": 0}
-            lines = {
-                name: [*each, *[blanks.get(name, np.nan)] * len(others)]
-                for name, each in lines.items()
-            }
-            lines["note"][-len(others) :] = [others[j] for j in sorted(others)]
-        return pd.DataFrame(lines, pd.Index(labels, name="column", tupleize_cols=False))
 
     def _judge(self, table: Table, warns: bool = True) -> Judgement:
-        return self._fitted().judge(self._read(table))
+        return self._fitted().judge(self._read(table, warns))
 
     def _members(self, table: Table) -> Sequence[Any]:
         """The rows of each group."""
@@ -210,7 +218,9 @@ class BaseDetector(OutlierMixin, BaseEstimator, ABC):
         """Further columns for a report on these rows, each with its name."""
         return []
 
-    def _remember(self, table: Table, roles: Roles, alpha: float) -> None:
+    def _remember(
+        self, table: Table, roles: Roles, values: Floats, fit: Fit, alpha: float
+    ) -> None:
         if table.frame is None or table.is_pandas:
             validate_data(self, table.native, skip_check_array=True)
         else:  # whose names scikit-learn reads only in some versions
@@ -218,8 +228,11 @@ class BaseDetector(OutlierMixin, BaseEstimator, ABC):
             self.feature_names_in_ = np.array(table.labels, dtype=object)
         self.columns_, self.offset_ = [table.labels[j] for j in roles.tested], -1.0
         self._labels, self._alpha = table.labels, float(alpha)
-        self._positions, self._context, self._left_out = roles
-        self._format = FORMAT
+        self._positions, self._context = roles.tested, roles.context
+        idle = [list(roles.context)[k] for k in fit.idle_context()]
+        self._left_out = roles.left_out | dict.fromkeys(idle, _NO_ROOM)
+        self._heaps, self._format = find_heaps(values[:, : len(roles.tested)]), FORMAT
+        self._keep(fit)
 
     def _check_fitted(self) -> None:
         check_is_fitted(self)
@@ -253,8 +266,10 @@ class BaseDetector(OutlierMixin, BaseEstimator, ABC):
                 f"Missing or unseen: {list_some(odd)}. Pass the same columns."
             )
 
-    def _read(self, table: Table) -> Floats:
+    def _read(self, table: Table, warns: bool = True) -> Floats:
         roles = Roles(self._positions, self._context, self._left_out)
+        if warns:
+            roles.warn_of_new_levels(table)
         return roles.read(table, "It held numbers at fit: convert it.")
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -285,22 +300,33 @@ class Tester(BaseDetector):
 
     def _choose(self, table: Table, without: Collection[int]) -> Roles:
         """Give roles to the columns, but for some."""
-        return Roles(select_columns(table, self.columns, without), {}, {})
+        return choose_tested(table, self.columns, without)
 
     def _check_y(self, y: Any, table: Table, roles: Roles) -> None:
         """Object to a `y` that the user may take to be used."""
 
     def fit(self, X: Any, y: Any = None) -> Any:
         """Test `X`, and keep the fit and its bounds. `y` is ignored."""
-        table = Table(X)
+        table = read_table(X)
         roles = self._choose(table, without=())
         self._check_y(y, table, roles)
         values = roles.read(table, NUMERIC_REMEDY)
         labels = [table.labels[j] for j in roles.tested]
         fit = self._fit_groups(values, labels, [slice(None)], keys=())
-        self._remember(table, roles, self.alpha)
-        self._keep(fit)
+        self._remember(table, roles, values, fit, self.alpha)
         return self
+
+
+def read_table(X: Any) -> Table:
+    """A table to fit on."""
+    table = Table(X)
+    counts = Counter(table.labels) if table.is_pandas else Counter()
+    if repeated := [quote(label) for label, count in counts.items() if count > 1]:
+        raise ValueError(
+            f"X has several columns named {list_some(repeated)}. Give each column a "
+            "name of its own."
+        )
+    return table
 
 
 def judge(detector: BaseDetector, X: Any) -> Judgement:

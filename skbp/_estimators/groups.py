@@ -8,7 +8,8 @@ from .._docstrings import document
 from .._notes import Kind, list_some, quote, warn
 from .._reading.columns import find_keys
 from .._reading.frames import MISSING, NUMERIC_REMEDY, Table, renumber, take_rows
-from .base_detector import BaseDetector, Tester
+from .._reading.roles import warn_of_twin_levels
+from .base_detector import BaseDetector, Tester, read_table
 from .column_detectors import BPOutlierDetector
 from .meta import HoldsDetector
 
@@ -54,7 +55,7 @@ class PerGroup(BaseDetector, HoldsDetector):
 
     def fit(self, X: Any, y: Any = None) -> "PerGroup":
         """Test each group in `X`, and keep its bounds. `y` is ignored."""
-        detector, table = self._new_detector(), Table(X)
+        detector, table = self._new_detector(), read_table(X)
         if not isinstance(detector, Tester):
             raise TypeError(
                 f"PerGroup cannot run a {type(detector).__name__}. Pass one of skbp's "
@@ -62,6 +63,7 @@ class PerGroup(BaseDetector, HoldsDetector):
             )
         key_positions = find_keys(self.by, table)
         keys, numbers = table.keys(key_positions)
+        warn_of_twin_levels(table, key_positions)
         roles = detector._choose(table, without=key_positions)
         detector._check_y(y, table, roles)
         values = roles.read(table, NUMERIC_REMEDY)
@@ -73,8 +75,8 @@ class PerGroup(BaseDetector, HoldsDetector):
             warn(Kind.MISSING_KEYS, count)
         labels = [table.labels[j] for j in roles.tested]
         members = rows_by_group(numbers, len(keys))
-        self._keep(detector._fit_groups(values, labels, members, keys))
-        self._remember(table, roles, detector.alpha)
+        fit = detector._fit_groups(values, labels, members, keys)
+        self._remember(table, roles, values, fit, detector.alpha)
         self._detector = detector
         self._key_positions = key_positions
         self.groups_ = keys
@@ -93,7 +95,7 @@ class PerGroup(BaseDetector, HoldsDetector):
 
     def _judge(self, table: Table, warns: bool = True) -> Judgement:
         return self._fitted().judge(
-            self._read(table), self._group_numbers(table, warns)
+            self._read(table, warns), self._group_numbers(table, warns)
         )
 
     def _members(self, table: Table) -> list[Ints]:
@@ -102,8 +104,9 @@ class PerGroup(BaseDetector, HoldsDetector):
     def _index_summary(self, pd: Any, lines: dict[str, Any]) -> Any:
         names = [self._labels[j] for j in self._key_positions]
         keys = self.groups_ if len(names) > 1 else [(key,) for key in self.groups_]
-        if lines.pop("column", None):
-            keys = [(*key, label) for key in keys for label in self.columns_]
+        if labels := lines.pop("column", None):
+            labels = labels[: len(labels) // len(keys)]
+            keys = [(*key, label) for key in keys for label in labels]
             names.append("column")
         index = pd.MultiIndex.from_tuples(keys, names=names)
         return pd.DataFrame(

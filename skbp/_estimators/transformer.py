@@ -11,6 +11,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._options import check_choice
 from .._reading.frames import Table
+from .._reading.numbers import LAST_EXACT
 from .base_detector import judge, tested_positions
 from .column_detectors import BPOutlierDetector
 from .meta import HoldsDetector, is_frozen, name_of
@@ -82,10 +83,24 @@ class OutlierTransformer(OneToOneFeatureMixin, TransformerMixin, HoldsDetector):
             treated = cells.outside.astype(int)
         positions = tested_positions(self.detector_)
         has_chosen = getattr(self.detector_, "columns", None) is not None
-        if len(positions) == self.n_features_in_ and not has_chosen:
-            return treated
+        is_array = len(positions) == self.n_features_in_ and not has_chosen
         suffix = _SUFFIX if self.strategy == "indicator" else ""
-        table = Table(X).replaced(positions, treated, suffix)
+        # Floats would change long integers, so such a column stays as it is if it can.
+        stays: Any = (np.abs(treated) >= LAST_EXACT).any(axis=0) & ~cells.outside.any(
+            axis=0
+        )
+        given = Table(X)
+        for k in stays.nonzero()[0].tolist():
+            stays[k] = any(
+                isinstance(each, int) for each in given.entries(positions[k])
+            )
+        if is_array and not stays.any():
+            return treated
+        replaced = np.array(positions)[~stays].tolist()
+        table = given.replaced(replaced, treated[:, ~stays], suffix)
+        if is_array and given.frame is not None and not self._wants_pandas():
+            whole = Table(table)
+            return np.array([whole.entries(j) for j in positions], dtype=object).T
         # scikit-learn would convert through an array of objects, and lose the types.
         if self._wants_pandas() and hasattr(table, "to_pandas"):
             return table.to_pandas()

@@ -1,5 +1,7 @@
 """Tables of any kind: arrays, and through narwhals the frames of any library."""
 
+import re
+from collections import Counter
 from collections.abc import Sequence
 from decimal import Decimal
 from numbers import Real
@@ -10,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from .._arrays import Floats, Ints
-from .._notes import list_some, name_column
+from .._notes import list_some, name_column, quote
 from .numbers import (
     LAST_EXACT,
     NotNumericError,
@@ -27,6 +29,12 @@ NUMERIC_REMEDY = (
     'Pass columns="numeric" to test only the numeric columns, or convert these to '
     "numbers."
 )
+_TEXT_REMEDY = (
+    "Convert them with pandas.to_numeric(..., errors='coerce'), or read the file with "
+    "`na_values`, `thousands` or `decimal`."
+)
+_PLAIN_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
+_WRITTEN_NUMBER = re.compile(r"[-+\s<>$€£]*\d[\d\s]*(,\d+)*(\.\d+)?(,\d+)?[\s%$€£]*")
 MISSING = -1  # in place of the number of a key
 
 
@@ -120,17 +128,38 @@ class Table:
             return (kinds | {"b": "booleans"}).get(dtype.kind, "other")
         return _kind_of_objects(self.entries(j))
 
+    def misread(self, j: int) -> str:
+        """If a column of text is mostly numbers, quote a cell; at best one to blame."""
+        is_category = self.frame is not None and self.column(j).dtype in (
+            nw.Categorical,
+            nw.Enum,
+        )
+        if is_category or self.kind(j) != "labels":
+            return ""
+        counts = Counter(str(each) for each in self.entries(j) if not is_missing(each))
+        odd = [each for each in counts if not _PLAIN_NUMBER.fullmatch(each.strip())]
+        words = [each for each in odd if not _WRITTEN_NUMBER.fullmatch(each)]
+        if 2 * sum(counts[each] for each in words) >= counts.total():
+            return ""
+        return quote([*words, *odd, *counts][0])
+
     def numbers(self, positions: Sequence[int], remedy: str) -> Floats:
         """Read these columns as floats. Never write to the result."""
         values = self._numbers_at_once(list(positions))
         if values is None:
-            columns, faults = [], []
+            columns, faults, misread = [], [], []
             for j in positions:
                 try:
                     subject = name_column(self.labels[j])
                     columns.append(read_values(self.column(j), subject))
                 except NotNumericError as error:
                     faults.append(error.fault)
+                    if cell := self.misread(j):
+                        misread.append(
+                            f"{subject} holds numbers as text, such as {cell}"
+                        )
+            if misread:
+                raise TypeError(f"{list_some(misread, between='; ')}. {_TEXT_REMEDY}")
             if faults:
                 raise TypeError(f"{list_some(faults, between='; ')}. {remedy}")
             values = np.array(columns).reshape(len(positions), self.shape[0]).T

@@ -10,12 +10,13 @@ from .._arrays import Floats
 from .._column.judgement import Panel
 from .._column.result import OutlierTestResult, check_match
 from .._docstrings import document
-from .._estimators.base_detector import Roles, read_labels
+from .._estimators.base_detector import read_labels
 from .._notes import Kind, quote, warn
 from .._options import check_alternative, check_between
-from .._reading.columns import find_positions, select_columns
+from .._reading.columns import find_positions
 from .._reading.frames import Table, as_frame, count_rows
 from .._reading.numbers import as_array, read_column, row_labels, series_name
+from .._reading.roles import Roles
 from .._rows.row_detector import RelationDetector, verdict_of
 from .linear_model import (
     LinearModel,
@@ -184,7 +185,7 @@ class RegressionDetector(RelationDetector):
         self.columns = columns
 
     def _choose(self, table: Table, without: Collection[int]) -> Roles:
-        tested, labels = select_columns(table, self.columns, without), table.labels
+        roles, labels = super()._choose(table, without), table.labels
         (target,) = find_positions("target", [self.target], labels)
         if target in without and self.target == -1:  # the last column that is no key
             target = max(set(range(len(labels))) - set(without))
@@ -194,7 +195,9 @@ class RegressionDetector(RelationDetector):
             table.numbers(
                 [target], "That is the target: name a numeric one as `target`."
             )
-        return Roles([*(j for j in tested if j != target), target], {}, {})
+        return roles._replace(
+            tested=[*(j for j in roles.tested if j != target), target]
+        )
 
     def _check_y(self, y: Any, table: Table, roles: Roles) -> None:
         if y is not None and read_labels(y, count_rows(y) or 0) is None:

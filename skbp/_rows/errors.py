@@ -4,17 +4,20 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy import special
 
 from .._arrays import Floats
 from .._column.column_fit import ColumnFit
 from .._column.run import fit_columns
 from .._column.settings import Column, Settings
+from .._column.tail_evidence import FITTED
 from .._laws.families import ANY, Family, get_family_or_any
 from .._procedures.base import TIE
+from .._procedures.likelihood_rule import LikelihoodBP
 
-SUSPECT = 5.0  # the loose cut on a standardized error, in its spreads
+FAR_ERROR = 5.0  # in spreads; a value with a larger error is not trusted to predict
+_TINY = 0.3  # about half of a normal error's median size
 _NOTHING = 1e-3  # a standardized error so small comes of arithmetic alone
+_UNIT_STEP = 12**0.5  # rounding to this step gives a law the spread of 1
 
 
 def read_standardized_family(spec: Any) -> Family:
@@ -29,46 +32,28 @@ def read_standardized_family(spec: Any) -> Family:
 
 
 def judge_errors(
-    errors: Floats,
-    family: Family,
-    settings: Settings,
-    least: float,
-    is_coarse: bool = False,
-    caution: float = 1,
+    errors: Floats, family: Family, alpha: float, alternative: str, heaviest: float
 ) -> ColumnFit:
-    """Test columns of standardized errors, and flag none within `least`.
-
-    Where a relation is all but exact, the tiny errors left mean nothing. There,
-    and where the values are coarse, errors count in whole spreads. Under "any", the
-    p-value of a glaring error is multiplied by `caution`.
-    """
+    """Test columns of standardized errors; under "any", with this `heaviest` tail."""
+    constants = FITTED._replace(heaviest=heaviest)
+    settings = Settings(LikelihoodBP, alpha, alternative, constants)
+    # Where a relation is all but exact, most errors are tiny, and show no scale.
     n = (~np.isnan(errors)).sum(axis=0)
-    is_exact = 2 * (np.abs(errors) < _NOTHING).sum(axis=0) > n
-    columns = [
-        Column(None, family, 1.0 if each else "auto") for each in is_exact | is_coarse
-    ]
-    test = fit_columns(errors, columns, settings)
-    lower, upper, pvalue = test.lower, test.upper, test.pvalue
-    if family == ANY:  # lesser errors must not hide one that t(3) would not give
-        sizes = {"greater": errors, "less": -errors}.get(
-            settings.alternative, abs(errors)
-        )
-        worst, tests = (
-            np.nan_to_num(sizes).max(axis=0),
-            2 * caution * np.maximum(test.n, 1),
-        )
-        pvalue = np.fmin(pvalue, tests * special.stdtr(3, -np.sqrt(3) * worst))
-        reach = -special.stdtrit(3, settings.alpha / tests) / np.sqrt(3)
-        if settings.alternative != "greater":
-            lower = np.maximum(lower, -reach)
-        if settings.alternative != "less":
-            upper = np.minimum(upper, reach)
-        test = replace(test, alone_lower=lower, alone_upper=upper)
+    is_exact = 2 * (np.abs(errors) < _TINY).sum(axis=0) > n
+    step = _NOTHING if family == ANY else _UNIT_STEP
+    columns = [Column(None, family, step if each else None) for each in is_exact]
+    tested = errors
+    if is_exact.any():
+        tested = np.where(is_exact, np.round(errors / step) * step, errors)
+    test = fit_columns(tested, columns, settings)
+
+    reach = np.array([-test.lower, test.upper])
+    reach = np.where(is_exact, (np.floor(reach / step + TIE) + 0.5) * step, reach)
+    untested = list(test.untested)
+    reach[:, untested] = np.maximum(reach[:, untested], FAR_ERROR)
     # A bound may lie on a kept error, which another batch rounds a little otherwise.
-    lower, upper = (
-        np.minimum(lower, -least) * (1 + TIE),
-        np.maximum(upper, least) * (1 + TIE),
-    )
+    lower, upper = reach * (1 + TIE) * [[-1], [1]]
     count = ((errors < lower) | (errors > upper)).sum(axis=0)
-    pvalue = np.where((pvalue <= settings.alpha) & (count == 0), 1, pvalue)
-    return replace(test, lower=lower, upper=upper, n_outliers=count, pvalue=pvalue)
+    return replace(
+        test, lower=lower, upper=upper, n_outliers=count, spec=[family.spec] * len(n)
+    )

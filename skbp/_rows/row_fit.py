@@ -13,7 +13,9 @@ import numpy as np
 
 from .._arrays import Bools, Floats, Ints, rows_by_group, take
 from .._column.column_fit import ColumnFit
+from .._column.description import FEW
 from .._column.judgement import Fit, Judgement, Panel, by_rank
+from .._column.repeats import note_copies
 from .._laws.families import ANY, Family, get_family_or_any
 from .._notes import Kind, Note, list_some, quote
 
@@ -35,6 +37,7 @@ class Measured(NamedTuple):
     leverage: Floats | float = np.nan
     lowest: Floats | float = -np.inf  # the bounds of that cell, in the data's units
     highest: Floats | float = np.inf
+    is_far: Bools | bool = False  # whether it is flagged whatever its statistic
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -62,6 +65,10 @@ class RowModel(ABC):
     @abstractmethod
     def panel(cls, judged: "ByModel", test: int, labels: Sequence[Any]) -> Panel:
         """What to plot of one test."""
+
+    def idle_context(self) -> set[int]:
+        """The columns of the context that it could not use, by their number there."""
+        return set()
 
     @property
     def law(self) -> Family:
@@ -121,6 +128,10 @@ class RowFit(Fit):
         pairs = zip(self.models, members, strict=True)
         return [s for model, rows in pairs if model for s in model.scores(values[rows])]
 
+    def idle_context(self) -> set[int]:
+        idle = [model.idle_context() for model in self.models if model]
+        return set.intersection(*idle) if idle else set()
+
     def lines(self, labels: Sequence[Any]) -> dict[str, Any]:
         tests, notes = self._tests(), []
         for model, test in zip(self.models, tests, strict=True):
@@ -159,10 +170,11 @@ class ByModel(Judgement):
             self.values = values[:, : fit.width]
         statistic = self.measured.statistic
         self.beyond = (statistic < self.lower) | (statistic > self.upper)
+        self.beyond |= self.measured.is_far
 
     def _measure_groups(self, fit: RowFit, members: list[Ints]) -> None:
         shape = len(self.values), fit.width
-        blanks = np.nan, np.arange(fit.width), np.nan, np.nan, -np.inf, np.inf
+        blanks = np.nan, np.arange(fit.width), np.nan, np.nan, -np.inf, np.inf, False
         self.measured = Measured(*(np.full(shape, blank) for blank in blanks))
         self.lower, self.upper = np.full(shape, -np.inf), np.full(shape, np.inf)
         for model, rows in zip(fit.models, members, strict=True):
@@ -189,7 +201,8 @@ class ByModel(Judgement):
             bound = np.where(statistic < 0, self.lower, self.upper)
             reach = np.nan_to_num(np.abs(statistic / bound))
         if self.is_ranked:
-            reach = np.where(np.isinf(bound), 0, by_rank(statistic, self.beyond))
+            is_judged = np.isfinite(bound) | self.beyond
+            reach = np.where(is_judged, by_rank(statistic, self.beyond), 0)
         reach[np.isnan(statistic)] = -1
         worst = reach.argmax(axis=1)[:, None]
         return reach.max(axis=1), take(self.measured.blamed, worst)[:, 0]
@@ -218,6 +231,7 @@ class ByModel(Judgement):
         alone = (statistic < fit.alone_lower[test]) | (
             statistic > fit.alone_upper[test]
         )
+        alone |= (statistic >= fit.lower[test]) & (statistic <= fit.upper[test])
         return replace(
             panel,
             alone=flagged & alone,
@@ -225,6 +239,17 @@ class ByModel(Judgement):
             bounds=(fit.lower[test], fit.upper[test]),
             untested=fit.untested.get(test, ""),
         )
+
+
+def _note_copies(model: RowModel, values: Floats, width: int) -> list[Note]:
+    if model.test.n_outliers.max() < FEW:
+        return []
+    outside = RowFit(type(model), [model], [len(values)], width).judge(values).outside
+    return [
+        note
+        for j, flagged in enumerate(outside.T)
+        for note in note_copies(values[flagged, j], len(values), j)
+    ]
 
 
 def fit_groups(
@@ -251,5 +276,6 @@ def fit_groups(
     share = alpha / max(1, sum(not each.untested for each in prepared.values()))
     models = {group: test(each, share) for group, each in prepared.items()}
     for group, model in models.items():
-        notes += [n._replace(group=group if is_grouped else None) for n in model.notes]
+        found = model.notes + _note_copies(model, values[members[group]], width)
+        notes += [n._replace(group=group if is_grouped else None) for n in found]
     return RowFit(kind, [*map(models.get, range(len(members)))], sizes, width, notes)

@@ -10,13 +10,13 @@ from .._column.judgement import Panel
 from .._column.result import OutlierTestResult, check_match, verdict_fields
 from .._column.settings import Settings
 from .._docstrings import document
-from .._laws.families import ANY, standardize
+from .._laws.families import standardize
 from .._notes import REASONS, Kind, Note, name_column, warn_of
 from .._options import check_count
 from .._procedures.likelihood_rule import LikelihoodBP
 from .._reading.frames import count_rows
 from .._reading.numbers import read_column, row_labels, series_name
-from .._rows.errors import SUSPECT, judge_errors, read_standardized_family
+from .._rows.errors import judge_errors, read_standardized_family
 from .spikes import measure_series
 from .stamps import place_in_time
 
@@ -108,7 +108,7 @@ def series_test(
     >>> result.period, result.is_outlier.nonzero()[0].tolist()
     (7, [72])
     """
-    settings = Settings(LikelihoodBP, alpha, alternative, _HEAVIEST)
+    settings = Settings(LikelihoodBP, alpha, alternative)
     law = read_standardized_family(family)
     values, name, index = read_column(x), series_name(x), row_labels(x)
     n = int(np.count_nonzero(~np.isnan(values)))
@@ -126,10 +126,7 @@ def series_test(
     )
     expected, residuals = spikes.expected[places], spikes.residuals[places]
 
-    least = SUSPECT if law == ANY else _LEAST_RESIDUAL
-    test = judge_errors(
-        residuals[:, None], law, settings, least, spikes.is_coarse, _CAUTION
-    )
+    test = judge_errors(residuals[:, None], law, settings.alpha, alternative, _HEAVIEST)
     is_constant = np.nanmin(values) == np.nanmax(values)
     notes = [Note(Kind.CONSTANT, 0)] if is_constant else []
     test = replace(

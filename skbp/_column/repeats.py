@@ -1,0 +1,40 @@
+"""Repeated values that only the data's owner can judge: codes, caps and true heaps."""
+
+import numpy as np
+
+from .._arrays import Floats
+from .._notes import MOST_NAMED, Kind, Note, list_some
+from .description import FEW, MANY, OUTNUMBERS
+
+_MANY_COPIES = 10
+_MEASURED = 10  # with fewer distinct values, a column is a count or a rating
+
+
+def note_copies(flagged: Floats, n: int, column: int) -> list[Note]:
+    """Name the values that recur among the `flagged` ones of `n`, if they are many."""
+    values, counts = np.unique(flagged, return_counts=True)
+    values, counts = values[counts >= FEW], counts[counts >= FEW]
+    if counts.sum() < min(_MANY_COPIES, MANY * n):
+        return []
+    order = np.argsort(-counts, kind="stable")
+    names = [f"{values[i]:g} in {counts[i]} rows" for i in order]
+    return [Note(Kind.COPIES_FLAGGED, column, list_some(names, MOST_NAMED))]
+
+
+def find_heaps(table: Floats) -> dict[int, str]:
+    """Describe, by column, an end value that repeats far more than its neighbours."""
+    ends = np.fmin.reduce(table), np.fmax.reduce(table)
+    copies = np.maximum(*(np.count_nonzero(table == end, axis=0) for end in ends))
+    heaps = {}
+    for j in (copies >= FEW).nonzero()[0].tolist():
+        values, counts = np.unique(table[~np.isnan(table[:, j]), j], return_counts=True)
+        if len(values) < _MEASURED:
+            continue
+        names = [
+            f"{values[end]:g} in {counts[end]} rows"
+            for end, neighbours in ((0, counts[1:3]), (-1, counts[-3:-1]))
+            if counts[end] >= max(FEW, OUTNUMBERS * neighbours.max())
+        ]
+        if names:
+            heaps[j] = f"a code or a cap? {', '.join(names)}"
+    return heaps

@@ -1,0 +1,171 @@
+"""The part that each column of a table plays: tested, context, or left out."""
+
+import re
+from collections import Counter
+from collections.abc import Collection
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._arrays import Floats
+from .._notes import Kind, Note, list_some, quote, warn_of
+from .._options import is_number
+from .columns import select_columns
+from .frames import MISSING, Table, renumber
+from .numbers import LAST_EXACT
+
+_MOST_LEVELS = 50  # of a column that serves as context
+_FEW_LEVELS = 10  # so few numbers in text form may well be meant as categories
+_MANY_TIES = 7  # measurements that should tie so often do at least once, but for 0.1%
+_COUNTER = "a counter, which only helps to predict"
+_IDENTIFIER = re.compile(
+    r"\b(id|idx|uuid|sku|zip|code|phone)$|. (no|nr|key)$|. ?number$"
+    r"|(zip|post|postal)code$|^(index|rownames|unnamed \d+|id .*)$"
+)
+_NO_NUMBERS = (
+    "CellDetector needs measured numbers: convert a column, or name it in `columns`."
+)
+
+
+class Roles(NamedTuple):
+    """Columns are known by their positions."""
+
+    tested: list[int]
+    context: dict[int, list[Any] | None]  # the levels of each; None for a counter
+    left_out: dict[int, str]  # the reason, unless the user left it out
+
+    def read(self, table: Table, remedy: str) -> Floats:
+        """The tested columns, then for each of the context the number of its level."""
+        parts = [table.numbers(self.tested, remedy)]
+        for j, levels in self.context.items():
+            if levels is None:
+                parts.append(table.numbers([j], remedy))
+            else:
+                codes = renumber(*table.keys([j]), levels)[:, None]
+                parts.append(np.where(codes == MISSING, np.nan, codes))
+        return np.hstack(parts) if self.context else parts[0]
+
+    def warn_of_new_levels(self, table: Table) -> None:
+        notes = []
+        for j, levels in self.context.items():
+            if levels is not None and j not in self.left_out:
+                seen = table.keys([j])[0]
+                new = [quote(each) for each in seen if each not in levels]
+                if 2 * len(new) > len(seen):
+                    notes.append(Note(Kind.NEW_LEVELS, j, list_some(new, 3)))
+        warn_of(notes, table.labels)
+
+
+def choose_tested(table: Table, columns: Any, without: Collection[int]) -> Roles:
+    """Test what the option `columns` names, but for some."""
+    is_numeric = isinstance(columns, str) and columns == "numeric"
+    others = [j for j in range(table.shape[1]) if is_numeric and j not in without]
+    left_out = {j: _WHAT[kind] for j in others if (kind := table.kind(j)) != "numbers"}
+    left_out |= _warn_of_misread(table, left_out)
+    return Roles(select_columns(table, columns, without), {}, left_out)
+
+
+_WHAT = {
+    "labels": "text or categories",
+    "booleans": "booleans",
+    "other": "neither numbers nor categories",
+}
+
+
+def choose_with_context(table: Table, columns: Any, without: Collection[int]) -> Roles:
+    """Test the measurements, and take categories and counters as their context."""
+    roles = Roles([], {}, choose_tested(table, columns, without).left_out)
+    # A column that the user names is no identifier, whatever it looks like.
+    may_identify = table.frame is not None and (
+        columns is None or isinstance(columns, str)
+    )
+    texts = []
+    for j in select_columns(table, columns, without):
+        if (kind := table.kind(j)) == "other":
+            if any(map(is_number, table.entries(j))):
+                table.numbers([j], _NO_NUMBERS)  # says what is amiss among the numbers
+            roles.left_out[j] = _WHAT[kind]
+        elif kind != "numbers":
+            levels = table.keys([j])[0]
+            if len(levels) <= min(_MOST_LEVELS, table.shape[0] / 2):
+                roles.context[j] = levels
+            else:
+                roles.left_out[j] = "an identifier, or free text"
+            if len(levels) > _FEW_LEVELS or not all(map(_is_float, levels)):
+                texts.append(j)
+        elif may_identify and (reason := _why_no_measurement(table, j)):
+            roles.left_out[j] = reason
+            if reason == _COUNTER:
+                roles.context[j] = None
+        else:
+            roles.tested.append(j)
+    for j, reason in _warn_of_misread(table, texts).items():
+        roles.left_out[j] = reason
+        roles.context.pop(j, None)
+    if not roles.tested:
+        table.numbers(list(roles.left_out), _NO_NUMBERS)  # says what they hold
+        raise ValueError(
+            f"X has no column to test (n_features={table.shape[1]}). {_NO_NUMBERS}"
+        )
+    warn_of_twin_levels(table, list(roles.context))
+    return roles
+
+
+def _is_float(entry: Any) -> bool:
+    try:
+        float(entry)
+    except (TypeError, ValueError):
+        return False
+    return True
+
+
+def _warn_of_misread(table: Table, positions: Collection[int]) -> dict[int, str]:
+    """Warn of numbers that were read as text, and give the reason to leave them out."""
+    cells = {
+        j: cell
+        for j in positions
+        if not _is_named_as_identifier(table.labels[j]) and (cell := table.misread(j))
+    }
+    warn_of([Note(Kind.MISREAD, j, cell) for j, cell in cells.items()], table.labels)
+    return {j: f"numbers read as text, such as {cell}" for j, cell in cells.items()}
+
+
+def _is_named_as_identifier(label: Any) -> bool:
+    if not isinstance(label, str):
+        return False
+    words = re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", label))
+    return bool(_IDENTIFIER.search(" ".join(words).lower()))
+
+
+def _why_no_measurement(table: Table, j: int) -> str:
+    """Know an identifier by its name or its size, and a counter by its lack of ties."""
+    x = table.column(j).to_numpy() if table.column(j).dtype.is_integer() else None
+    x = table.numbers([j], "")[:, 0] if x is None or x.dtype.kind == "O" else x
+    x = np.sort(x[~np.isnan(x)])
+    if len(x) < 2 or (x % 1).any():
+        return ""
+    is_huge = x.dtype.kind in "iu" and x[len(x) // 2] > LAST_EXACT
+    if is_huge or _is_named_as_identifier(table.labels[j]):
+        return "an identifier"
+    gaps = np.diff(x.astype(float))
+    if gaps.min() == 0:
+        return ""
+    expected_ties = len(x) ** 2 / 2 * gaps.min() / gaps.sum()
+    is_dense = expected_ties >= _MANY_TIES and gaps.max() < gaps.sum() / 4
+    return _COUNTER if is_dense or (gaps == 1).all() else ""
+
+
+def warn_of_twin_levels(table: Table, positions: list[int]) -> None:
+    """Warn where levels of these columns differ only by case or blanks."""
+    notes = []
+    for j in positions:
+        levels = table.keys([j])[0] if table.kind(j) == "labels" else []
+        plain = {
+            each: "".join(each.split()).casefold()
+            for each in levels
+            if isinstance(each, str)
+        }
+        counts = Counter(plain.values())
+        if twins := [quote(each) for each in plain if counts[plain[each]] > 1]:
+            notes.append(Note(Kind.TWIN_LEVELS, j, list_some(twins, 4)))
+    warn_of(notes, table.labels)
