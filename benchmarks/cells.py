@@ -230,6 +230,8 @@ def clean_table(case: str, n: int, rng: np.random.Generator) -> Any:
         ),
         "mostly zeros": np.exp(size + 0.3 * noise)
         * (noise[::-1] > [-9, -9, 0.3, 1, 2]),
+        "t(5)": rng.standard_t(5, (n, 5)),
+        "t(3)": rng.standard_t(3, (n, 5)),
         "30% gaps": np.where(
             rng.random((n, 5)) < 0.3, np.nan, np.exp(size + 0.2 * noise)
         ),
@@ -247,8 +249,10 @@ CASES = [
     "unrelated",
     "mostly zeros",
     "30% gaps",
+    "t(5)",
+    "t(3)",
 ]
-SAMPLES = {50: 300, 200: 300, 2000: 100, 100_000: 20}
+SAMPLES = {50: 300, 300: 300, 2000: 100, 100_000: 20}
 
 
 def false_alarms(case: str, n: int, size: int) -> str:

@@ -223,8 +223,8 @@ def main() -> None:
     cases = [*clean_cases(), *planted_cases()]
     if folder := parser.parse_args().folder:
         cases += table_cases(folder)
-    # No case has a code under a sharp edge, which is what `lead` is for.
-    free = [name for name in tail.Constants._fields if name != "lead"]
+    # Two were set by hand, for rare cases: a code under a sharp edge, and a tariff.
+    free = [name for name in tail.Constants._fields if name not in ("lead", "levels")]
     show(cases, fit(cases, tail.FITTED, free))
 
 

@@ -174,6 +174,19 @@ class Kind(Enum):
         "The time stamps have no regular step, so the values are taken in their order, "
         "as if evenly spaced. Resample the series if that is not meant."
     )
+    UNREAD_STAMPS = (
+        "The values are taken in their order, as if evenly spaced, because the index "
+        "{detail}."
+    )
+    STRAY_STAMPS = (
+        "The values at {detail} are far in time from all the others, so not tested. "
+        "Check those stamps."
+    )
+    LONG_RUN = (
+        "values far from the rest of the series last longer than `max_run`, so they "
+        "count as a change of level. If they are wrong, replace them with NaN, or "
+        "raise `max_run`."
+    )
     Y_IS_NO_TARGET = (
         "y is ignored: the target is {detail}, a column of X. To test y, use "
         "skbp.regression_test(X, y), or add it to X and name it as `target`."

@@ -21,6 +21,7 @@ from .._column.description import FEW
 from .._column.judgement import FittedLaw, Panel
 from .._column.run import fit_columns
 from .._column.settings import Column, Settings
+from .._column.tail_evidence import FITTED
 from .._column.values import join_twins
 from .._laws.families import ANY, Family
 from .._notes import REASONS, Kind, Note
@@ -32,7 +33,7 @@ from .scales import ROUNDING, Bends, Scaling, choose_scalings
 
 MOST_COLUMNS = 100
 FAR_OUT = 6.0  # in a column's spreads; a cell further out predicts no other
-_HEAVIEST = 0.25  # the tail test's limit for these errors: that of t(4)
+_TAIL = FITTED._replace(heaviest=0.27)  # errors are taken to be no heavier than t(4)
 _FITTED_ROWS = 4000  # of a larger table, a sample is fitted
 _ROWS_A_TERM = 5  # the context is cut short where it would leave fewer
 _BATCH = 2**17  # cells judged at once
@@ -201,16 +202,24 @@ def _fit_model(
         family=family.name,
         is_ranked=True,
     )
-    # What is far out is read where the column is symmetric, however it is modelled.
-    symmetric = Bends(*np.array([each.bend for each in cells.bent]).T)
-    limits = Bends(*bends.T).forward(
-        symmetric.backward(np.array([[-FAR_OUT], [FAR_OUT]]))
-    )
+    limits = Bends(*bends.T).forward(_far_out(cells))
     is_smooth = ~is_alone & np.array([why is None for why in cells.reasons])
     predictor = fit_predictor(
         model.standardize(sample), rounding[used], limits[:, used], is_smooth[used]
     )
     return replace(model, predictor=predictor.state())
+
+
+def _far_out(cells: Prepared) -> Floats:
+    """Beyond these two rows of limits, a value is far out on either scale."""
+    reach = np.array([-FAR_OUT, FAR_OUT])
+    bent, straight = (
+        np.array([each.bend.backward(reach) for each in scalings]).T
+        for scalings in (cells.bent, cells.straight)
+    )
+    return np.array(
+        [np.minimum(bent[0], straight[0]), np.maximum(bent[1], straight[1])]
+    )
 
 
 def _choose_levels(codes: Floats, room: int) -> list[Floats]:
@@ -241,7 +250,7 @@ def _test(model: CellModel, cells: Prepared, alpha: float, family: Family) -> Ce
     values, residuals = cells.values[:, :p], model.measure(cells.values).statistic
     settings = Settings(LikelihoodBP, half, "two-sided")
     own = fit_columns(values, [Column(None, ANY, "auto")] * p, settings)
-    test = judge_errors(residuals, family, half, "two-sided", _HEAVIEST)
+    test = judge_errors(residuals, family, half, "two-sided", _TAIL)
 
     is_tested = np.array([why is None for why in cells.reasons])
     # A very common value has tiny errors, beside which all others would be flagged.

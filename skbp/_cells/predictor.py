@@ -26,6 +26,7 @@ OUTER = 0.03  # the share at each end to which no shape is fitted
 LEAST_VARIANCE = 1e-8
 _LEVEL_VARIANCE = 0.01  # added to each level's 0/1 column, as those add up to one
 _MOST_BLAMED = 3  # in a row
+_ALIKE = 0.8  # errors within this share of a row's largest are as much to blame
 _ROUNDS, _STEPS_A_ROUND = (
     3,
     4,
@@ -106,7 +107,8 @@ class Predictor:
             # Of cells that contradict each other, the one odd by itself is the likelier
             # to be wrong.
             sizes = np.nan_to_num(np.abs(cells))
-            blame = np.where(errors > FAR_ERROR, np.hypot(errors, sizes), -1)
+            alike = np.minimum(errors, _ALIKE * errors.max(axis=1, keepdims=True))
+            blame = np.where(errors > FAR_ERROR, np.hypot(alike, sizes), -1)
             has_error = errors.max(axis=1) > FAR_ERROR
             if not len(rows := rows[has_error]):
                 break
@@ -138,19 +140,27 @@ def fit_predictor(
     flat = [Curve(*np.ones((3, 1)))] * p
     predictor = Predictor(np.zeros(width), np.eye(width), flat, limits)
     near = predictor.without_far(z)
-    trusted = near[
-        _starting_rows(near, np.append(is_smooth, [False] * (width - p)) > 0)
-    ]
+    is_smooth = np.append(is_smooth, np.zeros(width - p, dtype=bool))
+    rows = _starting_rows(near, is_smooth)
+    trusted = near.copy()
     for round_ in range(_ROUNDS):
         if round_:
-            trusted = predictor.judge(z)[2]
+            trusted, rows = predictor.judge(z)[2], np.ones(len(z), dtype=bool)
         for _ in range(_STEPS_A_ROUND):
-            predictor.centre, predictor.precision = _refit(trusted, predictor, least)
+            predictor.centre, predictor.precision = _refit(
+                trusted[rows], predictor, least
+            )
         linear, vague, _ = predictor.regress(trusted)
+        is_trusted = ~np.isnan(trusted) & rows[:, None]
         deviations = predictor.precision.diagonal() ** -0.5
         predictor.curves = [
             _fit_curve(
-                linear[:, j], trusted[:, j], vague[:, j], deviations[j], least[j]
+                linear[:, j],
+                z[:, j],
+                is_trusted[:, j],
+                vague[:, j],
+                deviations[j],
+                least[j],
             )
             for j in range(p)
         ]
@@ -190,7 +200,12 @@ def _refit(z: Floats, start: Predictor, least: Floats) -> tuple[Floats, Floats]:
 
 
 def _fit_curve(
-    linear: Floats, z: Floats, vague: Floats, deviation: float, least: float
+    linear: Floats,
+    z: Floats,
+    is_trusted: Bools,
+    vague: Floats,
+    deviation: float,
+    least: float,
 ) -> Curve:
     """Fit the errors' shift and spread, on the rows whose gaps cost the least."""
     is_there = ~np.isnan(z)
@@ -201,14 +216,19 @@ def _fit_curve(
     f, errors = linear[rows], z[rows] - linear[rows]
     knots = np.unique(np.quantile(f, np.linspace(OUTER, 1 - OUTER, 25)))
     shifts = np.zeros(len(knots))
-    if len(f) >= _ROWS_A_PART and np.ptp(knots) > _SAME:
+    if (kept := is_trusted[rows]).sum() >= _ROWS_A_PART and np.ptp(knots) > _SAME:
 
         def powers(x: Floats) -> Floats:
             inside = x.clip(knots[0], knots[-1])
             return np.vander((inside - knots.mean()) / np.ptp(knots), 4)
 
-        shifts = powers(knots) @ np.linalg.lstsq(powers(f), errors, rcond=_SAME)[0]
+        shifts = (
+            powers(knots)
+            @ np.linalg.lstsq(powers(f[kept]), errors[kept], rcond=_SAME)[0]
+        )
     sizes = np.abs(errors - np.interp(f, knots, shifts))
+    # Wrong cells still count a little, or a long tail would be peeled off bit by bit.
+    sizes[~kept] = np.minimum(sizes[~kept], FAR_ERROR * deviation)
     # Equal predictions stay in one part, or the order of the rows would matter.
     parts = np.clip(len(f) // _ROWS_A_PART, 1, _MOST_PARTS)
     borders = f.searchsorted(f[np.arange(1, parts) * len(f) // parts] - _SAME)
@@ -222,6 +242,5 @@ def _fit_curve(
 
 def _spread(sizes: Floats) -> float:
     """The deviation of errors of these sizes, with the largest tenth cut down."""
-    return (
-        float(np.sqrt(np.mean(np.minimum(sizes, np.quantile(sizes, 0.9)) ** 2))) / 0.91
-    )
+    clipped = np.minimum(sizes, np.quantile(sizes, 0.9))
+    return float(np.sqrt(np.mean(clipped**2))) / 0.91  # its value for normal errors

@@ -58,12 +58,13 @@ def choose_scalings(x: Floats) -> tuple[Scaling, Scaling]:
     low, high = described.count_far(np.zeros(1, dtype=np.intp))[:, 0]
     if has_three_values(x[None, low : len(x) - high])[0]:
         x = x[low : len(x) - high]
+    step = described.data_step[0]
     is_mostly_one = described.is_flat() | (described.common_share() > 0.5)
     if (is_mostly_one & has_three_values(described.x))[0]:
         distinct = np.unique(x)
-        bent = _choose_bend(distinct, _quantiles(distinct))
+        bent = _choose_bend(distinct, _quantiles(distinct), step)
         return _around_one_value(x, bent), _around_one_value(x, Bends(0.0, np.inf))
-    bent, step = _choose_bend(x, _quantiles(x)), described.data_step[0]
+    bent = _choose_bend(x, _quantiles(x), step)
     return _around_median(x, bent, step), _around_median(x, Bends(0.0, np.inf), step)
 
 
@@ -91,7 +92,7 @@ def _quantiles(x: Floats) -> Floats:
     return x[(levels * (len(x) - 1)).round().astype(np.intp)]
 
 
-def _choose_bend(x: Floats, quantiles: Floats) -> Bends:
+def _choose_bend(x: Floats, quantiles: Floats, step: float) -> Bends:
     """Make a positive column symmetric, and draw in the long tails of another."""
     first, median, third = quantiles[2:5]
     if first < 0 or x[-1] <= 0:
@@ -99,6 +100,7 @@ def _choose_bend(x: Floats, quantiles: Floats) -> Bends:
         return Bends(median, third - first if has_long_tails else np.inf)
     # Values that reach zero have errors that a logarithm would blow up.
     knees = np.append(_KNEES[2 * (x[0] <= 0) :] * np.median(x[x > 0]), np.inf)
+    knees = np.maximum(knees, step)  # or the step from 0 to 1 would seem a leap
     bent = Bends(0, knees[:, None]).forward(quantiles)
     upper = (bent[:, 4:] - bent[:, 3:4]).sum(axis=1)
     lower = (bent[:, 3:4] - bent[:, :3]).sum(axis=1)

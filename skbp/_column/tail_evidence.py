@@ -33,27 +33,27 @@ class Constants(NamedTuple):
 
     # The scale adds up the rest's deviation, more of it under a deeper anchor, and the
     # anchor's distance from the median.
-    deviation: float = 0.313
-    deviation_of_depth: float = 0.105
-    distance: float = 0.233
+    deviation: float = 0.311
+    deviation_of_depth: float = 0.0652
+    distance: float = 0.244
     # The shape grows with the stretches of the ends, and with their difference.
-    base: float = 0.121
-    own_end: float = 0.0683
-    other_end: float = 0.346
+    base: float = 0.118
+    own_end: float = 0.0774
+    other_end: float = 0.416
     lead: float = 1.5  # the other end counts only while it leads this one by so much
-    skew: float = 0.103
-    lightest: float = 0.159
-    heaviest: float = 0.466  # that of Pareto(2) is 1/2
+    skew: float = 0.106
+    lightest: float = 0.163
+    heaviest: float = 0.477  # that of Pareto(2) is 1/2
     # On top comes doubt, where values are few, or repeat but lie on no regular grid.
-    few_values: float = 2.5
-    few_kinds: float = 0.919
-    levels: float = 0.00769
-    depth: float = 11.5  # the allowance for the values between a cut and its anchor
-    power: float = 0.524  # k values beyond a cut count as k to this power
+    few_values: float = 2.65
+    few_kinds: float = 0.987
+    levels: float = 0.06
+    depth: float = 11.0  # the allowance for the values between a cut and its anchor
+    power: float = 0.493  # k values beyond a cut count as k to this power
     # Alpha is shared among all the cuts and anchors, at this price.
-    price: float = 3.23
-    price_of_count: float = 2.17
-    rebate: float = 0.595  # for a value that repeats more than its neighbours: a code
+    price: float = 2.94
+    price_of_count: float = 1.91
+    rebate: float = 0.657  # for a value that repeats more than its neighbours: a code
 
 
 FITTED = Constants()

@@ -9,7 +9,7 @@ from .._arrays import Floats
 from .._column.column_fit import ColumnFit
 from .._column.run import fit_columns
 from .._column.settings import Column, Settings
-from .._column.tail_evidence import FITTED
+from .._column.tail_evidence import Constants
 from .._laws.families import ANY, Family, get_family_or_any
 from .._procedures.base import TIE
 from .._procedures.likelihood_rule import LikelihoodBP
@@ -32,11 +32,10 @@ def read_standardized_family(spec: Any) -> Family:
 
 
 def judge_errors(
-    errors: Floats, family: Family, alpha: float, alternative: str, heaviest: float
+    errors: Floats, family: Family, alpha: float, alternative: str, tail: Constants
 ) -> ColumnFit:
-    """Test columns of standardized errors; under "any", with this `heaviest` tail."""
-    constants = FITTED._replace(heaviest=heaviest)
-    settings = Settings(LikelihoodBP, alpha, alternative, constants)
+    """Test columns of standardized errors; under "any", with these constants."""
+    settings = Settings(LikelihoodBP, alpha, alternative, tail)
     # Where a relation is all but exact, most errors are tiny, and show no scale.
     n = (~np.isnan(errors)).sum(axis=0)
     is_exact = 2 * (np.abs(errors) < _TINY).sum(axis=0) > n

@@ -1,4 +1,4 @@
-"""Predict each value of a series from its neighbours in time, and find its period.
+"""Predict each value of a series from its neighbours in time.
 
 A series is taken as the sum of noise, a level that wanders, a slope that wanders, and a
 season. Given their variances, the best prediction from any set of neighbours follows by
@@ -11,7 +11,6 @@ from itertools import product
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft, signal
 
 from .._arrays import Bools, Floats, Ints
 
@@ -21,11 +20,10 @@ _VAST = 1e3  # a variance that leaves a slope or a season wholly to the data
 # The variances of a step in the level and in the slope, over that of the noise.
 _LEVELS, _SLOPES = (0, 0.05, 0.3, 1.5, 10, 100), (0.003, 0.1, 3, 100)
 # The variance of the season, and of its change in a period, over all the others.
-_SEASONALS = (1, 0), (_VAST, 0), (_VAST, 0.3), (_VAST, 3)
+_FIXED = _VAST**2  # even a tall pulse must cancel
+_SEASONALS = (_FIXED, 0), (_FIXED, 0.3), (_FIXED, 3)
 _TRIED = 600  # values on which the variances are compared
-_SEARCHED, _PEAKS = 2**15, 3  # values in which a period is sought, and periods tried
-# In standard errors: the likeness that suggests a period, and the gain that proves it.
-_BEYOND_CHANCE, _CLEARLY = 4, 2.5
+_CLEARLY = 2.5  # in standard errors; the gain that proves a period
 _WORTHWHILE = 0.01  # the least such gain, in the log of the errors
 _BATCH = 2**12  # values predicted at once
 
@@ -195,7 +193,7 @@ def choose_model(x: Floats, is_real: Bools, periods: list[int]) -> Model:
 
     A later one of the `periods` must beat an earlier one clearly.
     """
-    best, n = Model(periods[0], (1, 1, 0, 0, _VAST * bool(periods[0]), 0)), len(x)
+    best, n = Model(periods[0], (1, 1, 0, 0, _FIXED * bool(periods[0]), 0)), len(x)
     for period in periods[len(periods) > 1 :]:
         seasons = int(np.clip(n // (5 * period), 1, _SEASONS)) if period else 0
         rivals = [period] if len(periods) == 1 else [best.period, period]
@@ -222,21 +220,3 @@ def choose_model(x: Floats, is_real: Bools, periods: list[int]) -> Model:
         winner = -1 if is_better else 0
         best = _candidates(rivals[winner], seasons)[0][winners[winner]]
     return best
-
-
-def likely_periods(x: Floats) -> list[int]:
-    """Lags at which the series or its changes repeat the best; shortest first."""
-    x, periods = x[:_SEARCHED], set()
-    longest = (len(x) - 2 * NEAR) // 2
-    for y in (np.diff(x), signal.detrend(x)) if longest >= 2 else ():
-        y = y.clip(*np.quantile(y, [0.02, 0.98]))
-        spectrum = np.abs(fft.rfft(y - y.mean(), 2 * len(y))) ** 2
-        likeness = fft.irfft(spectrum)[: longest + 2]
-        least = min(_BEYOND_CHANCE / np.sqrt(len(y)), 0.45)
-        peaks = signal.find_peaks(likeness, height=least * likeness[0] + 1e-9)[0]
-        for peak in peaks[np.argsort(-likeness[peaks])[:_PEAKS]].tolist():
-            # A multiple of the period is about as like as the period itself.
-            is_alike = likeness[peaks] > 0.7 * likeness[peak]
-            divisors = peaks[(peak % peaks == 0) & is_alike]
-            periods.add(int(divisors[0]))
-    return sorted(periods)

@@ -5,26 +5,27 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Floats
+from .._arrays import Bools, Floats, Ints
 from .._column.judgement import Panel
+from .._column.repeats import note_copies
 from .._column.result import OutlierTestResult, check_match, verdict_fields
-from .._column.settings import Settings
+from .._column.run import fit_columns
+from .._column.settings import Column, Settings
+from .._column.tail_evidence import FITTED, LARGEST_GROUP
 from .._docstrings import document
-from .._laws.families import standardize
-from .._notes import REASONS, Kind, Note, name_column, warn_of
+from .._laws.families import ANY, standardize
+from .._notes import REASONS, Kind, Note, list_some, name_column, warn_of
 from .._options import check_count
 from .._procedures.likelihood_rule import LikelihoodBP
 from .._reading.frames import count_rows
 from .._reading.numbers import read_column, row_labels, series_name
-from .._rows.errors import judge_errors, read_standardized_family
+from .._rows.errors import FAR_ERROR, judge_errors, read_standardized_family
 from .spikes import measure_series
-from .stamps import place_in_time
+from .stamps import NOWHERE, place_in_time
 
-# Nothing nearer is flagged under a named family. It is within the bounds of any clean
-# normal series, so it costs no alpha.
-_LEAST_RESIDUAL = 2.5
-_HEAVIEST = 0.28  # the tail test's limit for these errors: a little over that of t(4)
-_CAUTION = 3  # in a short series the local spread is rough, so clean values can glare
+_TAIL = FITTED._replace(
+    lightest=0.26, heaviest=0.26, depth=2.5, few_values=0.5, few_kinds=0
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -110,37 +111,54 @@ def series_test(
     """
     settings = Settings(LikelihoodBP, alpha, alternative)
     law = read_standardized_family(family)
-    values, name, index = read_column(x), series_name(x), row_labels(x)
-    n = int(np.count_nonzero(~np.isnan(values)))
-    max_run = check_count("max_run", max_run, 1)
-    if n < settings.fewest:
+    if hasattr(type(x), "columns"):
         raise ValueError(
-            f"{name_column(name)} has {n} usable values, and this test needs at least "
-            f"{settings.fewest}. Collect more."
+            "x must be one-dimensional, and is a table. Pass a pandas series with the "
+            "time as its index, such as df.set_index('time')['value']; for polars or "
+            "Arrow, call .to_pandas() first. Or pass the values alone, in time order."
         )
-    places = place_in_time(index, len(values))
-    grid = np.full(places.max() + 1, np.nan)
-    grid[places] = values
-    spikes = measure_series(
-        grid, _read_period(period, len(grid)), max(1, min(max_run, n // 10))
-    )
-    expected, residuals = spikes.expected[places], spikes.residuals[places]
+    values, name, index = read_column(x), series_name(x), row_labels(x)
+    max_run = check_count("max_run", max_run, 1)
+    places, calendar = place_in_time(index, values)
+    is_placed = (places != NOWHERE) & ~np.isnan(values)
+    grid = np.full(places.max(initial=0) + 1, np.nan)
+    grid[places[is_placed]] = values[is_placed]
+    if (count := int(np.count_nonzero(~np.isnan(grid)))) < settings.fewest:
+        raise ValueError(
+            f"{name_column(name)} has {count} usable values, and this test needs at "
+            f"least {settings.fewest}. Collect more."
+        )
+    max_run = max(1, min(max_run, count // 10))
+    spikes = measure_series(grid, _read_period(period, len(grid)), calendar, max_run)
+    shared, is_lesser = _join_excursions(spikes.residuals)
+    tested = np.where(is_lesser, np.nan, shared)[:, None]
+    test = judge_errors(tested, law, settings.alpha, alternative, _TAIL)
+    expected = np.where(places == NOWHERE, np.nan, spikes.expected[places])
+    residuals = np.where(is_placed, shared[places], np.nan)
+    is_flagged = (residuals < test.lower) | (residuals > test.upper)
 
-    test = judge_errors(residuals[:, None], law, settings.alpha, alternative, _HEAVIEST)
-    is_constant = np.nanmin(values) == np.nanmax(values)
-    notes = [Note(Kind.CONSTANT, 0)] if is_constant else []
+    is_constant = np.nanmin(grid) == np.nanmax(grid)
     test = replace(
         test,
+        n=np.array([is_placed.sum()]),
+        n_outliers=np.array([is_flagged.sum()]),
         untested={0: REASONS[Kind.CONSTANT]} if is_constant else {},
-        spec=[law.spec],
     )
-    if test.n_outliers[0]:
-        notes += [
-            note
-            for note in test.notes
-            if note.kind in (Kind.MISFIT, Kind.MANY_FLAGS, Kind.HALF)
+    notes = [Note(Kind.CONSTANT, 0)] if is_constant else []
+    if is_flagged.any():
+        doubted = (Kind.MISFIT, Kind.MANY_FLAGS, Kind.HALF)
+        notes += [note for note in test.notes if note.kind in doubted]
+    rows = np.zeros(len(grid), dtype=np.intp)
+    rows[places[is_placed]] = is_placed.nonzero()[0]
+    kept = np.where(is_flagged[rows], np.nan, grid)
+    if runs := _long_runs(kept, max_run, spikes.period, settings):
+        labels = np.arange(len(values)) if index is None else index
+        names = [
+            f"{len(run)} from {labels[rows[run[0]]]} to {labels[rows[run[-1]]]}"
+            for run in runs
         ]
-    warn_of(notes, [name])
+        notes.append(Note(Kind.LONG_RUN, 0, list_some(names, 3)))
+    warn_of(notes + note_copies(values[is_flagged], count, 0), [name])
     zscores = standardize(residuals, test.location, test.scale)
     fields = verdict_fields(
         test, residuals, zscores, index, [values, expected, residuals]
@@ -161,6 +179,40 @@ def series_test(
         period=spikes.period or None,
         _values=values.copy(),
     )
+
+
+def _join_excursions(residuals: Floats) -> tuple[Floats, Bools]:
+    """Give neighbouring far errors the residual of their largest, and mark the lesser.
+
+    Such an excursion is one event: it is tested once, and flagged whole.
+    """
+    shared, is_lesser = residuals.copy(), np.zeros(len(residuals), dtype=bool)
+    for sign in (1, -1):
+        places = (sign * residuals > FAR_ERROR).nonzero()[0]
+        is_first = np.diff(places, prepend=-2) > 1
+        peaks = np.maximum.reduceat(sign * residuals[places], is_first.nonzero()[0])
+        shared[places], is_lesser[places] = (
+            sign * peaks[is_first.cumsum() - 1],
+            ~is_first,
+        )
+    return shared, is_lesser
+
+
+def _long_runs(
+    grid: Floats, max_run: int, period: int, settings: Settings
+) -> list[Ints]:
+    """The places of each long run that the tail test of the plain values flags."""
+    test = fit_columns(grid[:, None], [Column(None, ANY, "auto")], settings)
+    there = (~np.isnan(grid)).nonzero()[0]
+    ranks = ((grid[there] < test.lower) | (grid[there] > test.upper)).nonzero()[0]
+    runs = np.split(there[ranks], (np.diff(ranks) > 1).nonzero()[0] + 1)
+    runs = [run for run in runs if len(run) > max_run]
+    # What comes in most seasons, or often and for long, is a state, such as being off.
+    is_seasonal = 2 * len(runs) * period > len(grid)
+    is_state = len(runs) > 2 and (
+        is_seasonal or len(ranks) > LARGEST_GROUP * len(there)
+    )
+    return [] if is_state else sorted(runs, key=len, reverse=True)
 
 
 def _read_period(period: Any, length: int) -> int | None:

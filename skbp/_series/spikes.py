@@ -4,18 +4,20 @@
    suspects are the short runs that stand off a running median.
 2. Where the past and the future disagree, the level has changed. A value is then judged
    from the side that it fits better: an outlier must be odd from both.
-3. Errors are divided by the spread of those around them, where that is not the usual.
+3. Errors are divided by the spread of those around them, where that is not the usual,
+   or by that of their moment in the season.
 
-The constants were tuned on the tuning series of ``benchmarks/series.py``.
+The constants were chosen on the tuning series of ``benchmarks/series.py`` and
+``known_events.py``.
 """
 
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage, special
+from scipy import ndimage, special, stats
 
-from .._arrays import Bools, Floats
-from .._column.description import FEW
+from .._arrays import Bools, Floats, sort_rows, take
+from .._column.description import FEW, describe
 from .._column.values import rough_spread
 from .neighbours import (
     NEAR,
@@ -23,10 +25,10 @@ from .neighbours import (
     Predictions,
     affected,
     choose_model,
-    likely_periods,
     predict_all,
     update,
 )
+from .periods import is_plain, likely_periods, period_of_pulses
 
 _LEAST_CUT = 3.5  # the loose cut, in spreads; it grows with the length of the series
 _DISAGREE = 4  # in spreads of their difference
@@ -34,6 +36,9 @@ _WINDOW = 24  # errors on each side that give the local spread
 _UNUSUAL = 1.5  # the factor by which that must differ from the usual spread
 _QUIET = 6  # for a smaller spread, the factor is at least the log of n over this
 _OFF_THE_MEDIAN = 5  # in mean changes; for the rest of the run, half as far will do
+_IDLE = 8  # no spread is under the errors' 98th percentile, divided by this
+_OWN_SPREAD = 2.5  # a moment of the season needs errors this many times the usual
+_WIDEST = 50  # a running median that reaches further is taken of a sample
 _OFTEN = 0.01  # departures a step, from which they are no spikes
 _ROUNDS = 8
 _FURTHEST, _LEAST_SPREAD = 1e30, 1e-7  # in spreads of the series
@@ -45,10 +50,11 @@ class Spikes(NamedTuple):
     expected: Floats
     residuals: Floats
     period: int  # 0 for none
-    is_coarse: bool  # whether the recording step sets the spread
 
 
-def measure_series(values: Floats, period: int | None, max_run: int) -> Spikes:
+def measure_series(
+    values: Floats, period: int | None, calendar: list[int], max_run: int
+) -> Spikes:
     """`values` lie on an even grid. A `period` of None is to be found; 0 is none."""
     known = np.sort(_thin(values[~np.isnan(values)]))
     origin, unit = known[len(known) // 2], rough_spread(known[None])[0]
@@ -56,31 +62,29 @@ def measure_series(values: Floats, period: int | None, max_run: int) -> Spikes:
         x = ((values / 2 - origin / 2) / unit * 2).clip(-_FURTHEST, _FURTHEST)
     is_real, filled = ~np.isnan(x), _fill(x)
     # Without its steady trend, a series can be predicted from fewer neighbours.
-    trend = _slope(filled, min(period or NEAR, len(x) - 1)) * np.arange(len(x))
+    trend = _slope(filled, period or NEAR) * np.arange(len(x))
     x, filled = x - trend, filled - trend
-    periods = [0, *likely_periods(filled)] if period is None else [period]
+
+    periods, calendar = [period or 0], [each for each in calendar if 3 * each <= len(x)]
+    if period is None:
+        changes = np.diff(filled)
+        pulses = period_of_pulses(
+            changes / (_mean_nearby(np.abs(changes)) + _LEAST_SPREAD)
+        )
+        others = sorted(likely_periods(filled).union(calendar) - {pulses})
+        periods = [pulses, *(each for each in others if each % max(pulses, 1) == 0)]
     is_suspect, smooth = _stand_off(filled, periods[0], max_run)
-    model = choose_model(
-        np.where(is_suspect, smooth, filled), is_real & ~is_suspect, periods
-    )
+    cleaned, is_trusted = np.where(is_suspect, smooth, filled), is_real & ~is_suspect
+    model = choose_model(cleaned, is_trusted, periods)
+    # A smooth day adds little to the nearest values, but its spread may have a season.
+    for each in calendar if period is None else ():
+        if not model.period and is_plain(cleaned, each):
+            model = choose_model(cleaned, is_trusted, [each])
     if model.period != periods[0]:
         is_suspect = _stand_off(filled, model.period, max_run)[0]
-    first = is_suspect & is_real
-    expected, residuals, is_suspect = _screen(x, first, model, max_run)
-    # In a short series, the suspects and gaps that are left may have swayed the choice.
-    if len(x) < _SAMPLE and ((is_suspect != first).any() or not is_real.all()):
-        is_trusted = is_real & ~is_suspect
-        better = choose_model(np.where(is_trusted, x, expected), is_trusted, periods)
-        if better != model:
-            model = better
-            expected, residuals, _ = _screen(x, is_suspect, model, max_run)
-    errors = np.abs(_thin((x - expected)[is_real]))
-    floor = _least_spread(x, model.period, max_run)
-    is_coarse = bool(errors.clip(max=_LEAST_CUT * floor).mean() < _NORMAL_MEAN * floor)
+    expected, residuals = _screen(x, is_suspect & is_real, model, max_run)
     with np.errstate(over="ignore"):
-        return Spikes(
-            origin + unit * (expected + trend), residuals, model.period, is_coarse
-        )
+        return Spikes(origin + unit * (expected + trend), residuals, model.period)
 
 
 def _thin(x: np.ndarray) -> np.ndarray:
@@ -88,7 +92,16 @@ def _thin(x: np.ndarray) -> np.ndarray:
 
 
 def _slope(x: Floats, lag: int) -> float:
+    if len(x) < 3 * lag and len(x) < _WINDOW:  # two spikes would be in most differences
+        return float(stats.siegelslopes(x)[0])
+    lag = min(lag, len(x) - 1)
     return float(np.median(_thin(x[lag:] - x[:-lag]))) / lag
+
+
+def _mean_nearby(sizes: Floats) -> Floats:
+    window = np.ones(min(2 * _WINDOW, len(sizes)))
+    counts = np.convolve(np.ones(len(sizes)), window, "same")
+    return np.convolve(sizes, window, "same") / counts
 
 
 def _fill(x: Floats) -> Floats:
@@ -103,16 +116,17 @@ def _stand_off(x: Floats, period: int, max_run: int) -> tuple[Bools, Floats]:
     lag = min(max(period, 1) * -(-2 * reach // max(period, 1)), n - 1)
     pattern = _slope(x, lag) * np.arange(n)
     if period and n >= 3 * period:
-        level = _running_median(x - pattern, period // 2)
         seasons = min(n, max(_SAMPLE, 9 * period)) // period
-        by_phase = (x - pattern - level)[: seasons * period].reshape(seasons, period)
+        by_phase = (x - pattern)[: seasons * period].reshape(seasons, period)
+        by_phase -= np.median(by_phase - by_phase[0], axis=1, keepdims=True)
         pattern += np.tile(np.median(by_phase, axis=0), n // period + 1)[:n]
     rest = x - pattern
     median = _running_median(rest, reach)
-    changes = np.abs(np.diff(rest, prepend=rest[1]))
-    window = np.ones(min(2 * _WINDOW, n))
-    usual = np.convolve(changes, window, "same")
-    usual /= np.convolve(np.ones(n), window, "same")
+    usual = _mean_nearby(np.abs(np.diff(rest, prepend=rest[1])))
+    if n < 2 * _WINDOW:  # two spikes would make most of that mean
+        usual = usual.clip(
+            max=3 * np.quantile(np.abs(rest - median), 0.75, method="lower")
+        )
     distances = np.abs(rest - median) / (usual + _LEAST_SPREAD)
     runs, count = ndimage.label(distances > _OFF_THE_MEDIAN / 2)
     is_far = np.bincount(runs[distances > _OFF_THE_MEDIAN], minlength=count + 1) > 0
@@ -121,6 +135,8 @@ def _stand_off(x: Floats, period: int, max_run: int) -> tuple[Bools, Floats]:
 
 def _running_median(x: Floats, reach: int) -> Floats:
     """Near an end, the window stays where it last fitted."""
+    if (stride := 1 + reach // _WIDEST) > 1:
+        return _running_median(x[::stride], reach // stride).repeat(stride)[: len(x)]
     median = ndimage.median_filter(x, 2 * reach + 1)
     median[:reach], median[len(x) - reach :] = median[reach], median[-reach - 1]
     return median
@@ -136,7 +152,7 @@ def _short(marks: Bools, max_run: int) -> Bools:
 
 def _screen(
     x: Floats, is_suspect: Bools, model: Model, max_run: int
-) -> tuple[Floats, Floats, Bools]:
+) -> tuple[Floats, Floats]:
     """Readmit suspects and add new ones, largest first, until they stay the same."""
     cut = max(_LEAST_CUT, -special.ndtri(0.1 / len(x)))
     floor = max(_LEAST_SPREAD, _least_spread(x, model.period, max_run))
@@ -156,7 +172,7 @@ def _screen(
             break
         is_suspect, trusted = wanted, np.where(wanted, np.nan, x)
         update(predictions, trusted, model, affected(changed, trusted, model))
-    return expected, residuals, is_suspect
+    return expected, residuals
 
 
 def _least_spread(x: Floats, period: int, max_run: int) -> float:
@@ -178,17 +194,14 @@ def _least_spread(x: Floats, period: int, max_run: int) -> float:
 
 
 def _rounding(x: Floats, period: int) -> float:
-    """Half the recording step: the least change that keeps recurring."""
+    """Half the step in which the changes were recorded, if that step keeps recurring."""
     changes = _thin(x[max(period, 1) :] - x[: -max(period, 1)])
-    changes = np.sort(changes[~np.isnan(changes)])
-    if not len(changes):
+    changes = np.sort(changes[~np.isnan(changes)]).round(7)
+    if not len(changes) or changes[0] == changes[-1]:
         return 0
-    sizes, counts = np.unique(
-        np.abs(changes - changes[len(changes) // 2]).round(7), return_counts=True
-    )
-    sizes, counts = sizes[sizes > 0], counts[sizes > 0]
-    recurs = (counts >= FEW) & (counts.cumsum() - counts < counts)
-    return sizes[recurs][0] / 2 if recurs.any() else 0
+    step = describe(changes[None]).data_step[0]
+    sizes = np.abs(changes - changes[len(changes) // 2])
+    return step / 2 if np.isclose(sizes, step, rtol=0.01).sum() >= FEW else 0
 
 
 def _standardize(
@@ -197,19 +210,13 @@ def _standardize(
     """Return each value's expected one, and its standardized error."""
     (both, past, future), variances = predictions
     usual = np.median(_thin(variances[0]))
-    worse = _one_side_over_both(x, is_trusted, predictions)
-
-    def deviation(variance: Floats) -> Floats:
-        excess = (worse**2 - 1) * np.maximum(variance - usual, 0)
-        return np.sqrt((variance + excess) / usual)
-
-    expected, errors = both.copy(), (x - both) / deviation(variances[0])
+    expected, errors = both.copy(), (x - both) * np.sqrt(usual / variances[0])
     spread = _local_spread(errors, is_trusted, floor)
     for _ in range(2):  # a change of level widens the first spread, and may hide in it
-        allowed = (_DISAGREE * worse * spread) ** 2 * variances[3]
+        allowed = (_DISAGREE * spread) ** 2 * variances[3]
         places = ((past - future) ** 2 * usual > allowed).nonzero()[0]
         sides = x[places] - predictions.expected[1:, places]
-        sides /= deviation(variances[1:3, places])
+        sides *= np.sqrt(usual / variances[1:3, places])
         better = np.abs(sides).argmin(axis=0)
         errors[places] = sides[better, np.arange(len(places))]
         expected[places] = predictions.expected[1 + better, places]
@@ -224,26 +231,19 @@ def _standardize(
         jump = np.abs(x[beside] - x[places]).max(axis=0)
         is_level = is_trusted[beside].all(axis=0) & (2 * jump < np.abs(errors[places]))
         errors[places[is_level]] = np.copysign(jump, errors[places])[is_level]
-    else:  # at an end, a prediction leans on the next season, and shares its noise
-        first = np.arange(min(NEAR, len(x)))
-        for end, inward in (first, period), (len(x) - 1 - first, -period):
-            next_season = spread.take(end + inward, mode="clip")
-            spread[end] = np.maximum(spread[end], next_season)
+    elif len(x) >= 3 * period:
+        spread = np.maximum(spread, _spread_by_phase(errors, spread, period))
     return expected, errors / spread
 
 
-def _one_side_over_both(
-    x: Floats, is_trusted: Bools, predictions: Predictions
-) -> float:
-    """How much worse one side alone predicts than the model says; at least 1."""
-    expected, variances = predictions
-    some = _thin(np.arange(len(x)))
-    some = some[is_trusted[some] & np.isfinite(variances[3, some])]
-    if len(some) < _WINDOW:
-        return 1.0
-    sizes = np.abs(x[some] - expected[:, some]) / np.sqrt(variances[:3, some])
-    typical = np.quantile(sizes, 0.75, axis=1)
-    return max(1, typical[1:].mean() / max(typical[0], _LEAST_SPREAD))
+def _spread_by_phase(errors: Floats, spread: Floats, period: int) -> Floats:
+    """Where a moment of the season often has large errors, their spread; else 0."""
+    gaps = -len(errors) % period
+    sizes = np.append(np.abs(errors), np.full(gaps, np.nan)).reshape(-1, period)
+    by_phase, counts = sort_rows(sizes.T)
+    quartiles = take(by_phase, (3 * (counts[:, None] - 1) // 4).clip(0))[:, 0]
+    quartiles = np.resize(quartiles * (counts >= 3), len(errors))
+    return np.where(quartiles > _OWN_SPREAD * spread, _UNUSUAL * quartiles, 0)
 
 
 def _local_spread(errors: Floats, is_trusted: Bools, floor: float) -> Floats:
@@ -265,4 +265,6 @@ def _local_spread(errors: Floats, is_trusted: Bools, floor: float) -> Floats:
     # A long series has quiet stretches by chance, and they must not inflate its errors.
     least = usual / max(_UNUSUAL, np.log(n) / _QUIET)
     is_usual = (least < local) & (local < _UNUSUAL * usual)
+    # An idle stretch has next to no noise, and must not make a spike of every stir.
+    floor = max(floor, np.quantile(_thin(sizes), 0.98, method="lower") / _IDLE)
     return np.maximum(np.where(is_usual, usual, local) / _NORMAL_MEAN, floor)

@@ -1,78 +1,173 @@
 """Place the values of a series on an even grid of time."""
 
+import re
+import warnings
 from collections.abc import Iterator
-from typing import Any
+from contextlib import suppress
+from datetime import date
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._arrays import Ints
+from .._arrays import Floats, Ints
+from .._column.description import FEW
 from .._notes import Kind, list_some, warn
 from .._options import require
 
+NOWHERE = -1  # in place of the place of a value that no other is near to
 _SPARSEST = 20  # a grid has at most so many places for each value
+_OFF_THE_GRID, _ON_THE_GRID = 0.2, 0.8  # in steps; and the share of gaps within that
+_HOUR = np.timedelta64(1, "h")
+_DATE = re.compile(r"\d{4}-\d\d(\b|T)|\d+([/.-])\w+\2\d\d|.*[A-Za-z]{3}.*\b\d{4}\b")
 
 
-def place_in_time(index: Any, n: int) -> Ints:
-    """Each value's place, from 0. Without a date index, it is its position."""
-    if (stamps := _as_stamps(index)) is None or n < 2:
-        return np.arange(n)
+class Timeline(NamedTuple):
+    places: Ints  # of each value, from 0; a row that is there twice has one
+    calendar: list[int]  # the steps in a day and in a week, where those are whole
+
+
+def place_in_time(index: Any, values: Floats) -> Timeline:
+    """Without a date index, a value's place is its position."""
+    if (stamps := _as_stamps(index)) is None:
+        return Timeline(np.arange(len(values)), [])
     if stamps.hasnans:
         raise ValueError(
             "x has missing time stamps. Drop those values, or fill them in."
         )
     if stamps.has_duplicates:
-        repeated = index[stamps.duplicated()].unique().astype(str).tolist()
-        raise ValueError(
-            f"x has repeated time stamps: {list_some(repeated, 5)}. Keep one value for "
-            "each, as with x.groupby(level=0).mean(), or test each series by itself."
-        )
-    order = stamps.argsort()
+        stamps = _part_repeats(stamps, values)
+    numbers, distinct = stamps.factorize(sort=True)
+    near = _without_strays(distinct)
+    distinct, places = distinct[near], np.full(len(distinct), NOWHERE)
     grids = [
         steps
-        for ticks in _clocks(stamps[order])
+        for ticks in _clocks(distinct)
         if (steps := _count_steps(ticks)) is not None
     ]
     if not grids:
         warn(Kind.IRREGULAR_STAMPS)
-    places = np.zeros(n, dtype=np.intp)
-    places[order[1:]] = min(grids, key=np.sum, default=np.ones(n - 1)).cumsum()
-    return places
+        places[near] = np.arange(len(distinct))
+        return Timeline(places[numbers], [])
+    steps = min(grids, key=np.sum)
+    places[near] = np.append(0, steps.cumsum())
+    hours = np.mean(((distinct[1:] - distinct[:-1]) / _HOUR)[steps == 1].to_numpy())
+    is_by_workday = round(hours) == 24 and steps is not grids[0]
+    lengths = [5] if is_by_workday else [round(each / hours) for each in (24, 168)]
+    return Timeline(places[numbers], [each for each in lengths if each > 2])
 
 
 def _as_stamps(index: Any) -> Any:
+    """The index as dates, or None if it holds none that can be read."""
     if index is None:
+        return None
+    pandas = require("pandas", "A date index")
+    if isinstance(index, pandas.MultiIndex):
+        if any(_holds_dates(level) for level in index.levels):
+            warn(Kind.UNREAD_STAMPS, "has several levels. Keep only that of the dates")
+        return None
+    if isinstance(index, pandas.CategoricalIndex):
+        index = pandas.Index(index.to_list())
+    if not _holds_dates(index):
         return None
     if hasattr(index, "to_timestamp"):  # periods
         return index.to_timestamp()
-    pandas = require("pandas", "A date index")
     if index.dtype.kind == "m":
         return pandas.Timestamp(0) + pandas.TimedeltaIndex(index)
-    if index.dtype.kind == "M" or index.inferred_type in ("date", "datetime"):
+    if index.dtype.kind == "M":
         return pandas.DatetimeIndex(index)
+    return _parse(index, pandas)
+
+
+def _holds_dates(index: Any) -> bool:
+    if index.dtype.kind in "mM" or hasattr(index, "to_timestamp"):
+        return True
+    first = next(iter(index.dropna()), None)
+    return isinstance(first, date) or (
+        isinstance(first, str) and bool(_DATE.match(first))
+    )
+
+
+def _parse(index: Any, pandas: Any) -> Any:
+    """Read text and date objects, if there is only one way to."""
+    first, readings = str(index.dropna()[0]), []
+    has_offset = bool(re.search(r":\d\d(\.\d+)? ?(Z|[+-]\d\d(:?\d\d)?)$", first))
+    ways: list[dict[str, Any]] = [{"dayfirst": False}, {"dayfirst": True}]
+    if first[:4].isdigit():
+        ways = [{"format": "ISO8601"}]
+    for way in ways:
+        with warnings.catch_warnings(), suppress(ValueError, TypeError, OverflowError):
+            warnings.simplefilter("ignore")  # pandas says that it had to guess
+            readings.append(pandas.to_datetime(index, utc=has_offset, **way))
+    if readings and readings[0].equals(readings[-1]):
+        return readings[0]
+    advice = "Convert it with pandas.to_datetime and a `format`"
+    warn(
+        Kind.UNREAD_STAMPS, f"is text such as {first!r}, with no sure reading. {advice}"
+    )
     return None
+
+
+def _part_repeats(stamps: Any, values: Floats) -> Any:
+    """Allow for the hour that repeats when summer time ends; refuse other conflicts."""
+    pandas = require("pandas", "A date index")
+    kinds = pandas.Series(values, stamps).groupby(level=0).nunique()
+    conflicts = kinds.index[kinds > 1]
+    # Clocks go back in the small hours of a weekend, in the autumn of either hemisphere.
+    is_autumn = conflicts.month.isin([3, 4, 9, 10, 11]) & (conflicts.dayofweek >= 5)
+    is_night = is_autumn & (conflicts.hour < 4) & (stamps.tz is None)
+    shifts, is_second = np.zeros(len(stamps), dtype=np.intp), stamps.duplicated()
+    for hour in conflicts[is_night].floor("h").unique():
+        is_within = stamps.floor("h") == hour
+        is_logged = (
+            stamps == stamps[is_within].min() - _HOUR
+        ).any() or is_within.sum() > 2
+        if is_logged and is_within.sum() <= 2 * stamps[is_within].nunique():
+            shifts += (stamps >= hour + _HOUR) | (is_within & is_second)
+            conflicts = conflicts[conflicts.floor("h") != hour]
+    if len(conflicts):
+        raise ValueError(
+            f"x has repeated time stamps: {list_some(conflicts.astype(str).tolist(), 5)}"
+            ", with different values. Keep one value for each, as with "
+            "x.groupby(level=0).mean(), or test each series by itself."
+        )
+    return stamps + shifts * _HOUR
+
+
+def _without_strays(stamps: Any) -> slice:
+    """Leave out a few first or last stamps that lie further off than all the rest span."""
+    ticks, start, stop = stamps.asi8.astype(float), 0, len(stamps)
+    if stop > 4 * FEW:
+        span = ticks[-FEW] - ticks[FEW - 1]
+        is_break = np.diff(ticks) > span
+        start += (is_break[: FEW - 1].nonzero()[0] + 1).max(initial=0)
+        stop -= (is_break[:-FEW:-1].nonzero()[0] + 1).max(initial=0)
+    if strays := stamps[:start].append(stamps[stop:]).astype(str).tolist():
+        warn(Kind.STRAY_STAMPS, list_some(strays))
+    return slice(start, stop)
 
 
 def _clocks(stamps: Any) -> Iterator[Ints]:
     """Count sorted stamps in each way in which they could be regular."""
-    yield stamps.asi8
-    # Over a change to summer time, days are regular only by the clock on the wall.
-    local = stamps.tz_localize(None).to_numpy()
-    yield local.astype(np.int64)
-    if np.diff(local).min() < np.timedelta64(12, "h"):
+    if len(stamps) < 2:
         return
+    yield stamps.asi8
+    local = stamps.tz_localize(None).to_numpy()
     days = local.astype("M8[D]")
-    yield days.astype(np.int64)
-    if np.is_busday(days).all():
+    if np.diff(local).min() >= 12 * _HOUR and np.is_busday(days).all():
         yield np.busday_count(days[0], days)
-    # A month's first and last working days lie a few days off.
-    if np.diff(days).min() >= np.timedelta64(25, "D"):
-        yield days.astype("M8[M]").astype(np.int64)
 
 
 def _count_steps(ticks: Ints) -> Ints | None:
-    """How many steps lie between neighbours; None if there is no regular step."""
-    gaps = np.diff(ticks)
-    if (step := gaps.min()) <= 0 or (gaps % step).any() or np.mean(gaps == step) < 0.5:
+    """How many steps lie between neighbours; None if there is no regular step.
+
+    Stamps may be a little off: loggers are late, and months and days differ in length.
+    """
+    gaps = np.diff(ticks).astype(float)
+    usual = np.quantile(gaps, 0.5, method="lower")
+    if usual <= 0:
         return None
-    steps = np.minimum(gaps // step, len(ticks))  # nothing is predicted across more
-    return steps if steps.mean() <= _SPARSEST else None
+    steps = gaps / gaps[np.abs(gaps / usual - 1) < _OFF_THE_GRID].mean()
+    is_whole = (np.abs(steps - steps.round()) < _OFF_THE_GRID) & (steps > 0.5)
+    steps = steps.round().clip(1, len(ticks))  # nothing is predicted across more
+    is_regular = is_whole.mean() >= _ON_THE_GRID and steps.mean() <= _SPARSEST
+    return steps.astype(np.intp) if is_regular else None

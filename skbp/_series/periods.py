@@ -1,0 +1,75 @@
+"""Where to look for the period of a series."""
+
+import numpy as np
+from scipy import fft, ndimage, signal, special
+
+from .._arrays import Bools, Floats
+from .neighbours import NEAR
+
+_SEARCHED, _PEAKS = 2**15, 3  # values in which a period is sought, and periods tried
+_BEYOND_CHANCE = 4  # in standard errors; the likeness that suggests a period
+_PLAIN = 0.3  # the correlation at which a day or a week is plain to see
+# In mean changes. Low pulses need the low cut; few stand out only over a higher one.
+_JUMPS = (3, 4, 6)
+_RECURRENCES = 3  # fewer could be errors that happen to be evenly spaced
+
+
+def _likeness(y: Floats, longest: int) -> Floats:
+    """The sum of ``y[t] * y[t + lag]``, for each lag from 0 to `longest`."""
+    size = fft.next_fast_len(2 * len(y), real=True)
+    return fft.irfft(np.abs(fft.rfft(y, size)) ** 2, size)[: longest + 1]
+
+
+def _tamed(y: Floats) -> Floats:
+    y = y.clip(*np.quantile(y, [0.02, 0.98]))
+    return y - y.mean()
+
+
+def likely_periods(x: Floats) -> set[int]:
+    """Lags at which the series or its changes repeat the best."""
+    x, periods = x[:_SEARCHED], set()
+    longest = (len(x) - 2 * NEAR) // 2
+    for y in (np.diff(x), signal.detrend(x)) if longest >= 2 else ():
+        likeness = _likeness(_tamed(y), longest + 1)
+        least = min(_BEYOND_CHANCE / np.sqrt(len(y)), 0.45)
+        peaks = signal.find_peaks(likeness, height=least * likeness[0] + 1e-9)[0]
+        for peak in peaks[np.argsort(-likeness[peaks])[:_PEAKS]].tolist():
+            # A multiple of the period is about as like as the period itself.
+            is_alike = likeness[peaks] > 0.7 * likeness[peak]
+            divisors = peaks[(peak % peaks == 0) & is_alike]
+            periods.add(int(divisors[0]))
+    return periods
+
+
+def period_of_pulses(rises: Floats) -> int:
+    """The lag at which sharp rises recur in most seasons, beyond chance; or 0.
+
+    Narrow pulses hold too little of a series for `likely_periods` to see them.
+    """
+    return next(filter(None, (_recurrence(rises > least) for least in _JUMPS)), 0)
+
+
+def _recurrence(is_jump: Bools) -> int:
+    n, count = len(is_jump), int(is_jump.sum())
+    if count <= _RECURRENCES:
+        return 0
+    pairs = _likeness(is_jump * 1.0, n // _RECURRENCES).round()
+    lags = (pairs >= _RECURRENCES).nonzero()[0][1:]
+    lags = lags[(lags > 1) & (2 * pairs[lags] >= n / lags - 1)]
+    chances = special.gammainc(
+        pairs[lags], count * (count - 1) * (n - lags) / n**2
+    )  # Poisson's
+    period, explained = 0, 0.0
+    for lag in lags[chances < 0.05 / n].tolist():
+        # A longer period must explain clearly more, as a week does beside its days.
+        recurring = min(pairs[lag] * n / (n - lag), count)
+        if not period or recurring > explained + 1 + np.sqrt(count - explained):
+            period, explained = lag, recurring
+    return period
+
+
+def is_plain(x: Floats, period: int) -> bool:
+    """Say whether the series is plainly like itself a period later."""
+    y = _tamed(x - ndimage.uniform_filter1d(x, period))
+    least = max(_PLAIN, _BEYOND_CHANCE / np.sqrt(len(y)))
+    return bool(y[period:] @ y[:-period] > least * (y @ y))
