@@ -3,8 +3,8 @@
 The logs are not part of this project. Pass a folder that holds each source as
 NAME.parquet, a long table of series, time, value and label; nab has a window too.
 
-- An *event* is a run of labelled rows, and is *short* if it has at most ten. It is found
-  if a flag lies within one row. In nab an event is one stamp: it is short if the
+- An *event* is a run of labelled rows, and is *short* if it has at most ten. It is
+  found if a flag lies within one row. In nab an event is one stamp: it is short if the
   excursion there is at most ten rows wide at half height, and can otherwise be hit
   anywhere in its window.
 - A *false alarm* is a cluster of flags, at most three rows apart, with none within two

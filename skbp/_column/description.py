@@ -31,7 +31,7 @@ MANY = 0.1  # the share of the rows from which they are one
 _COMMON_ROWS = 10
 OUTNUMBERS = 3  # "far more rows" are this many times as many
 _NEIGHBOUR = 1.6  # in steps: one, but not two
-STRAY = 16  # a value this many times as rare as the commonest may be off the grid
+_STRAY = 16  # a value this many times as rare as the commonest may be off the grid
 _SAME_GAP = 0.015  # gaps within this share of the step are one step
 _RARE = 0.05  # spikes with so small a chance are no part of the bulk
 
@@ -347,7 +347,7 @@ def _capped(counts: Ints) -> Ints:
 def _without_strays(counts: Ints) -> Ints:
     """Leave out rare values, which would split the gaps between frequent ones."""
     total = counts.sum(axis=1)
-    is_frequent = counts > np.maximum(1, counts.max(axis=1, keepdims=True) / STRAY)
+    is_frequent = counts > np.maximum(1, counts.max(axis=1, keepdims=True) / _STRAY)
     frequent, kinds = counts * is_frequent, is_frequent.sum(axis=1)
     held = frequent.sum(axis=1)
     # A value, one neighbour and a repeated outlier must not pass for a grid of two.

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from .._arrays import Bools, Floats, Ints
-from .._column.description import STRAY
+from .._column.description import describe
 from .._column.judgement import Panel
 from .._laws.families import logarithm
 from .._notes import count_outliers
@@ -230,12 +230,11 @@ def _bin_edges(y: Floats, low: float, high: float) -> Floats:
     """Equal bins; on a grid, a whole number of steps wide, or they would stripe."""
     width = (high - low) / np.clip(4 * len(y) ** (1 / 3), 12, 80)
     distinct, counts = np.unique(y, return_counts=True)
-    is_tied = len(distinct) < len(y) / 2
-    distinct = distinct[counts >= counts.max(initial=0) / STRAY]
-    if is_tied and len(distinct) > 1:
-        step = np.median(np.diff(distinct))
+    is_tied = 1 < len(distinct) < len(y) / 2
+    if is_tied and (step := describe(np.sort(y)[None]).data_step[0]):
+        edge = distinct[counts.argmax()] - step / 2
         width = min(step * max(1, round(width / step)), (high - low) / 3)
-        low = distinct[0] - step / 2 - width * np.ceil((distinct[0] - low) / width)
+        low = edge - width * np.ceil((edge - low) / width)
     return low + width * np.arange(np.ceil((high - low) / width) + 1)
 
 

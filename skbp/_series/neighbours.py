@@ -21,7 +21,7 @@ _VAST = 1e3  # a variance that leaves a slope or a season wholly to the data
 _LEVELS, _SLOPES = (0, 0.05, 0.3, 1.5, 10, 100), (0.003, 0.1, 3, 100)
 # The variance of the season, and of its change in a period, over all the others.
 _FIXED = _VAST**2  # even a tall pulse must cancel
-_SEASONALS = (_FIXED, 0), (_FIXED, 0.3), (_FIXED, 3)
+_SEASONALS = (1, 0), (_FIXED, 0), (_FIXED, 0.3), (_FIXED, 3)
 _TRIED = 600  # values on which the variances are compared
 _CLEARLY = 2.5  # in standard errors; the gain that proves a period
 _WORTHWHILE = 0.01  # the least such gain, in the log of the errors
@@ -168,11 +168,14 @@ def update(predictions: Predictions, x: Floats, model: Model, places: Ints) -> N
 
 
 @lru_cache(maxsize=64)
-def _candidates(period: int, seasons: int) -> tuple[list[Model], Floats]:
+def _candidates(
+    period: int, seasons: int, has_pulses: bool
+) -> tuple[list[Model], Floats]:
     """The models to choose from, and their weights."""
     trends = [(0, 0), (0, _VAST), *((slope, _VAST) for slope in _SLOPES)]
     models = []
-    seasonals = _SEASONALS if period else [(0, 0)]
+    # A faint season would do for all the values that are tried, but not for a pulse.
+    seasonals = _SEASONALS[has_pulses:] if period else [(0, 0)]
     for level, (slope, drift), seasonal in product(_LEVELS, trends, seasonals):
         size = 1 + level + slope
         models.append(
@@ -188,7 +191,9 @@ def _candidates(period: int, seasons: int) -> tuple[list[Model], Floats]:
     return models, _krige(covariance, offsets, offsets != 0)[0]
 
 
-def choose_model(x: Floats, is_real: Bools, periods: list[int]) -> Model:
+def choose_model(
+    x: Floats, is_real: Bools, periods: list[int], has_pulses: bool
+) -> Model:
     """The model that predicts the real values best. `x` has its gaps filled.
 
     A later one of the `periods` must beat an earlier one clearly.
@@ -205,7 +210,7 @@ def choose_model(x: Floats, is_real: Bools, periods: list[int]) -> Model:
         errors = [
             np.abs(
                 x[places]
-                - _candidates(each, seasons)[1]
+                - _candidates(each, seasons, has_pulses)[1]
                 @ x[places + _offsets(each, seasons)[:, None]]
             )
             for each in rivals
@@ -218,5 +223,5 @@ def choose_model(x: Floats, is_real: Bools, periods: list[int]) -> Model:
         error = gain.std() / np.sqrt(len(gain))
         is_better = gain.mean() > max(_CLEARLY * error, _WORTHWHILE)
         winner = -1 if is_better else 0
-        best = _candidates(rivals[winner], seasons)[0][winners[winner]]
+        best = _candidates(rivals[winner], seasons, has_pulses)[0][winners[winner]]
     return best

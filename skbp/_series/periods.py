@@ -11,7 +11,9 @@ _BEYOND_CHANCE = 4  # in standard errors; the likeness that suggests a period
 _PLAIN = 0.3  # the correlation at which a day or a week is plain to see
 # In mean changes. Low pulses need the low cut; few stand out only over a higher one.
 _JUMPS = (3, 4, 6)
-_RECURRENCES = 3  # fewer could be errors that happen to be evenly spaced
+# A pulse comes so often at least, and in this share of the seasons.
+_RECURRENCES, _MOST_SEASONS = 4, 0.7
+_CHANCE = 0.05  # of finding pulses among random rises; it is shared among the lags
 
 
 def _likeness(y: Floats, longest: int) -> Floats:
@@ -50,20 +52,22 @@ def period_of_pulses(rises: Floats) -> int:
 
 
 def _recurrence(is_jump: Bools) -> int:
-    n, count = len(is_jump), int(is_jump.sum())
-    if count <= _RECURRENCES:
+    n, places = len(is_jump), is_jump.nonzero()[0]
+    if (count := len(places)) < _RECURRENCES:
         return 0
-    pairs = _likeness(is_jump * 1.0, n // _RECURRENCES).round()
-    lags = (pairs >= _RECURRENCES).nonzero()[0][1:]
-    lags = lags[(lags > 1) & (2 * pairs[lags] >= n / lags - 1)]
-    chances = special.gammainc(
-        pairs[lags], count * (count - 1) * (n - lags) / n**2
-    )  # Poisson's
+    pairs = _likeness(is_jump.astype(float), n // (_RECURRENCES - 1)).round()
+    lags = 2 + (pairs[2:] >= _RECURRENCES - 1).nonzero()[0]
+    lags = lags[pairs[lags] >= _MOST_SEASONS**2 * (n / lags - 1)]
+    by_chance = count * (count - 1) * (n - lags) / n**2
     period, explained = 0, 0.0
-    for lag in lags[chances < 0.05 / n].tolist():
+    for lag in lags[special.gammainc(pairs[lags], by_chance) < _CHANCE / n].tolist():
         # A longer period must explain clearly more, as a week does beside its days.
         recurring = min(pairs[lag] * n / (n - lag), count)
-        if not period or recurring > explained + 1 + np.sqrt(count - explained):
+        if period and recurring <= explained + 1 + np.sqrt(count - explained):
+            continue
+        hits, seasons = np.bincount(places % lag).max(), -(-n // lag)
+        is_rule = hits >= max(_RECURRENCES, _MOST_SEASONS * n / lag)
+        if is_rule and lag * special.bdtrc(hits - 1, seasons, count / n) < _CHANCE / n:
             period, explained = lag, recurring
     return period
 

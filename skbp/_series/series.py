@@ -23,8 +23,18 @@ from .._rows.errors import FAR_ERROR, judge_errors, read_standardized_family
 from .spikes import measure_series
 from .stamps import NOWHERE, place_in_time
 
+# The errors are taken to have about the tail of t(4), whatever they show: in a real log,
+# the spikes are so many that they would pass for a heavier one. With the shape known,
+# deeper anchors need less allowance. A spike's neighbours are no further evidence.
 _TAIL = FITTED._replace(
-    lightest=0.26, heaviest=0.26, depth=2.5, few_values=0.5, few_kinds=0
+    lightest=0.28,
+    heaviest=0.28,
+    few_values=0,
+    few_kinds=0,
+    depth=1.6,
+    power=0.35,
+    price=3.5,
+    price_of_count=1,
 )
 
 

@@ -33,10 +33,9 @@ from .periods import is_plain, likely_periods, period_of_pulses
 _LEAST_CUT = 3.5  # the loose cut, in spreads; it grows with the length of the series
 _DISAGREE = 4  # in spreads of their difference
 _WINDOW = 24  # errors on each side that give the local spread
-_UNUSUAL = 1.5  # the factor by which that must differ from the usual spread
-_QUIET = 6  # for a smaller spread, the factor is at least the log of n over this
+_UNUSUAL = 2  # the factor by which that must differ from the usual spread
 _OFF_THE_MEDIAN = 5  # in mean changes; for the rest of the run, half as far will do
-_IDLE = 8  # no spread is under the errors' 98th percentile, divided by this
+_IDLE = 2.5  # no spread is under the 98th percentile of the errors, divided by this
 _OWN_SPREAD = 2.5  # a moment of the season needs errors this many times the usual
 _WIDEST = 50  # a running median that reaches further is taken of a sample
 _OFTEN = 0.01  # departures a step, from which they are no spikes
@@ -66,22 +65,20 @@ def measure_series(
     x, filled = x - trend, filled - trend
 
     periods, calendar = [period or 0], [each for each in calendar if 3 * each <= len(x)]
+    changes = np.diff(filled)
+    pulses = period_of_pulses(changes / (_mean_nearby(np.abs(changes)) + _LEAST_SPREAD))
     if period is None:
-        changes = np.diff(filled)
-        pulses = period_of_pulses(
-            changes / (_mean_nearby(np.abs(changes)) + _LEAST_SPREAD)
-        )
         others = sorted(likely_periods(filled).union(calendar) - {pulses})
         periods = [pulses, *(each for each in others if each % max(pulses, 1) == 0)]
     is_suspect, smooth = _stand_off(filled, periods[0], max_run)
     cleaned, is_trusted = np.where(is_suspect, smooth, filled), is_real & ~is_suspect
-    model = choose_model(cleaned, is_trusted, periods)
+    model = choose_model(cleaned, is_trusted, periods, has_pulses=bool(pulses))
+    if model.period != periods[0]:
+        is_suspect = _stand_off(filled, model.period, max_run)[0]
     # A smooth day adds little to the nearest values, but its spread may have a season.
     for each in calendar if period is None else ():
         if not model.period and is_plain(cleaned, each):
-            model = choose_model(cleaned, is_trusted, [each])
-    if model.period != periods[0]:
-        is_suspect = _stand_off(filled, model.period, max_run)[0]
+            model = model._replace(period=each)
     expected, residuals = _screen(x, is_suspect & is_real, model, max_run)
     with np.errstate(over="ignore"):
         return Spikes(origin + unit * (expected + trend), residuals, model.period)
@@ -194,7 +191,7 @@ def _least_spread(x: Floats, period: int, max_run: int) -> float:
 
 
 def _rounding(x: Floats, period: int) -> float:
-    """Half the step in which the changes were recorded, if that step keeps recurring."""
+    """Half the recording step of the changes, if it keeps recurring."""
     changes = _thin(x[max(period, 1) :] - x[: -max(period, 1)])
     changes = np.sort(changes[~np.isnan(changes)]).round(7)
     if not len(changes) or changes[0] == changes[-1]:
@@ -262,9 +259,8 @@ def _local_spread(errors: Floats, is_trusted: Bools, floor: float) -> Floats:
         local = np.maximum(before[stops - is_trusted], after[stops])
     typical = np.median(_thin(local))
     usual = np.mean(_thin(sizes).clip(max=5 * typical))
-    # A long series has quiet stretches by chance, and they must not inflate its errors.
-    least = usual / max(_UNUSUAL, np.log(n) / _QUIET)
-    is_usual = (least < local) & (local < _UNUSUAL * usual)
+    is_usual = (usual < _UNUSUAL * local) & (local < _UNUSUAL * usual)
     # An idle stretch has next to no noise, and must not make a spike of every stir.
-    floor = max(floor, np.quantile(_thin(sizes), 0.98, method="lower") / _IDLE)
+    loud = np.quantile(_thin(sizes), np.clip(1 - _WINDOW / n, 0, 0.98))
+    floor = max(floor, loud / _IDLE)
     return np.maximum(np.where(is_usual, usual, local) / _NORMAL_MEAN, floor)

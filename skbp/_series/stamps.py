@@ -112,7 +112,7 @@ def _part_repeats(stamps: Any, values: Floats) -> Any:
     pandas = require("pandas", "A date index")
     kinds = pandas.Series(values, stamps).groupby(level=0).nunique()
     conflicts = kinds.index[kinds > 1]
-    # Clocks go back in the small hours of a weekend, in the autumn of either hemisphere.
+    # Clocks go back in the small hours of a weekend, in either hemisphere's autumn.
     is_autumn = conflicts.month.isin([3, 4, 9, 10, 11]) & (conflicts.dayofweek >= 5)
     is_night = is_autumn & (conflicts.hour < 4) & (stamps.tz is None)
     shifts, is_second = np.zeros(len(stamps), dtype=np.intp), stamps.duplicated()
@@ -125,16 +125,16 @@ def _part_repeats(stamps: Any, values: Floats) -> Any:
             shifts += (stamps >= hour + _HOUR) | (is_within & is_second)
             conflicts = conflicts[conflicts.floor("h") != hour]
     if len(conflicts):
+        listed = list_some(conflicts.astype(str).tolist(), 5)
         raise ValueError(
-            f"x has repeated time stamps: {list_some(conflicts.astype(str).tolist(), 5)}"
-            ", with different values. Keep one value for each, as with "
-            "x.groupby(level=0).mean(), or test each series by itself."
+            f"x has repeated time stamps: {listed}. Their values differ. Keep one for "
+            "each, as with x.groupby(level=0).mean(), or test each series by itself."
         )
     return stamps + shifts * _HOUR
 
 
 def _without_strays(stamps: Any) -> slice:
-    """Leave out a few first or last stamps that lie further off than all the rest span."""
+    """Leave out a few outer stamps that lie further off than all the rest span."""
     ticks, start, stop = stamps.asi8.astype(float), 0, len(stamps)
     if stop > 4 * FEW:
         span = ticks[-FEW] - ticks[FEW - 1]
