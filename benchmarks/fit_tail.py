@@ -132,6 +132,20 @@ def planted_cases() -> Iterator[Case]:
         X[:, 0] = 40
         yield make_case(f"counts and one of 40, n = {n}", [(X, 1)], {0.005: 0.75})
 
+    for n, goal in {21: 0.6, 70: 0.99}.items():
+        X = rng.normal(size=(size, n))
+        X[:, 0] = 40
+        X = 2 * np.round(X / 2 + rng.random((size, 1)))
+        yield make_case(f"40 sigma on a coarse grid, n = {n}", [(X, 1)], {0.05: goal})
+    for n, wrong in {16: [60, 15], 100: [25, 8]}.items():
+        X = rng.normal(size=(size, n))
+        X[:, :2] = wrong
+        yield make_case(f"a value behind another, n = {n}", [(X, 1)], {0.05: 0.9})
+    X = np.c_[np.full((size, 2), 160), rng.random((size, 6)) < np.arange(6) / 15]
+    yield make_case("a code among eight values", [(X, 2)], {0.05: 0.95})
+    X = np.c_[np.full(size, -999), 550 * rng.lognormal(0, 0.5, (size, 500))]
+    yield make_case("a code under a sharp edge", [(X, 1)], {0.01: 0.66})
+
     columns = list(real_columns("tuning").values())
     for name, ranges, goal in [("far", (3, 10), 0.95), ("near", (1, 2), 0.7)]:
         blocks = [
@@ -223,8 +237,8 @@ def main() -> None:
     cases = [*clean_cases(), *planted_cases()]
     if folder := parser.parse_args().folder:
         cases += table_cases(folder)
-    # Two were set by hand, for rare cases: a code under a sharp edge, and a tariff.
-    free = [name for name in tail.Constants._fields if name not in ("lead", "levels")]
+    # One was set by hand: with less, a table of road tax had a true band flagged.
+    free = [name for name in tail.Constants._fields if name != "levels"]
     show(cases, fit(cases, tail.FITTED, free))
 
 

@@ -5,6 +5,7 @@ import numpy as np
 from .._arrays import Floats
 from .._notes import MOST_NAMED, Kind, Note, list_some
 from .description import FEW, MANY, OUTNUMBERS
+from .values import CANCELLATION
 
 _MANY_COPIES = 10
 _MEASURED = 10  # with fewer distinct values, a column is a count or a rating
@@ -28,7 +29,7 @@ def find_heaps(table: Floats) -> dict[int, str]:
     heaps = {}
     for j in (copies >= FEW).nonzero()[0].tolist():
         values, counts = np.unique(table[~np.isnan(table[:, j]), j], return_counts=True)
-        if len(values) < _MEASURED:
+        if len(values) < _MEASURED or np.isclose(*values[[0, -1]], CANCELLATION, 0):
             continue
         names = [
             f"{values[end]:g} in {counts[end]} rows"

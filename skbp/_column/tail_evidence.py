@@ -40,7 +40,7 @@ class Constants(NamedTuple):
     base: float = 0.118
     own_end: float = 0.0774
     other_end: float = 0.416
-    lead: float = 1.5  # the other end counts only while it leads this one by so much
+    lead: float = 1.1  # the other end counts only while it leads this one by so much
     skew: float = 0.106
     lightest: float = 0.163
     heaviest: float = 0.477  # that of Pareto(2) is 1/2
@@ -48,7 +48,9 @@ class Constants(NamedTuple):
     few_values: float = 2.65
     few_kinds: float = 0.987
     levels: float = 0.06
+    utmost: float = 0.85  # of the shape with its doubt
     depth: float = 11.0  # the allowance for the values between a cut and its anchor
+    near: float = 3.0  # it is less among so many first ranks
     power: float = 0.493  # k values beyond a cut count as k to this power
     # Alpha is shared among all the cuts and anchors, at this price.
     price: float = 2.94
@@ -112,12 +114,14 @@ class _Levels:
         weights = (
             np.minimum(runs.counts, commonest[:, :1]) if is_weighed else runs.counts
         )
-        self.heap = (commonest[:, 2] - commonest[:, 1])[:, None]
         self.values, self.counts = runs.values.ravel(), runs.counts.ravel()
         self.rows, self.weights = _running_total(runs.counts), _running_total(weights)
         self.kinds = np.count_nonzero(runs.counts, axis=1)[:, None]
         first = np.arange(samples)[:, None] * width
         self._ends = np.array([first, first + self.kinds])
+        # Where the commonest value lies, and by how many rows it leads.
+        self.heap = first + runs.counts.argmax(axis=1)[:, None]
+        self.lead = (commonest[:, 2] - commonest[:, 1])[:, None]
 
     def beyond(self, totals: Ints, kinds: Ints) -> Ints:
         """The rows or the weight of so many outermost values."""
@@ -184,6 +188,8 @@ def find_cuts(
     room = _A_ROW * np.maximum(LARGEST_GROUP * n + 1.5 - rows, 0)
     # A large code might be a kind of row, so its copies do not count.
     most = np.where(kinds <= CODES, np.minimum(1 + room, _MOST_VALUES), _MOST_VALUES)
+    # A heap of zeros does not make the rest a majority.
+    heap = levels.lead * (_SIGNS * (levels.heap - innermost) > 0)
     return Cuts(
         rows=rows,
         kinds=kinds,
@@ -191,7 +197,7 @@ def find_cuts(
         counted=count.clip(1, most),
         value=levels.outward(innermost),
         room=room,
-        majority=_A_ROW * np.minimum(n - levels.heap - 2 * rows + 1, n / 2 - rows),
+        majority=_A_ROW * np.minimum(n - heap - 2 * rows + 1, n / 2 - rows),
         edge=np.maximum(found[0] + step, USUAL_ERROR if are_errors else -np.inf),
         distance=distances[0],
         deviation=deviation,
@@ -239,14 +245,17 @@ def _tail_under(anchor: Cuts, fitted: Constants) -> tuple[Floats, Floats]:
     )
     shape = shape.clip(fitted.lightest, fitted.heaviest)
     doubt = fitted.few_values / anchor.size + fitted.few_kinds / anchor.distinct
-    return scale, shape + doubt + fitted.levels * anchor.irregularity
+    doubt += fitted.levels * anchor.irregularity
+    return scale, np.minimum(shape + doubt, fitted.utmost)
 
 
 def weigh(cut: Cuts, anchor: Cuts, fitted: Constants) -> Floats:
     """The evidence against the values beyond each cut, whatever their share."""
     scale, shape = _tail_under(anchor, fitted)
     surprise = np.log1p(np.maximum(cut.value - anchor.edge, 0) / scale) / shape
-    expected = fitted.depth * (np.log(anchor.rank + 2) - np.log(cut.rank + 2))
+    expected = fitted.depth * (
+        np.log(anchor.rank + fitted.near) - np.log(cut.rank + fitted.near)
+    )
     price = fitted.price + fitted.price_of_count * np.log(cut.counted)
     price -= fitted.rebate * np.log(
         np.maximum(cut.counted / np.maximum(cut.kinds, 1), 1)
@@ -272,6 +281,8 @@ def pair_up(cuts: Cuts) -> tuple[Cuts, Cuts, Bools]:
 def reach(cuts: Cuts, evidence: float, fitted: Constants) -> Floats:
     """How far out one more value must lie for this evidence: `weigh`, inverted."""
     scale, shape = _tail_under(cuts, fitted)
-    needed = evidence + fitted.price + fitted.depth * np.log((cuts.rank + 3) / 3)
+    needed = (
+        evidence + fitted.price + fitted.depth * np.log1p(cuts.rank / (1 + fitted.near))
+    )
     bounds = cuts.edge + scale * np.expm1(np.minimum(shape * needed, 400))
     return np.where(cuts.room > 0, bounds, np.inf).min(axis=2)

@@ -156,7 +156,7 @@ class Table:
                     faults.append(error.fault)
                     if cell := self.misread(j):
                         misread.append(
-                            f"{subject} holds numbers as text, such as {cell}"
+                            f"{subject} holds text, such as {cell}, for numbers"
                         )
             if misread:
                 raise TypeError(f"{list_some(misread, between='; ')}. {_TEXT_REMEDY}")

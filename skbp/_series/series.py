@@ -23,15 +23,16 @@ from .._rows.errors import FAR_ERROR, judge_errors, read_standardized_family
 from .spikes import measure_series
 from .stamps import NOWHERE, place_in_time
 
-# The errors are taken to have about the tail of t(4), whatever they show: in a real log,
-# the spikes are so many that they would pass for a heavier one. With the shape known,
-# deeper anchors need less allowance. A spike's neighbours are no further evidence.
+# The errors are taken to have about the tail of t(4), whatever they show: in a real
+# log, spikes are so many that they would pass for a heavier one. With the shape known,
+# anchors need less allowance. Spikes come in bursts, so their count says less.
 _TAIL = FITTED._replace(
     lightest=0.28,
     heaviest=0.28,
     few_values=0,
     few_kinds=0,
     depth=1.6,
+    near=2,
     power=0.35,
     price=3.5,
     price_of_count=1,
