@@ -85,10 +85,10 @@ def clean_cases() -> Iterator[Case]:
         for n, size in {10: 2000, 30: 3000, 100: 3000, 300: 3000, 3000: 600}.items():
             X = law(seeded("fit", name, n), (size, n))
             goals = {0.05: 0.055, 0.005: 0.009}
-            if name == "t(3)":
-                goals = {0.05: 0.08, 0.005: 0.015}
+            if "t(3)" in name or "Pareto" in name:  # holding these costs too much power
+                goals = {0.05: 0.08, 0.005: 0.02}
             if name == "t(5)":
-                goals = {0.05: 0.055, 0.0025: 0.004}
+                goals = {0.05: 0.065, 0.0025: 0.004}
             yield make_case(f"{name}, n = {n}", [(X, 0)], goals, True)
     rng = seeded("fit")
     lists = np.array([price_list(rng, 2000) for _ in range(1000)])
@@ -189,7 +189,7 @@ def misses(cases: list[Case], fitted: Any, softness: float = 0.1) -> Any:
         if is_single:  # each column counts alike
             found += list(4 * case.size * np.abs(rates - goals))
         elif case.is_clean:
-            weight = 5 if case.name.startswith(("real", "price")) else 2
+            weight = 5 if case.name.startswith(("real", "price")) else 2.5
             found += list(
                 weight * np.maximum(np.log((rates + 1e-3) / (goals + 1e-3)), 0) * 4
             )
@@ -210,6 +210,8 @@ def fit(cases: list[Case], start: Any, free: list[str]) -> Any:
             bounds=(0, np.inf),
             x_scale=values + 0.05,
             diff_step=0.01,
+            loss="soft_l1",  # so that a goal out of reach does not spoil the others
+            f_scale=5,
             max_nfev=30,
             args=(softness,),
         ).x

@@ -33,29 +33,28 @@ class Constants(NamedTuple):
 
     # The scale adds up the rest's deviation, more of it under a deeper anchor, and the
     # anchor's distance from the median.
-    deviation: float = 0.311
-    deviation_of_depth: float = 0.0652
-    distance: float = 0.244
+    deviation: float = 1.61
+    deviation_of_depth: float = 0.0904
+    distance: float = 0.251
     # The shape grows with the stretches of the ends, and with their difference.
-    base: float = 0.118
-    own_end: float = 0.0774
-    other_end: float = 0.416
-    lead: float = 1.1  # the other end counts only while it leads this one by so much
-    skew: float = 0.106
-    lightest: float = 0.163
-    heaviest: float = 0.477  # that of Pareto(2) is 1/2
+    base: float = 0.114
+    own_end: float = 0.117
+    other_end: float = 0.345
+    lead: float = 0.479  # the other end counts only while it leads this one by so much
+    skew: float = 0.126
+    lightest: float = 0.101
+    heaviest: float = 0.666
     # On top comes doubt, where values are few, or repeat but lie on no regular grid.
-    few_values: float = 2.65
-    few_kinds: float = 0.987
+    few_values: float = 0.715
+    few_kinds: float = 0.492
     levels: float = 0.06
-    utmost: float = 0.85  # of the shape with its doubt
-    depth: float = 11.0  # the allowance for the values between a cut and its anchor
-    near: float = 3.0  # it is less among so many first ranks
-    power: float = 0.493  # k values beyond a cut count as k to this power
+    depth: float = 8.56  # the allowance for the values between a cut and its anchor
+    near: float = 1.26  # it is less among so many first ranks
+    power: float = 0.697  # k values beyond a cut count as k to this power
     # Alpha is shared among all the cuts and anchors, at this price.
-    price: float = 2.94
-    price_of_count: float = 1.91
-    rebate: float = 0.657  # for a value that repeats more than its neighbours: a code
+    price: float = 1.09
+    price_of_count: float = 3.04
+    rebate: float = 0.514  # for a value that repeats more than its neighbours: a code
 
 
 FITTED = Constants()
@@ -246,7 +245,7 @@ def _tail_under(anchor: Cuts, fitted: Constants) -> tuple[Floats, Floats]:
     shape = shape.clip(fitted.lightest, fitted.heaviest)
     doubt = fitted.few_values / anchor.size + fitted.few_kinds / anchor.distinct
     doubt += fitted.levels * anchor.irregularity
-    return scale, np.minimum(shape + doubt, fitted.utmost)
+    return scale, shape + doubt
 
 
 def weigh(cut: Cuts, anchor: Cuts, fitted: Constants) -> Floats:

@@ -27,6 +27,8 @@ from .stamps import NOWHERE, place_in_time
 # log, spikes are so many that they would pass for a heavier one. With the shape known,
 # anchors need less allowance. Spikes come in bursts, so their count says less.
 _TAIL = FITTED._replace(
+    deviation=0.31,
+    deviation_of_depth=0.065,
     lightest=0.28,
     heaviest=0.28,
     few_values=0,
