@@ -137,6 +137,10 @@ def planted_cases() -> Iterator[Case]:
         X[:, 0] = 40
         X = 2 * np.round(X / 2 + rng.random((size, 1)))
         yield make_case(f"40 sigma on a coarse grid, n = {n}", [(X, 1)], {0.05: goal})
+    X = np.c_[
+        np.full((size, 8), 400), np.full(size, 45), rng.normal(size=(size, 31))
+    ].round()
+    yield make_case("codes behind another value", [(X, 8)], {0.05: 0.99})
     for n, wrong in {16: [60, 15], 100: [25, 8]}.items():
         X = rng.normal(size=(size, n))
         X[:, :2] = wrong

@@ -12,7 +12,6 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from ._cells.cell_model import FAR_OUT
 from ._column.column_fit import ColumnFit
 from ._estimates.mcd import flat_axes
 from ._laws.distributions import split_parameters
@@ -82,7 +81,7 @@ def _with_own_test(model: dict[str, Any]) -> dict[str, Any]:
     if "bends" in model:  # of cells; it tested no column by itself
         model["counters"] = {}
         model["own_bounds"] = np.tile([[-np.inf], [np.inf]], len(model["used"]))
-        limits = np.tile([[-FAR_OUT], [FAR_OUT]], model["used"].sum())
+        limits = np.tile([[-np.inf], [np.inf]], model["used"].sum())
         model["predictor"] = model["predictor"] | {"limits": limits}
     return model | {"test": test.state() | {"untested": untested}}
 

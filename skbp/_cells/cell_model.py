@@ -32,7 +32,7 @@ from .predictor import LEAST_VARIANCE, Predictor, fit_predictor
 from .scales import ROUNDING, Bends, Scaling, choose_scalings
 
 MOST_COLUMNS = 100
-FAR_OUT = 6.0  # in a column's spreads; a cell further out predicts no other
+_FAR_OUT = 6.0  # in a column's spreads; a cell further out predicts no other
 _TAIL = FITTED._replace(heaviest=0.22)  # errors are taken to be no heavier than t(4.5)
 _FITTED_ROWS = 4000  # of a larger table, a sample is fitted
 _ROWS_A_TERM = 5  # the context is cut short where it would leave fewer
@@ -212,7 +212,7 @@ def _fit_model(
 
 def _far_out(cells: Prepared) -> Floats:
     """Beyond these two rows of limits, a value is far out on either scale."""
-    reach = np.array([-FAR_OUT, FAR_OUT])
+    reach = np.array([-_FAR_OUT, _FAR_OUT])
     bent, straight = (
         np.array([each.bend.backward(reach) for each in scalings]).T
         for scalings in (cells.bent, cells.straight)

@@ -30,7 +30,7 @@ FEW = 5  # fewer rows, or kinds of value, are no population
 MANY = 0.1  # the share of the rows from which they are one
 _COMMON_ROWS = 10
 OUTNUMBERS = 3  # "far more rows" are this many times as many
-_NEIGHBOUR = 1.6  # in steps: one, but not two
+NEIGHBOUR = 1.6  # in steps: one, but not two
 _STRAY = 16  # a value this many times as rare as the commonest may be off the grid
 _SAME_GAP = 0.015  # gaps within this share of the step are one step
 _RARE = 0.05  # spikes with so small a chance are no part of the bulk
@@ -252,7 +252,7 @@ def count_neighbours(
 ) -> Ints:
     """Add up the counts of `others` that lie within a step of each row's `run`."""
     distances = np.abs(runs.values[rows] - runs.values[rows, run, None])
-    return (others * (distances < _NEIGHBOUR * step[:, None])).sum(axis=1)
+    return (others * (distances < NEIGHBOUR * step[:, None])).sum(axis=1)
 
 
 def find_bulk(runs: Runs) -> Bools:

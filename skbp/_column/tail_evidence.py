@@ -25,6 +25,7 @@ from scipy import special
 from .._arrays import Bools, Floats, Ints
 from .._laws.tabulated import NORMAL_IQR
 from .._procedures.base import SMALLEST_SCALE
+from .description import NEIGHBOUR
 from .values import Runs
 
 
@@ -33,28 +34,28 @@ class Constants(NamedTuple):
 
     # The scale adds up the rest's deviation, more of it under a deeper anchor, and the
     # anchor's distance from the median.
-    deviation: float = 1.61
-    deviation_of_depth: float = 0.0904
-    distance: float = 0.251
+    deviation: float = 2.51
+    deviation_of_depth: float = 0.106
+    distance: float = 0.0609
     # The shape grows with the stretches of the ends, and with their difference.
-    base: float = 0.114
-    own_end: float = 0.117
-    other_end: float = 0.345
-    lead: float = 0.479  # the other end counts only while it leads this one by so much
-    skew: float = 0.126
-    lightest: float = 0.101
-    heaviest: float = 0.666
+    base: float = 0.0816
+    own_end: float = 0.131
+    other_end: float = 0.285
+    lead: float = 0.502  # the other end counts only while it leads this one by so much
+    skew: float = 0.123
+    lightest: float = 0.106
+    heaviest: float = 0.754
     # On top comes doubt, where values are few, or repeat but lie on no regular grid.
-    few_values: float = 0.715
-    few_kinds: float = 0.492
+    few_values: float = 0.424
+    few_kinds: float = 0.479
     levels: float = 0.06
-    depth: float = 8.56  # the allowance for the values between a cut and its anchor
-    near: float = 1.26  # it is less among so many first ranks
-    power: float = 0.697  # k values beyond a cut count as k to this power
+    depth: float = 7.69  # the allowance for the values between a cut and its anchor
+    near: float = 0.614  # it is less among so many first ranks
+    power: float = 0.722  # k values beyond a cut count as k to this power
     # Alpha is shared among all the cuts and anchors, at this price.
-    price: float = 1.09
-    price_of_count: float = 3.04
-    rebate: float = 0.514  # for a value that repeats more than its neighbours: a code
+    price: float = 1.61
+    price_of_count: float = 2.9
+    rebate: float = 0.321  # for a value that repeats more than its neighbours: a code
 
 
 FITTED = Constants()
@@ -100,19 +101,21 @@ class Cuts(NamedTuple):
 class _Levels:
     """The distinct values of sorted samples, counted from either end.
 
-    No value weighs more than the third commonest. So neither a heap of zeros nor a
-    code passes for a narrow bulk.
+    No value weighs more than the third commonest, or else its neighbour on a grid. So
+    neither a heap of zeros nor a code passes for a narrow bulk.
     """
 
     def __init__(self, x: Floats, step: Floats, is_weighed: bool) -> None:
         runs = Runs.of(x, _SAME_STEP * step if step.any() else None)
         samples, width = runs.counts.shape
-        commonest = np.ones((samples, 3), dtype=np.intp)
+        commonest, weights = np.ones((samples, 3), dtype=np.intp), runs.counts
         if is_weighed and runs.counts.max() > 1:
             commonest[:, -width:] = np.sort(runs.counts, axis=1)[:, -3:].clip(1)
-        weights = (
-            np.minimum(runs.counts, commonest[:, :1]) if is_weighed else runs.counts
-        )
+            pairs = np.minimum(runs.counts[:, 1:], runs.counts[:, :-1])
+            pairs *= np.diff(runs.values) < NEIGHBOUR * step[:, None]
+            weights = np.minimum(runs.counts, commonest[:, :1])
+            for side in weights[:, 1:], weights[:, :-1]:
+                np.maximum(side, pairs, out=side)
         self.values, self.counts = runs.values.ravel(), runs.counts.ravel()
         self.rows, self.weights = _running_total(runs.counts), _running_total(weights)
         self.kinds = np.count_nonzero(runs.counts, axis=1)[:, None]
@@ -151,19 +154,21 @@ def find_cuts(
     """Cut sorted samples. Standardized errors have a known spread, and no levels."""
     n, levels = x.shape[1], _Levels(x, step, is_weighed=not are_errors)
     step = step[:, None]
-    innermost = levels.find(levels.rows, _widest_gaps(x))
-    kinds = np.abs(innermost - levels.place(np.zeros(1, np.intp))) + 1
-    kinds = np.minimum(kinds, levels.kinds - 1)
+    widest = levels.find(levels.rows, _widest_gaps(x))
+    kinds = np.abs(widest - levels.place(np.zeros(1, np.intp))) + 1
+    # Where ties make cuts coincide, the later ones move on to the next values.
+    kinds = np.maximum(kinds, np.arange(kinds.shape[2])).clip(max=levels.kinds - 1)
     kinds[..., 0] = 0
+    innermost = levels.place(np.maximum(kinds - 1, 0))
     rows, rank = levels.beyond(levels.rows, kinds), levels.beyond(levels.weights, kinds)
     total = levels.beyond(levels.weights, levels.kinds)
     size, last = total - rank, total - 1
 
     # The other end is read from the same depth, since it may hold errors too.
-    half, tip = (size - 1) // 2, np.sqrt(total).astype(np.intp)
+    half, root = (size - 1) // 2, np.sqrt(total).astype(np.intp)
     other = np.minimum(np.maximum(rank, 1), half)
-    inner = rank + np.minimum(2 * rank + tip, half) // 4
-    other_inner = other + np.minimum(2 * other + tip, half - other) // 4
+    inner = rank + np.minimum(2 * rank + root, half) // 4
+    other_inner = other + np.minimum(2 * other + root, half - other) // 4
     ends = [rank, inner, last - other, last - other_inner]
     bulk = [rank + half, last - half, rank + size // 4, last - size // 4]
     found = levels.outward(levels.find(levels.weights, np.array(ends + bulk)))
@@ -273,7 +278,7 @@ def pair_up(cuts: Cuts) -> tuple[Cuts, Cuts, Bools]:
     """Views of the cuts and of their anchors, on a last axis; and the pairs to try."""
     cut = Cuts._make(each[..., None] for each in cuts)
     anchor = Cuts._make(each[..., None, :] for each in cuts)
-    is_deeper = (anchor.rows > cut.rows) & (anchor.room > 0)
+    is_deeper = (anchor.rows > cut.rows) & (allowed(anchor) > 0)
     return cut, anchor, (is_deeper | (anchor.rows == cut.rows)) & (cut.rows > 0)
 
 

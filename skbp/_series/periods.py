@@ -48,7 +48,17 @@ def period_of_pulses(rises: Floats) -> int:
 
     Narrow pulses hold too little of a series for `likely_periods` to see them.
     """
-    return next(filter(None, (_recurrence(rises > least) for least in _JUMPS)), 0)
+    lag = next(filter(None, (_recurrence(rises > least) for least in _JUMPS)), 0)
+    if not lag:
+        return 0
+    # Rises near a cut pass it by chance, and may seem to keep a multiple of the period.
+    usual = np.median(rises[: len(rises) // lag * lag].reshape(-1, lag), axis=0)
+    divisors = (each for each in range(2, lag + 1) if lag % each == 0)
+    return next(
+        each
+        for each in divisors
+        if np.ptp(usual.reshape(-1, each), axis=0).max() < _JUMPS[0] / 2
+    )
 
 
 def _recurrence(is_jump: Bools) -> int:

@@ -29,6 +29,7 @@ from .stamps import NOWHERE, place_in_time
 _TAIL = FITTED._replace(
     deviation=0.31,
     deviation_of_depth=0.065,
+    distance=0.244,
     lightest=0.28,
     heaviest=0.28,
     few_values=0,

@@ -113,7 +113,7 @@ def _part_repeats(stamps: Any, values: Floats) -> Any:
     kinds = pandas.Series(values, stamps).groupby(level=0).nunique()
     conflicts = kinds.index[kinds > 1]
     # Clocks go back in the small hours of a weekend, in either hemisphere's autumn.
-    is_autumn = conflicts.month.isin([3, 4, 9, 10, 11]) & (conflicts.dayofweek >= 5)
+    is_autumn = conflicts.month.isin([3, 4, 9, 10, 11]) & (conflicts.day_of_week >= 5)
     is_night = is_autumn & (conflicts.hour < 4) & (stamps.tz is None)
     shifts, is_second = np.zeros(len(stamps), dtype=np.intp), stamps.duplicated()
     for hour in conflicts[is_night].floor("h").unique():
