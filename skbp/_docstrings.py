@@ -7,7 +7,7 @@ from typing import TypeVar
 Documented = TypeVar("Documented")
 
 _NAMES = """\
-The law of clean values, up to location and scale: "normal", "logistic",
+The shape of clean values, up to location and scale: "normal", "logistic",
 "laplace", "cauchy", "gumbel", "gumbel_min"; through logs "lognormal",
 "loglogistic", "weibull", "frechet"; or a SciPy distribution such as
 ``scipy.stats.t(5)``, of which only the shape counts."""
@@ -26,20 +26,22 @@ SHARED = {
         "x : array-like of shape (n,)",
         "Five or more numbers. Missing values are left out, and never flagged.",
     ),
-    "law": _entry('family : str or SciPy distribution, default="normal"', _NAMES),
+    "named_family": _entry(
+        'family : str or SciPy distribution, default="normal"', _NAMES
+    ),
     "family": _entry(
         'family : str or SciPy distribution, default="normal"', _NAMES, _AUTO
     ),
     "family_or_any": _entry(
         'family : str or SciPy distribution, default="normal"',
         _NAMES,
-        '"any" assumes no law: it flags values that stand apart from their tail,',
+        '"any" assumes none: it flags values that stand apart from their tail,',
         'and alpha is an approximate ceiling. "auto" chooses a named family from',
         'the data, or "any" where none fits.',
     ),
     "normal_family": _entry(
         'family : {"normal", "lognormal", "auto"}, default="normal"',
-        "The law of clean values.",
+        "The shape of clean values.",
         _AUTO,
     ),
     "by_column": indent(
@@ -110,25 +112,25 @@ n_features_in_, feature_names_in_
     Of all the columns, as everywhere in scikit-learn.""",
     "error_family": """\
 family : str, default="normal"
-    The law of the errors: a named family, or "any" to assume none. A log family
+    That of the errors: a named family, or "any" to assume none. A log family
     models the logarithm of the target.""",
     "joint_family": """\
 family : {"normal", "lognormal", "any"}, list or dict, default="normal"
     The columns, or their logarithms, are jointly normal. A list, or a dict by
-    column name, mixes those two. "any" assumes no law: it flags distances that
+    column name, mixes those two. "any" assumes no family: it flags distances that
     stand apart from the others, and alpha is an approximate ceiling.""",
     "contaminants": """\
 n, n_outliers : int
     The size of the sample, and the contaminants among it.
 family : str or SciPy distribution, default="normal"
-    The law of the clean values: a named family with location 0 and scale 1, or a
+    That of the clean values: a named family with location 0 and scale 1, or a
     distribution as it is given.
 alpha : float, default=0.05
     The chance that a clean sample enters the outlier region.
 alternative : {"two-sided", "greater", "less"}, default="two-sided"
     Where the region lies. Contaminants alternate between two sides, starting high.
 contaminant : {"exponential", "truncated_normal"}, default="exponential"
-    The law of a contaminant's distance beyond the border. For the log families,
+    The shape of a contaminant's distance beyond the border. For the log families,
     distances are on the log scale.
 distance : float, default=1.0
     The exponential's mean (the paper's theta), or the normal's mean before it is
@@ -138,6 +140,54 @@ spread : float, default=0.1
     "paper": """\
 V. Bagdonavičius and L. Petkevičius, "Multiple Outlier Detection Tests for
 Parametric Models", Mathematics 8 (2020) 2156.""",
+    "bolshev": """\
+L. N. Bol'shev and M. Ubaidullaeva, "Chauvenet's Test in the Classical Theory of
+Errors", Theory of Probability and Its Applications 19 (1975) 683-692.""",
+    "davies_gather": """\
+L. Davies and U. Gather, "The Identification of Multiple Outliers", Journal of
+the American Statistical Association 88 (1993) 782-792.""",
+    "hawkins": 'D. M. Hawkins, "Identification of Outliers", Chapman and Hall (1980).',
+    "rosner": """\
+B. Rosner, "On the Detection of Many Outliers", Technometrics 17 (1975) 221-227.
+
+B. Rosner, "Percentage Points for a Generalized ESD Many-Outlier Procedure",
+Technometrics 25 (1983) 165-172.""",
+    "qn": """\
+P. J. Rousseeuw and C. Croux, "Alternatives to the Median Absolute Deviation",
+Journal of the American Statistical Association 88 (1993) 1273-1283.""",
+    "cerioli": """\
+A. Cerioli, "Multivariate Outlier Detection With High-Breakdown Estimators",
+Journal of the American Statistical Association 105 (2010) 147-156.""",
+    "X": _entry(
+        "X : array-like or data frame of shape (n_samples, n_features)",
+        "Missing values are never flagged.",
+    ),
+    "no_y": _entry("y : ignored", "It is there for pipelines."),
+    "labels": _entry(
+        "labels : ndarray of shape (n_samples,)", "-1 for an outlier, 1 for an inlier."
+    ),
+    "self": _entry("self : object", "The fitted estimator."),
+    "passed_on": """\
+Parameters
+----------
+X : array-like of shape (n_samples, n_features)
+    All the rows, outliers or not.
+**params : dict
+    For the estimator's method of this name.
+
+Returns
+-------
+object
+    What the estimator returns.""",
+    "fit_arguments": """\
+Parameters
+----------
+X : array-like of shape (n_samples, n_features)
+    The training data.
+y : array-like of shape (n_samples,), default=None
+    The target.
+**params : dict
+    For the estimator. Those with an entry for each row lose the same rows.""",
 }
 
 

@@ -29,7 +29,7 @@ class Kind(Enum):
     """The kinds of warning, each with its wording.
 
     ``{subject}`` stands for the columns or groups that it is about, ``{detail}`` for a
-    note's own facts, and ``{any}`` for the way to test without a law.
+    note's own facts, and ``{any}`` for the way to test without a family.
     """
 
     # Columns that are not tested.
@@ -75,6 +75,10 @@ class Kind(Enum):
     MAX_OUTLIERS = (
         "the test reached max_outliers, so there may be more outliers. Raise it, or "
         "use the BP test, which needs no limit."
+    )
+    MASKED = (
+        "far values inflate this test's estimate of the scale, and so hide each other. "
+        "Use the BP test, or replace them with NaN if they are a code for 'missing'."
     )
     ROSNERS_FORMULA = (
         "Rosner's formula raises more false alarms than alpha in samples this small. "
@@ -135,7 +139,7 @@ class Kind(Enum):
         "variables."
     )
     MODEL_MISFIT = (
-        "Pass family='any' to assume no law, or test kinds of row apart{per_group}. "
+        "Pass family='any' to assume none, or test kinds of row apart{per_group}. "
         "The shape of the {detail}, or the number of flags, contradicts the family. "
         "The flags may be false."
     )

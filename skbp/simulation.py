@@ -46,6 +46,10 @@ class StudyResult:
         Clean values that were flagged.
     alarm_rate, alarm_rate_se : float
         The share of samples with any flag: with no contaminants, the true alpha.
+
+    See Also
+    --------
+    masking_swamping : Returns this.
     """
 
     masking: float
@@ -84,6 +88,10 @@ def contaminated_sample(
     -------
     x, is_outlier : ndarray of shape (n,) or (n, n_samples)
         The values in random order, and which are the contaminants.
+
+    See Also
+    --------
+    masking_swamping : Runs a test on many such samples.
 
     Examples
     --------
@@ -161,6 +169,10 @@ def masking_swamping(
     Returns
     -------
     StudyResult
+
+    See Also
+    --------
+    contaminated_sample : Makes the samples.
 
     Examples
     --------

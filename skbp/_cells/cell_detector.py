@@ -16,28 +16,36 @@ from .cell_model import CellModel, fit_cells, prepare_cells
 class CellDetector(RelationDetector):
     """Find the cells that are wrong for their row, in a table as it comes.
 
-    Each numeric cell is tested against what the rest of its row predicts. Columns may
-    be skewed, and their relations curved. One wrong cell is blamed once, and a column
-    that the others say nothing about is tested by itself. A gap, or a level that `fit`
-    did not see, only makes a prediction vaguer. The method is skbp's own.
+    Each numeric cell is tested twice: among the values of its column, and against what
+    the rest of its row predicts. Columns may be skewed, and their relations curved. A
+    gap, or a level that `fit` did not see, only makes a prediction vaguer. The method
+    is skbp's own: a fitted rule with measured error rates.
 
     Parameters
     ----------
     family : str or SciPy distribution, default="any"
-        The law of the standardized errors: "any", a name without logs, or a
-        distribution. A named law also flags more innocent cells, where tails are long.
+        That of the standardized errors: "any", a name without logs, or a distribution.
+        A named one flags more innocent cells, where tails are long. A column's own
+        values are always tested under "any".
     alpha : float, default=0.05
-        The chance of flagging anything in a clean table; under "any", a ceiling.
+        An approximate ceiling on the chance of flagging anything in a clean table. Each
+        of the two tests gets half of it.
     columns : None, "numeric", list or callable, default=None
         The columns that take part; by default all that can. Text, categorical and
-        boolean columns with few levels are context, and never flagged. Dates, free
-        text and identifiers are left out. At most 100 may be numeric.
+        boolean columns with few levels are context, and never flagged; so are counters,
+        such as a year. Dates, free text and identifiers are left out, but a numeric
+        column that is named here is tested. At most 100 may be tested.
 
     Attributes
     ----------
     pvalues_, n_outliers_ : ndarray of shape (n_columns,)
         Of each tested column. The p-values are not corrected for their number.
     {detector_attributes}
+
+    See Also
+    --------
+    BPOutlierDetector : Tests each column by itself, exactly if you know its family.
+    OutlierTransformer : Clips or blanks the flagged cells.
 
     Examples
     --------

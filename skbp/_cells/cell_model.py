@@ -33,7 +33,8 @@ from .scales import ROUNDING, Bends, Scaling, choose_scalings
 
 MOST_COLUMNS = 100
 _FAR_OUT = 6.0  # in a column's spreads; a cell further out predicts no other
-_TAIL = FITTED._replace(heaviest=0.22)  # errors are taken to be no heavier than t(4.5)
+# Errors are taken to be no heavier than t(5), and their count says less.
+_TAIL = FITTED._replace(heaviest=0.21, power=0.5)
 _FITTED_ROWS = 4000  # of a larger table, a sample is fitted
 _ROWS_A_TERM = 5  # the context is cut short where it would leave fewer
 _BATCH = 2**17  # cells judged at once

@@ -27,10 +27,7 @@ LEAST_VARIANCE = 1e-8
 _LEVEL_VARIANCE = 0.01  # added to each level's 0/1 column, as those add up to one
 _MOST_BLAMED = 3  # in a row
 _ALIKE = 0.8  # errors within this share of a row's largest are as much to blame
-_ROUNDS, _STEPS_A_ROUND = (
-    3,
-    4,
-)  # of finding wrong cells, and of refitting around the gaps
+_ROUNDS, _STEPS_A_ROUND = 3, 4  # of finding wrong cells, and of refitting around gaps
 _ROWS_A_PART, _MOST_PARTS = 30, 8  # the spread is read in parts along the prediction
 # The spread grows by these shares: of how far a prediction lies beyond the usual ones,
 # and of how far another cell of the row lies out, between two limits.

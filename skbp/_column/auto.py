@@ -12,18 +12,17 @@ from .column_fit import ColumnFit
 from .description import Description, describe
 from .named import fit_named, with_not_positive
 from .settings import Settings
-from .tails import Tails
+from .tails import STANDS_OUT, Tails
 
-_GLARING = 0.05  # the tail test's level here; fixed, so that alpha changes no choice
 _ENOUGH_TO_VOUCH = 500  # among fewer values, a good fit of the rest proves little
-# Under these, clean samples are too often glaring to the tail test.
+# Under these, clean samples too often fail the tail test.
 _HEAVY = ("cauchy", "loglogistic", "frechet")
 
 
 def fit_auto(described: Description, settings: Settings) -> ColumnFit:
     """Take the family that fits best, and "any" where none does or the flags say so."""
     tails, (rows, n) = Tails(described, settings.alpha), described.x.shape
-    low, high = tails.count(_GLARING)
+    low, high = tails.count(STANDS_OUT)
     winners, fits = _choose(described, low, high, settings)
     is_lawless, parts = ~fits & settings.takes_any, []
     zeros = np.zeros(rows, dtype=np.intp)
@@ -45,8 +44,8 @@ def fit_auto(described: Description, settings: Settings) -> ColumnFit:
         misfits = (~fits[places]).nonzero()[0].tolist()
         parts.append((places, fit.noting([Note(Kind.NO_FAMILY, j) for j in misfits])))
         if settings.takes_any:
-            has_glaring = (low + high > 0)[places] & (family.name not in _HEAVY)
-            misses_it = has_glaring & (fit.n_outliers == 0)
+            has_far = (low + high > 0)[places] & (family.name not in _HEAVY)
+            misses_it = has_far & (fit.n_outliers == 0)
             is_lawless[places] = _is_doubted(fit, n) | misses_it
 
     if is_lawless.any():

@@ -15,14 +15,15 @@ from .choice import PREFERENCE, is_good_fit
 from .column_fit import ColumnFit
 from .costs import OUTER, PRICE, Bins, Candidate, cost_at, race
 from .description import Description
+from .tails import STANDS_OUT, Tails
 
 # The values contradict a family outright at this cost, in nats.
 _A_BIN, _A_VALUE = 0.9, 0.004
 # A smaller cost will do if a rival wins by this margin: at n = 100, and from n = 250.
 _MARGINS, _MARGIN_SIZES = (5.0, 8.0), (100, 250)
 _NOISE_A_BIN = 0.25  # a rival seldom pays less, so most rows need no rival
-_TO_SPARE = 1.4  # these bins forgive all suspects, so a rival must fit them easily
-_SUSPECT = 0.02  # a value this far into a tail may be a masked outlier
+_TO_SPARE = 1.4  # these bins forgive all far values, so a rival must fit them easily
+_MAY_BE_MASKED = 0.02  # a value this far into a tail may be a hidden outlier
 _PEAK = 5  # a density at an end this many times that of the middle half
 
 # Flags are many beyond this share, and beyond what 3% of outliers and their swamped
@@ -46,6 +47,22 @@ def note_ties(described: Description) -> tuple[list[Note], Bools]:
         for row in is_guess.nonzero()[0].tolist():
             notes.append(Note(Kind.GUESSED_STEP, row, f"step {steps[row]:.3g}"))
     return notes, (shares == 0) & ~is_flat
+
+
+def note_masking(
+    described: Description, is_inflated: Bools, flagged: Ints, alternative: str
+) -> list[Note]:
+    """Note where the tail test finds more at a tested end than were `flagged` there."""
+    if not is_inflated.any():
+        return []
+    far = Tails(described.select(is_inflated), STANDS_OUT).count(STANDS_OUT)
+    is_tested = np.array([["greater"], ["less"]]) != alternative
+    missed = ((far - flagged[:, is_inflated]).clip(0) * is_tested).sum(axis=0)
+    return [
+        Note(Kind.MASKED, row, f"{count} not flagged")
+        for row, count in zip(is_inflated.nonzero()[0].tolist(), missed, strict=True)
+        if count
+    ]
 
 
 def doubt_flags(
@@ -87,13 +104,13 @@ def _find_misfits(
 ) -> dict[int, str]:
     """Those of `rows` that contradict the family, each with advice for the user."""
     x = described.x if len(rows) == len(described.x) else described.x[rows]
-    n, suspects = x.shape[1], _suspect_shares(x, family, fit, rows)
-    bins = Bins.of(x, described.data_step[rows], *np.maximum(OUTER, suspects))
+    n, shares = x.shape[1], _outer_shares(x, family, fit, rows)
+    bins = Bins.of(x, described.data_step[rows], *np.maximum(OUTER, shares))
     benefit = 1 if family.distribution is None else 2  # a fit can stall at an edge
     margin = benefit * max(float(np.interp(n, _MARGIN_SIZES, _MARGINS)), _A_VALUE * n)
     outright = benefit * (_A_BIN * bins.filled + _A_VALUE * n)
     # Outliers have their price under the right family too, flagged or masked.
-    surplus = n * np.maximum(suspects - _SUSPECT, 0).sum(axis=0)
+    surplus = n * np.maximum(shares - _MAY_BE_MASKED, 0).sum(axis=0)
     outright += PRICE * np.maximum(fit.n_outliers[rows], surplus)
     doubtful = np.minimum(margin + _NOISE_A_BIN * bins.filled, outright)
 
@@ -159,9 +176,9 @@ def _peaks_at_an_end(family: Family) -> bool:
     return bool(min(low, high) < middle / _PEAK)
 
 
-def _suspect_shares(x: Floats, family: Family, fit: ColumnFit, rows: Ints) -> Floats:
+def _outer_shares(x: Floats, family: Family, fit: ColumnFit, rows: Ints) -> Floats:
     """The share at each end that is flagged, or so far out that it may be masked."""
-    z = family.quantile(np.array([[_SUSPECT], [1 - _SUSPECT]]))
+    z = family.quantile(np.array([[_MAY_BE_MASKED], [1 - _MAY_BE_MASKED]]))
     with np.errstate(over="ignore"):
         lower, upper = family.inverse(fit.location[rows] + fit.scale[rows] * z)
     under = x < np.fmax(lower, fit.lower[rows])[:, None]

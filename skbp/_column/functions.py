@@ -35,10 +35,10 @@ def bp_test(
 ) -> OutlierTestResult:
     """Find any number of outliers with the test of Bagdonavičius and Petkevičius.
 
-    It sets the five most extreme robust z-scores against their law, and moves
+    It sets the five most extreme robust z-scores against the family, and moves
     inward while they are significant. It finds clusters near the border that the
     other tests miss, and may flag innocent neighbours of true outliers. For values of
-    no known law, ``family="any"`` runs skbp's own tail test instead.
+    no known family, ``family="any"`` runs skbp's own tail test instead.
 
     Parameters
     ----------
@@ -53,10 +53,17 @@ def bp_test(
     -------
     OutlierTestResult
 
+    See Also
+    --------
+    BPOutlierDetector : This test on each column of a table.
+    davies_gather_test : Better for one lone outlier.
+
     References
     ----------
     {paper}
     Section 3.
+
+    {qn}
 
     Examples
     --------
@@ -97,10 +104,19 @@ def davies_gather_test(
     -------
     OutlierTestResult
 
+    See Also
+    --------
+    DaviesGatherDetector : This test on each column of a table.
+    bp_test : Better for many outliers.
+
     References
     ----------
+    {davies_gather}
+
     {paper}
     Section 4.
+
+    {qn}
 
     Examples
     --------
@@ -143,8 +159,15 @@ def rosner_test(
     -------
     OutlierTestResult
 
+    See Also
+    --------
+    RosnerDetector : This test on each column of a table.
+    bp_test : Better for many outliers.
+
     References
     ----------
+    {rosner}
+
     {paper}
     Section 5.1.
 
@@ -172,7 +195,8 @@ def bolshev_test(
     """Bolshev's test: is the i-th most extreme value rarer than its rank allows?
 
     A *small* statistic is significant. All values up to the last significant rank
-    are flagged; `steps` keeps each rank's own verdict.
+    are flagged; `steps` keeps each rank's own verdict. Many far values hide each other,
+    with a warning.
 
     Parameters
     ----------
@@ -187,8 +211,15 @@ def bolshev_test(
     -------
     OutlierTestResult
 
+    See Also
+    --------
+    BolshevDetector : This test on each column of a table.
+    bp_test : Better for many outliers.
+
     References
     ----------
+    {bolshev}
+
     {paper}
     Section 5.2.
 
@@ -230,8 +261,15 @@ def hawkins_test(
     -------
     OutlierTestResult
 
+    See Also
+    --------
+    HawkinsDetector : This test on each column of a table.
+    bp_test : Better for many outliers.
+
     References
     ----------
+    {hawkins}
+
     {paper}
     Section 5.3.
 
@@ -299,7 +337,7 @@ def qn_scale(x: Any, *, family: Any = "normal", axis: int | None = 0) -> Any:
     ----------
     x : array-like
         Two or more numbers along `axis`. Missing values are left out.
-    {law}
+    {named_family}
         Its scale parameter is estimated; for a log family, that of the logarithms.
     axis : int or None, default=0
         The axis along which a sample lies; None for all the values as one sample.
@@ -307,6 +345,14 @@ def qn_scale(x: Any, *, family: Any = "normal", axis: int | None = 0) -> Any:
     Returns
     -------
     float, or an array without `axis`
+
+    See Also
+    --------
+    bp_test : A test that rests on it.
+
+    References
+    ----------
+    {qn}
 
     Examples
     --------
@@ -371,6 +417,14 @@ def outlier_region(
     -------
     lower, upper : float
         In the data's units; infinite on a side that is not tested.
+
+    See Also
+    --------
+    simulation.contaminated_sample : Puts outliers in that region.
+
+    References
+    ----------
+    {davies_gather}
 
     Examples
     --------

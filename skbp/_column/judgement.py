@@ -88,7 +88,7 @@ class Judgement(ABC):
 
     @abstractmethod
     def reach(self) -> tuple[Floats, Ints]:
-        """How suspect each row is, with 1 at the bound; and its most suspect cell."""
+        """How far out each row lies, with 1 at the bound; and its furthest cell."""
 
     @abstractmethod
     def describe(self, rows: Ints, columns: Ints) -> dict[str, Any]:

@@ -13,9 +13,10 @@ from .._notes import Kind, Note
 from .._procedures.base import TIE, Procedure, Sample, Selection
 from .column_fit import ColumnFit, Steps, parting_bounds
 from .description import Description
-from .doubts import doubt_flags, note_ties
+from .doubts import doubt_flags, note_masking, note_ties
 from .settings import Settings
 from .untie import Untied, untie
+from .values import rough_spread
 
 
 class _SideTest(NamedTuple):
@@ -93,6 +94,10 @@ def fit_named(
         alone_upper=upper[1],
     )
     notes += found
+    if not procedure.is_robust:  # a clean sample's scale is under its shortest half
+        is_inflated = sample.scale > 2 * rough_spread(untied.values)
+        flags = np.array([low, high])
+        notes += note_masking(described, is_inflated, flags, settings.alternative)
     # Where one value dominates, no family fits, and that has been said.
     if (doubted := is_plain & (fit.n_outliers > 0)).any():
         rivals = [] if is_chosen else settings.candidates

@@ -1,5 +1,7 @@
 """Repeated values that only the data's owner can judge: codes, caps and true heaps."""
 
+from math import isclose
+
 import numpy as np
 
 from .._arrays import Floats
@@ -29,7 +31,8 @@ def find_heaps(table: Floats) -> dict[int, str]:
     heaps = {}
     for j in (copies >= FEW).nonzero()[0].tolist():
         values, counts = np.unique(table[~np.isnan(table[:, j]), j], return_counts=True)
-        if len(values) < _MEASURED or np.isclose(*values[[0, -1]], CANCELLATION, 0):
+        is_constant = isclose(values[0], values[-1], rel_tol=CANCELLATION)
+        if len(values) < _MEASURED or is_constant:
             continue
         names = [
             f"{values[end]:g} in {counts[end]} rows"

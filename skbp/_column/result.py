@@ -36,7 +36,7 @@ class OutlierTestResult:
         Of the hypothesis "no outliers". With two sides tested apart, those of the
         more significant side. Something is flagged exactly when ``pvalue <= alpha``.
         Bolshev's statistic is significant when small. With a SciPy family, that of
-        Davies-Gather is from the law's median, in its interquartile range over 1.349.
+        Davies-Gather is from its median, in its interquartile range over 1.349.
     family : str
         The family that was used; with ``family="auto"``, the one chosen.
     n : int
@@ -57,7 +57,7 @@ class OutlierTestResult:
         ``side``. With two sides tested apart, the more significant comes first.
         BP's statistic holds five U's, and Rosner's steps also have a ``pvalue``. The
         tail test has a row for each end: minus the log of the p-value of its least
-        likely gap, and how many values lie ``beyond`` that.
+        likely cut, and how many values lie ``beyond`` that.
     method, alpha, alternative
         The name of the test, and its settings.
     resolution : float
@@ -67,6 +67,10 @@ class OutlierTestResult:
     untested : str
         Why no test could be run, such as "constant"; empty if one was. The p-value
         of 1 is then no evidence.
+
+    See Also
+    --------
+    OutlierDisplay : Plots a result.
 
     Examples
     --------

@@ -41,9 +41,7 @@ class Settings:
     method: Callable[[Baseline, int], Procedure]
     alpha: float
     alternative: str
-    errors: Constants | None = (
-        None  # the tail test's, if the values are standardized errors
-    )
+    errors: Constants | None = None  # the tail test's, for standardized errors
     example: Procedure = field(init=False)
 
     def __post_init__(self) -> None:

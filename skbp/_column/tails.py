@@ -1,4 +1,4 @@
-"""family="any": the tail test, for columns of no known law. It is not the paper's.
+"""family="any": the tail test, for columns of no known family. It is not the paper's.
 
 At each end, it flags the values beyond the least likely cut if that is significant,
 and tests the rest again. `tail_evidence` says how unlikely a cut is.
@@ -24,6 +24,7 @@ from .tail_evidence import CODES, FITTED, Constants
 from .untie import untie
 
 _MOST_ROUNDS = 50
+STANDS_OUT = 0.05  # the level at which other tests consult this one, whatever alpha
 
 
 class _Round(NamedTuple):
@@ -70,7 +71,7 @@ class Tails:
         described, rows = self.described, np.arange(len(self.described.x))
         if chosen is not None:
             described, rows = described.select(chosen), rows[chosen]
-        # One side gets no more alpha than of two: a skewed law spends it all on one.
+        # One side gets no more alpha than of two: a skewed column spends it all on one.
         is_tested = np.array([["greater"], ["less"]]) != settings.alternative
         first = self._first.select(rows)
         (low, high), last = self._peel(rows, is_tested, settings.alpha)

@@ -55,12 +55,12 @@ def _by_lags(samples: Floats, k: int, lags: int) -> Floats:
     batch = max(1, _CACHE // (lags * n))
     padded = np.full((min(batch, rows), n + lags), np.inf)
     shifted = sliding_window_view(padded, n, axis=1)[:, 1:]
-    for start in range(0, rows, batch):
-        x = samples[start : start + batch]
+    for part in gen_batches(rows, batch):
+        x = samples[part]
         padded[: len(x), :n] = x
         listed = (shifted[: len(x)] - x[:, None, :]).reshape(len(x), -1)
         listed.partition(k - 1, axis=1)
-        found[start : start + batch] = listed[:, k - 1]
+        found[part] = listed[:, k - 1]
     if lags < n - 1:
         unlisted = (samples[:, lags + 1 :] - samples[:, : -lags - 1]).min(axis=1)
         redo = unlisted < found

@@ -14,6 +14,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from .._arrays import Bools, Floats, Ints
 from .._column.judgement import Fit, Judgement
 from .._column.repeats import find_heaps
+from .._docstrings import document
 from .._migration import FORMAT, upgrade_detector
 from .._notes import Kind, Note, list_some, quote, warn, warn_of
 from .._options import check_count, require
@@ -60,45 +61,109 @@ class BaseDetector(OutlierMixin, BaseEstimator, ABC):
 
     @abstractmethod
     def fit(self, X: Any, y: Any = None) -> Any:
-        """Test `X`, and keep the fit and its bounds. `y` is ignored."""
+        """Test the table, and keep the fit."""
 
+    @document
     def fit_predict(self, X: Any, y: Any = None, **params: Any) -> Ints:
-        """Fit on `X`, and label its rows: -1 for an outlier. `y` is ignored."""
-        table = self.fit(X, y, **params)._check_table(X)
-        return np.where(
-            self._judge(table, warns=False).is_flagged, -1, 1
-        )  # `fit` has warned
+        """Fit on the table, and label its rows.
 
+        Parameters
+        ----------
+        {X}
+        {no_y}
+        **params : dict
+            Passed to `fit`.
+
+        Returns
+        -------
+        {labels}
+        """
+        table = self.fit(X, y, **params)._check_table(X)
+        judged = self._judge(table, warns=False)  # `fit` has warned
+        return np.where(judged.is_flagged, -1, 1)
+
+    @document
     def outlier_mask(self, X: Any) -> Bools:
-        """Say for each cell of `X` whether it is flagged."""
+        """Say for each cell whether it is flagged.
+
+        Parameters
+        ----------
+        {X}
+
+        Returns
+        -------
+        mask : ndarray of bool, of the shape of X
+            False throughout a column that is not tested.
+        """
         judged = judge(self, X)
         mask = np.zeros((len(judged.values), self.n_features_in_), dtype=bool)
         mask[:, self._positions] = judged.outside
         return mask
 
+    @document
     def predict(self, X: Any) -> Ints:
-        """Label each row of `X`: -1 for an outlier, 1 for an inlier."""
+        """Label each row by the bounds of the fit.
+
+        Parameters
+        ----------
+        {X}
+
+        Returns
+        -------
+        {labels}
+        """
         return np.where(judge(self, X).is_flagged, -1, 1)
 
+    @document
     def decision_function(self, X: Any) -> Floats:
-        """Return `score_samples` of `X` plus one: negative for outliers."""
+        """Return `score_samples` plus one.
+
+        Parameters
+        ----------
+        {X}
+
+        Returns
+        -------
+        decisions : ndarray of shape (n_samples,)
+            Negative for outliers.
+        """
         return self.score_samples(X) - self.offset_
 
+    @document
     def score_samples(self, X: Any) -> Floats:
-        """Return a finite score for each row of `X`; outliers score under -1.
+        """Score each row; the lower, the further out.
 
         Under a named family it is minus the largest distance from the centre, in units
         of the distance to the bound. Under "any" and "auto" it orders the rows by their
         largest robust z-score, with the outliers lowest.
+
+        Parameters
+        ----------
+        {X}
+
+        Returns
+        -------
+        scores : ndarray of shape (n_samples,)
+            Finite, and under -1 for outliers.
         """
         return -judge(self, X).distances()
 
+    @document
     def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
         """Return F1 of the outlier class, or without labels how well the family fits.
 
-        The labels `y` of the rows of `X` are -1 (outlier) and 1; or 1 (outlier) and 0;
-        or True (outlier) and False. Without labels the score compares families,
-        ignores alpha, and takes no `sample_weight`.
+        Parameters
+        ----------
+        {X}
+        y : array-like of shape (n_samples,), default=None
+            -1 (outlier) and 1; or 1 (outlier) and 0; or True (outlier) and False.
+        sample_weight : array-like of shape (n_samples,), default=None
+            Only with labels.
+
+        Returns
+        -------
+        score : float
+            Higher is better. Without labels it compares families, and ignores alpha.
         """
         table = self._check_table(X)
         truth = read_labels(y, table.shape[0])
@@ -116,18 +181,24 @@ class BaseDetector(OutlierMixin, BaseEstimator, ABC):
         warn(Kind.NOTHING_TO_SCORE)
         return 0.0
 
+    @document
     def report(self, X: Any, *, near: int = 0) -> Any:
-        """Return a pandas frame with a line for each flagged cell of `X`.
+        """List the flagged cells, the furthest out first.
 
-        It has the ``row``, ``column`` and ``value``. A test of single columns adds
-        ``zscore``, ``side`` ("lower" or "upper") and ``alone``, which is False where a
-        value is flagged only as part of a group. A test of related columns adds the
-        ``expected`` value, and the ``residual`` or ``distance``. The largest z-score,
-        residual or distance comes first, whatever its sign.
+        Parameters
+        ----------
+        {X}
+        near : int, default=0
+            Add so many unflagged rows, those with the lowest `score_samples`, each with
+            its furthest cell. The column ``flagged`` then tells the two kinds apart.
 
-        Then come the `near` unflagged rows with the lowest `score_samples`, each with
-        its most suspect cell. With `near` above 0, the column ``flagged`` tells the two
-        kinds of line apart.
+        Returns
+        -------
+        report : pandas DataFrame
+            It has the ``row``, ``column`` and ``value``. A test of single columns adds
+            ``zscore``, ``side`` ("lower" or "upper") and ``alone``, which is False
+            where a value is flagged only as part of a group. A test of related columns
+            adds the ``expected`` value, and the ``residual`` or ``distance``.
         """
         pd, near = require("pandas", "report()"), check_count("near", near, 0)
         table = self._check_table(X)
@@ -136,10 +207,10 @@ class BaseDetector(OutlierMixin, BaseEstimator, ABC):
         sizes = np.abs(judged.describe(*cells)[judged.statistic_name])
         cells, flagged = cells[:, np.argsort(-sizes, kind="stable")], len(sizes)
         if near:
-            reach, suspects = judged.reach()
+            reach, furthest = judged.reach()
             kept = (~judged.is_flagged & (reach >= 0)).nonzero()[0]
             nearest = kept[np.argsort(-reach[kept], kind="stable")[:near]]
-            cells = np.hstack([cells, [nearest, suspects[nearest]]])
+            cells = np.hstack([cells, [nearest, furthest[nearest]]])
         rows, columns = cells
         report = pd.DataFrame(
             {
@@ -155,11 +226,14 @@ class BaseDetector(OutlierMixin, BaseEstimator, ABC):
         return report
 
     def summary(self) -> Any:
-        """Return a pandas frame with the fit and the verdict of each test.
+        """Give the fit and the verdict of each test.
 
-        Its ``note`` says why a column was not tested, and where one is significant by
-        itself but not at its share of alpha. It also names a smallest or largest value
-        that repeats far more than its neighbours, which may be a code or a cap.
+        Returns
+        -------
+        summary : pandas DataFrame
+            Its ``note`` says why a column was not tested, and where one is significant
+            by itself but not at its share of alpha. It also names an end value that
+            repeats far more than its neighbours, which may be a code or a cap.
         """
         self._check_fitted()
         pd, lines = require("pandas", "summary()"), self._fitted().lines(self.columns_)
@@ -236,9 +310,8 @@ class BaseDetector(OutlierMixin, BaseEstimator, ABC):
 
     def _check_fitted(self) -> None:
         check_is_fitted(self)
-        upgrade_detector(
-            self.__dict__
-        )  # a state may be restored without `__setstate__`
+        # A state may be restored without `__setstate__`.
+        upgrade_detector(self.__dict__)
 
     def _check_table(self, X: Any) -> Table:
         self._check_fitted()
@@ -305,8 +378,19 @@ class Tester(BaseDetector):
     def _check_y(self, y: Any, table: Table, roles: Roles) -> None:
         """Object to a `y` that the user may take to be used."""
 
+    @document
     def fit(self, X: Any, y: Any = None) -> Any:
-        """Test `X`, and keep the fit and its bounds. `y` is ignored."""
+        """Test the table, and keep the fit and its bounds.
+
+        Parameters
+        ----------
+        {X}
+        {no_y}
+
+        Returns
+        -------
+        {self}
+        """
         table = read_table(X)
         roles = self._choose(table, without=())
         self._check_y(y, table, roles)
@@ -351,8 +435,8 @@ def warn_of_table(
         counts = [np.count_nonzero(values[:, j] == each) for each in (0, 1)]
         return all(counts) and sum(counts) == np.count_nonzero(~np.isnan(values[:, j]))
 
-    suspects = {note.column for note in notes if note.kind in _OF_FEW_VALUES}
-    binary = {j for j in suspects if j is not None and is_binary(j)}
+    noted = {note.column for note in notes if note.kind in _OF_FEW_VALUES}
+    binary = {j for j in noted if j is not None and is_binary(j)}
     notes = [n for n in notes if not (n.column in binary and n.kind in _OF_FEW_VALUES)]
     warn_of(notes, labels, keys, **wording)
 

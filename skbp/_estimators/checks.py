@@ -31,6 +31,10 @@ def expected_failed_checks(estimator: Any) -> dict[str, str]:
         For the `expected_failed_checks` of ``check_estimator``. For that of
         ``parametrize_with_checks``, pass this function itself.
 
+    See Also
+    --------
+    sklearn.utils.estimator_checks.check_estimator : Runs the checks.
+
     Examples
     --------
     >>> import skbp

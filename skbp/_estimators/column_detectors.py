@@ -143,6 +143,19 @@ class BPOutlierDetector(ColumnDetector):
     {column_attributes}
     {detector_attributes}
 
+    See Also
+    --------
+    bp_test : This test on one column, with its working.
+    DaviesGatherDetector : Better for one lone outlier.
+    CellDetector : Tests each cell against the rest of its row too.
+
+    References
+    ----------
+    {paper}
+    Section 3.
+
+    {qn}
+
     Examples
     --------
     >>> import skbp
@@ -198,6 +211,20 @@ class DaviesGatherDetector(ColumnDetector):
     {column_attributes}
     {detector_attributes}
 
+    See Also
+    --------
+    davies_gather_test : This test on one column, with its working.
+    BPOutlierDetector : Better for many outliers.
+
+    References
+    ----------
+    {davies_gather}
+
+    {paper}
+    Section 4.
+
+    {qn}
+
     Examples
     --------
     >>> import skbp
@@ -250,6 +277,18 @@ class RosnerDetector(ColumnDetector):
     ----------
     {column_attributes}
     {detector_attributes}
+
+    See Also
+    --------
+    rosner_test : This test on one column, with its working.
+    BPOutlierDetector : Better for many outliers.
+
+    References
+    ----------
+    {rosner}
+
+    {paper}
+    Section 5.1.
 
     Examples
     --------
@@ -306,6 +345,18 @@ class BolshevDetector(ColumnDetector):
     {column_attributes}
     {detector_attributes}
 
+    See Also
+    --------
+    bolshev_test : This test on one column, with its working.
+    BPOutlierDetector : Better for many outliers.
+
+    References
+    ----------
+    {bolshev}
+
+    {paper}
+    Section 5.2.
+
     Examples
     --------
     >>> import skbp
@@ -358,6 +409,18 @@ class HawkinsDetector(ColumnDetector):
     ----------
     {column_attributes}
     {detector_attributes}
+
+    See Also
+    --------
+    hawkins_test : This test on one column, with its working.
+    BPOutlierDetector : Better for many outliers.
+
+    References
+    ----------
+    {hawkins}
+
+    {paper}
+    Section 5.3.
 
     Examples
     --------

@@ -39,6 +39,10 @@ class PerGroup(BaseDetector, HoldsDetector):
         are not corrected for the number of tests. `summary()` has the rest of the fit.
     {detector_attributes}
 
+    See Also
+    --------
+    CellDetector : Takes categories as context, in one model.
+
     Examples
     --------
     >>> import skbp
@@ -53,8 +57,19 @@ class PerGroup(BaseDetector, HoldsDetector):
         self.detector = detector
         self.by = by
 
+    @document
     def fit(self, X: Any, y: Any = None) -> "PerGroup":
-        """Test each group in `X`, and keep its bounds. `y` is ignored."""
+        """Test each group, and keep its bounds.
+
+        Parameters
+        ----------
+        {X}
+        {no_y}
+
+        Returns
+        -------
+        {self}
+        """
         detector, table = self._new_detector(), read_table(X)
         if not isinstance(detector, Tester):
             raise TypeError(

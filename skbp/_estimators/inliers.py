@@ -17,6 +17,7 @@ from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
 from .._arrays import Bools
+from .._docstrings import document
 from .._options import check_choice
 from .._reading.frames import count_rows, stack_rows, take_rows
 from .._reading.numbers import row_labels
@@ -68,6 +69,10 @@ class FitOnInliers(MetaEstimatorMixin, HoldsDetector):
     classes_, n_features_in_, feature_names_in_
         Those of the fitted estimator.
 
+    See Also
+    --------
+    OutlierTransformer : Treats cells, and keeps every row.
+
     Examples
     --------
     >>> import skbp
@@ -84,16 +89,32 @@ class FitOnInliers(MetaEstimatorMixin, HoldsDetector):
         self.on = on
 
     @NamesWeights
+    @document
     def fit(self, X: Any, y: Any = None, **params: Any) -> "FitOnInliers":
-        """Fit on the inlier rows of `X`, `y` and each per-row argument in `params`."""
+        """Fit the estimator on the inlier rows.
+
+        {fit_arguments}
+
+        Returns
+        -------
+        {self}
+        """
         self._fit_by("fit", X, y, self._route("fit", params))
         return self
 
     @_if_estimator_has("transform")
+    @document
     def fit_transform(self, X: Any, y: Any = None, **params: Any) -> Any:
-        """Fit on the inliers of `X` and `y`, with `params`, and transform every row.
+        """Fit on the inliers, and transform every row.
 
         The inliers go through the estimator's own `fit_transform`, which may cross-fit.
+
+        {fit_arguments}
+
+        Returns
+        -------
+        transformed : array-like
+            A row for each row of X.
         """
         if not hasattr(self.estimator, "fit_transform"):
             return self.fit(X, y, **params).transform(X)
@@ -104,10 +125,16 @@ class FitOnInliers(MetaEstimatorMixin, HoldsDetector):
         return self._with_outliers(inliers, X, self.estimator_.transform, later)
 
     @_if_estimator_has("fit_predict")
+    @document
     def fit_predict(self, X: Any, y: Any = None, **params: Any) -> Any:
-        """Fit on the inliers of `X` and `y`, with `params`, and label every row.
+        """Fit on the inliers, and label every row.
 
-        If the estimator has no `predict`, outliers get -1: a clusterer's noise.
+        {fit_arguments}
+
+        Returns
+        -------
+        labels : ndarray of shape (n_samples,)
+            If the estimator has no `predict`, outliers get -1: a clusterer's noise.
         """
         inliers = self._fit_by("fit_predict", X, y, self._route("fit_predict", params))
         later = self._route("fit_predict", params, callee="predict")
@@ -119,52 +146,113 @@ class FitOnInliers(MetaEstimatorMixin, HoldsDetector):
 
     @_if_estimator_has("score_samples")
     def score_samples(self, X: Any) -> Any:
-        """Return the estimator's score of every row of `X`."""
+        """Return the estimator's score of every row.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            All the rows, outliers or not.
+
+        Returns
+        -------
+        scores : ndarray of shape (n_samples,)
+            What the estimator returns.
+        """
         check_is_fitted(self)
         return self.estimator_.score_samples(X)
 
     @_if_estimator_has("predict")
+    @document
     def predict(self, X: Any, **params: Any) -> Any:
-        """Predict for every row, outlier or not."""
+        """Predict for every row, outlier or not.
+
+        {passed_on}
+        """
         return self._call("predict", X, **params)
 
     @_if_estimator_has("predict_proba")
+    @document
     def predict_proba(self, X: Any, **params: Any) -> Any:
-        """Return the estimator's probabilities for every row."""
+        """Return the estimator's probabilities for every row.
+
+        {passed_on}
+        """
         return self._call("predict_proba", X, **params)
 
     @_if_estimator_has("predict_log_proba")
+    @document
     def predict_log_proba(self, X: Any, **params: Any) -> Any:
-        """Return the estimator's log probabilities for every row."""
+        """Return the estimator's log probabilities for every row.
+
+        {passed_on}
+        """
         return self._call("predict_log_proba", X, **params)
 
     @_if_estimator_has("decision_function")
+    @document
     def decision_function(self, X: Any, **params: Any) -> Any:
-        """Return the estimator's decision function for every row."""
+        """Return the estimator's decision function for every row.
+
+        {passed_on}
+        """
         return self._call("decision_function", X, **params)
 
     @_if_estimator_has("score")
     def score(
         self, X: Any, y: Any = None, sample_weight: Any = None, **params: Any
     ) -> Any:
-        """Return the estimator's score on all rows, outliers included."""
+        """Return the estimator's score on all rows, outliers included.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            All the rows, outliers or not.
+        y, sample_weight : array-like of shape (n_samples,), default=None
+            The target and the weights.
+        **params : dict
+            For the estimator's `score`.
+
+        Returns
+        -------
+        score : float
+            What the estimator returns.
+        """
         if sample_weight is not None:
             params["sample_weight"] = sample_weight
         return self._call("score", X, y, **params)
 
     @_if_estimator_has("transform")
+    @document
     def transform(self, X: Any, **params: Any) -> Any:
-        """Transform every row."""
+        """Transform every row.
+
+        {passed_on}
+        """
         return self._call("transform", X, **params)
 
     @_if_estimator_has("inverse_transform")
+    @document
     def inverse_transform(self, X: Any, **params: Any) -> Any:
-        """Transform every row back."""
+        """Transform every row back.
+
+        {passed_on}
+        """
         return self._call("inverse_transform", X, **params)
 
     @_if_estimator_has("get_feature_names_out")
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
-        """Return the names of the estimator's output."""
+        """Return the names of the estimator's output.
+
+        Parameters
+        ----------
+        input_features : array-like of str, default=None
+            By default, the names seen at `fit`.
+
+        Returns
+        -------
+        names : ndarray of str
+            One for each column of the output.
+        """
         check_is_fitted(self)
         return self.estimator_.get_feature_names_out(input_features)
 

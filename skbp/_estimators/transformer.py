@@ -9,6 +9,7 @@ from sklearn.utils import Tags
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
+from .._docstrings import document
 from .._options import check_choice
 from .._reading.frames import Table
 from .._reading.numbers import LAST_EXACT
@@ -41,6 +42,10 @@ class OutlierTransformer(OneToOneFeatureMixin, TransformerMixin, HoldsDetector):
     n_features_in_, feature_names_in_
         As everywhere in scikit-learn.
 
+    See Also
+    --------
+    FitOnInliers : Leaves whole rows out of the training.
+
     Examples
     --------
     >>> import skbp
@@ -53,8 +58,19 @@ class OutlierTransformer(OneToOneFeatureMixin, TransformerMixin, HoldsDetector):
         self.detector = detector
         self.strategy = strategy
 
+    @document
     def fit(self, X: Any, y: Any = None) -> "OutlierTransformer":
-        """Fit the detector on `X`. `y` is ignored."""
+        """Fit the detector.
+
+        Parameters
+        ----------
+        {X}
+        {no_y}
+
+        Returns
+        -------
+        {self}
+        """
         self._check_strategy()
         given = self._new_detector()
         detector = given.estimator if is_frozen(given) else given
@@ -68,8 +84,19 @@ class OutlierTransformer(OneToOneFeatureMixin, TransformerMixin, HoldsDetector):
         self.detector_ = detector
         return self
 
+    @document
     def transform(self, X: Any) -> Any:
-        """Treat the cells of `X` outside the bounds. Missing values stay missing."""
+        """Treat the cells outside the bounds. Missing values stay missing.
+
+        Parameters
+        ----------
+        {X}
+
+        Returns
+        -------
+        treated : ndarray or data frame, of the shape of X
+            A copy.
+        """
         check_is_fitted(self)
         self._check_strategy()
         cells = judge(self.detector_, X)
@@ -86,9 +113,8 @@ class OutlierTransformer(OneToOneFeatureMixin, TransformerMixin, HoldsDetector):
         is_array = len(positions) == self.n_features_in_ and not has_chosen
         suffix = _SUFFIX if self.strategy == "indicator" else ""
         # Floats would change long integers, so such a column stays as it is if it can.
-        stays: Any = (np.abs(treated) >= LAST_EXACT).any(axis=0) & ~cells.outside.any(
-            axis=0
-        )
+        stays: Any = (np.abs(treated) >= LAST_EXACT).any(axis=0)
+        stays &= ~cells.outside.any(axis=0)
         given = Table(X)
         for k in stays.nonzero()[0].tolist():
             stays[k] = any(
@@ -107,13 +133,35 @@ class OutlierTransformer(OneToOneFeatureMixin, TransformerMixin, HoldsDetector):
         return table
 
     @available_if(lambda self: self.strategy != "indicator")
+    @document
     def inverse_transform(self, X: Any) -> Any:
-        """Return `X` as it is: treated values are in the units of the data."""
+        """Do nothing: treated values are in the units of the data.
+
+        Parameters
+        ----------
+        {X}
+
+        Returns
+        -------
+        X : array-like or data frame
+            The same object.
+        """
         check_is_fitted(self)
         return X
 
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
-        """Return the `input_features`; for indicators, with ``_outlier`` appended."""
+        """Name the output; indicators have ``_outlier`` appended.
+
+        Parameters
+        ----------
+        input_features : array-like of str, default=None
+            By default, the names seen at `fit`.
+
+        Returns
+        -------
+        names : ndarray of str
+            One for each column of the output.
+        """
         check_is_fitted(self)
         names = super().get_feature_names_out(input_features).copy()
         if self.strategy == "indicator":

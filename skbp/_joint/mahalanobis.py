@@ -44,8 +44,8 @@ def mahalanobis_test(
     """Find the rows whose combination of values is odd.
 
     The centre and covariance are fitted to the majority of the rows, so outliers cannot
-    hide each other. Each row's Mahalanobis distance from them is then set against its
-    law. The method is skbp's own, after that of Cerioli.
+    hide each other. Each row's Mahalanobis distance from them is then tested.
+    The method is skbp's own, after that of Cerioli.
 
     Parameters
     ----------
@@ -61,10 +61,14 @@ def mahalanobis_test(
         ``center`` and ``covariance`` of the last fit: of the logarithms for a lognormal
         column, and NaN for a column that is set aside.
 
+    See Also
+    --------
+    MahalanobisDetector : This test as an estimator.
+    regression_test : For a target, given the other columns.
+
     References
     ----------
-    A. Cerioli, "Multivariate Outlier Detection With High-Breakdown Estimators",
-    Journal of the American Statistical Association 105 (2010).
+    {cerioli}
 
     Examples
     --------
@@ -123,6 +127,15 @@ class MahalanobisDetector(RelationDetector):
     n_outliers_ : int
         How many training rows were flagged.
     {detector_attributes}
+
+    See Also
+    --------
+    mahalanobis_test : This test as a function.
+    CellDetector : For skewed columns, curves and categories.
+
+    References
+    ----------
+    {cerioli}
 
     Examples
     --------

@@ -110,7 +110,7 @@ def get_family(spec: Any) -> Family:
             return _BY_ANY_NAME[spec.lower()]
         if spec.lower() in ("any", "auto"):
             raise ValueError(
-                f"family={spec!r} names no law, and one is needed here. {_CHOICES}"
+                f"family={spec!r} names no family, and one is needed here. {_CHOICES}"
             )
         name, spec = spec, parse_name(spec)
         if spec is None:

@@ -46,6 +46,10 @@ class OutlierDisplay:
     ax_ : matplotlib Axes
         The first of them.
 
+    See Also
+    --------
+    OutlierTestResult : The verdict as text.
+
     Examples
     --------
     >>> import skbp
@@ -74,13 +78,18 @@ class OutlierDisplay:
         result : OutlierTestResult
         x : array-like, default=None
             The values that were tested. A result about related columns or a series
-            holds what it draws, and takes from `x` only the index of the rows.
+            holds its own values, and takes from `x` only the index of the rows.
         kind : {"index", "qq", "hist", "leverage", "expected"}, default="index"
             The values by row; against the family's quantiles; as a histogram; for a
             regression, the residuals against leverage; or for cells and series, the
             values against what was expected.
         ax : matplotlib Axes, default=None
             Where to draw; by default in a new figure.
+
+        Returns
+        -------
+        OutlierDisplay
+            It holds the figure.
         """
         if not isinstance(result, OutlierTestResult):
             raise TypeError(
@@ -116,6 +125,11 @@ class OutlierDisplay:
             "expected".
         ax : matplotlib Axes or array of them, default=None
             One for each column shown; by default those of a new figure.
+
+        Returns
+        -------
+        OutlierDisplay
+            It holds the figure.
         """
         if not isinstance(detector, BaseDetector):
             raise TypeError(
@@ -137,7 +151,20 @@ class OutlierDisplay:
         return display.plot(kind=panels[0].kind if is_by_default else kind, ax=ax)
 
     def plot(self, *, kind: str = "index", ax: Any = None) -> "OutlierDisplay":
-        """Draw again, perhaps another `kind` or in other Axes `ax`, and return this."""
+        """Draw again.
+
+        Parameters
+        ----------
+        kind : str, default="index"
+            As for :meth:`from_result`.
+        ax : matplotlib Axes or array of them, default=None
+            One for each column shown; by default those of a new figure.
+
+        Returns
+        -------
+        OutlierDisplay
+            This display.
+        """
         check_choice("kind", kind, tuple(KINDS))
         if kind == "leverage" and self._panels[0].leverage is None:
             raise ValueError("kind='leverage' is for a regression. Use 'index' here.")

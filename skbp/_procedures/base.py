@@ -102,6 +102,11 @@ class Procedure(ABC):
         return self.limit
 
     @property
+    def is_robust(self) -> bool:
+        """Whether its estimates withstand outliers."""
+        return True
+
+    @property
     def limit(self) -> int:
         """The most values that it flags."""
         return self.n // 2

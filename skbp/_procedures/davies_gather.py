@@ -31,6 +31,10 @@ class DaviesGather(Procedure):
     def depth(self) -> int:
         return 1
 
+    @property
+    def is_robust(self) -> bool:
+        return self.method == "robust"
+
     def estimate(self, values: Floats) -> tuple[Floats, Floats]:
         if self.method == "mle" and self.baseline.fit_ml is not None:
             return self.baseline.fit_ml(values)

@@ -31,14 +31,14 @@ _SCALE_SHAPE, _LEAST_SCALE = 0.07, 1.06
 # All sizes of a group are equally likely. Once one is peeled off, each size of a
 # further one has these log odds against none.
 _ODDS_OF_MORE = -3.6
-_SUSPECT = -0.45  # the rarity from which a value is left out of the first refit
-_TRIMMED = 4.3  # a scale fitted without suspects is too small, by about this over n
+_SET_ASIDE = -0.45  # the rarity from which a value is left out of the first refit
+_TRIMMED = 4.3  # a scale fitted without those is too small, by about this over n
 _REFIT_SIZE = 2000  # a larger sample is thinned to about this many values for a refit
 _REFITS = 2
 _SETTLED = 0.0005  # a group whose size moves by less than this share is not refitted
 _COLLAPSED = 1e-6  # a refit that shrinks the scale so far has met only ties
 _MOST_GROUPS = 8
-_RAREST = 1e6  # beyond this a value is as glaring as can be, and sums keep their digits
+_RAREST = 1e6  # beyond this a value is as rare as can be, and sums keep their digits
 _IMPOSSIBLE = -1e300  # a log density that is finite
 
 
@@ -68,10 +68,10 @@ class LikelihoodBP(BP):
             peeled = count[rows]
             # Start without all that might be in the group: it inflates the scale.
             rarity = self._rarities(sample, side, peeled)
-            group = (rarity >= _SUSPECT).sum(axis=1)
+            group = (rarity >= _SET_ASIDE).sum(axis=1)
             is_moving = np.ones(len(rows), dtype=bool)
             for _ in range(_REFITS):
-                # A glaring value stays out of the fit, though its group may come later.
+                # A far value stays out of the fit, though its group may come later.
                 out = np.maximum(group, (rarity > _BORDERS[-1]).sum(axis=1))
                 out = np.minimum(peeled + out, self.limit)
                 sample = self._refit(sample, side, out, is_moving)

@@ -41,6 +41,10 @@ class NormalTheory(Procedure):
             count = count * self.n + 1e-9  # 0.29 * 100 is just under 29
         return max(1, min(int(count), self.n // 2))
 
+    @property
+    def is_robust(self) -> bool:
+        return False
+
     def estimate(self, values: Floats) -> tuple[Floats, Floats]:
         return values.mean(axis=1), values.std(axis=1, ddof=1)
 

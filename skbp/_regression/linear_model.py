@@ -28,7 +28,7 @@ from .._rows.complete_rows import (
 )
 from .._rows.row_fit import ByModel, Measured
 
-_GLARING = 6  # in deviations; an unflagged row this far out still stays out of the fit
+_FAR_OUT = 6  # in deviations; an unflagged row this far out still stays out of the fit
 _DOUBTS = (Kind.MISFIT, Kind.MANY_FLAGS, Kind.HALF)
 _LOG_ODDS = np.linspace(-20, 20, 801)  # at which the family's law is summed up
 _KNOTS = slice(100, -100, 4)  # beyond these, both laws go on with the same slope
@@ -224,7 +224,7 @@ def _test(
     )
     # Under a heavy tail, least squares is no good even without the flagged rows.
     is_heavy = law in (ANY, FAMILIES["cauchy"])
-    left_out = ~subset & (is_heavy | (np.abs(residuals) > _GLARING * fit.deviation))
+    left_out = ~subset & (is_heavy | (np.abs(residuals) > _FAR_OUT * fit.deviation))
     return test, flagged[rows.copy_of], left_out[rows.copy_of]
 
 
@@ -232,7 +232,7 @@ def _test_exact_fit(
     residuals: Floats, rounding: float, law: Family, alternative: str
 ) -> tuple[ColumnFit, Bools]:
     """No error is possible but `rounding`, so every row further off is an outlier."""
-    reach = rounding + _GLARING * lts.EXACT
+    reach = rounding + _FAR_OUT * lts.EXACT
     lower = -np.inf if alternative == "greater" else -reach
     upper = np.inf if alternative == "less" else reach
     flagged = (residuals < lower) | (residuals > upper)

@@ -79,6 +79,11 @@ def regression_test(
         the ``coef`` and ``intercept`` of the last fit (of log y, under a log family),
         each row's ``fitted`` value in the units of y, and its ``leverage``.
 
+    See Also
+    --------
+    RegressionDetector : This test as an estimator.
+    mahalanobis_test : For columns of which none is the target.
+
     Examples
     --------
     >>> import numpy as np, skbp
@@ -157,6 +162,11 @@ class RegressionDetector(RelationDetector):
     n_outliers_ : int
         How many training rows were flagged.
     {detector_attributes}
+
+    See Also
+    --------
+    regression_test : This test as a function of X and y.
+    FitOnInliers : Trains a model without these rows.
 
     Examples
     --------

@@ -21,11 +21,11 @@ _UNIT_STEP = 12**0.5  # rounding to this step gives a law the spread of 1
 
 
 def read_standardized_family(spec: Any) -> Family:
-    """The law of errors that have been standardized already."""
+    """The family of errors that have been standardized already."""
     is_auto = isinstance(spec, str) and spec.lower() == "auto"
     if is_auto or (family := get_family_or_any(spec)).log:
         raise ValueError(
-            "family is the law of errors, which can be negative. Use 'any', a name "
+            "family is that of errors, which can be negative. Use 'any', a name "
             f"without logs such as 'normal', or a SciPy distribution; got {spec!r}."
         )
     return family

@@ -11,6 +11,7 @@ from itertools import product
 from typing import NamedTuple
 
 import numpy as np
+from sklearn.utils import gen_batches
 
 from .._arrays import Bools, Floats, Ints
 
@@ -142,8 +143,8 @@ def affected(places: Ints, x: Floats, model: Model) -> Ints:
 def update(predictions: Predictions, x: Floats, model: Model, places: Ints) -> None:
     """Predict these `places` anew, each from the nearest values that are not NaN."""
     there, far = (~np.isnan(x)).nonzero()[0], model.offsets[2 * NEAR :]
-    for start in range(0, len(places), 16 * _BATCH):
-        own = places[start : start + 16 * _BATCH, None]
+    for batch in gen_batches(len(places), 16 * _BATCH) if len(places) else ():
+        own = places[batch, None]
         before, after = there.searchsorted(own), there.searchsorted(own, "right")
         ranks = np.hstack([before + np.arange(-NEAR, 0), after + np.arange(NEAR)])
         near = there.take(ranks, mode="clip")

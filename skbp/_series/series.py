@@ -87,21 +87,23 @@ def series_test(
 
     Each value is tested against what its neighbours in time predict, so a trend, a
     season and a changing spread are allowed for. It finds spikes and short runs. A
-    change of level that lasts is no outlier. The method is skbp's own.
+    change of level that lasts is no outlier. The method is skbp's own: a fitted rule
+    with measured error rates.
 
     Parameters
     ----------
     x : array-like of shape (n,)
-        Five or more numbers. A pandas series with a date index is put in time order,
-        and its missing stamps are gaps. Other input is taken in the order given.
-        Missing values are never flagged.
+        Five or more numbers. A pandas series with dates as its index, also as text, is
+        put in time order, and its missing stamps are gaps. Other input is taken in the
+        order given. Missing values are never flagged.
     period : int, None or "auto", default="auto"
-        The number of steps in a season; "auto" finds it from the data.
+        The number of steps in a season; "auto" finds it from the data, and tries the
+        day and the week of a date index.
     max_run : int, default=10
         The longest run of bad values. It acts as no more than a tenth of the series,
-        and as 1 at least.
+        and as 1 at least. A longer run of far values gives a warning.
     family : str or SciPy distribution, default="any"
-        The law of the standardized errors: "any", a name without logs, or a
+        That of the standardized errors: "any", a name without logs, or a
         distribution.
     {alpha}
     {alternative}
@@ -112,6 +114,11 @@ def series_test(
         About the standardized ``residuals``, to which its bounds refer. It also has
         the ``period`` that was used, or None, and each value's ``expected`` one. The
         arrays are in the order of the input.
+
+    See Also
+    --------
+    bp_test : For independent values.
+    OutlierDisplay : Plots the series with what was expected.
 
     Examples
     --------

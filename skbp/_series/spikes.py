@@ -1,7 +1,7 @@
 """Spikes in a series: the standardized error of each value, given its neighbours.
 
-1. A value that fails a loose cut is a *suspect*, and predicts no other. The first
-   suspects are the short runs that stand off a running median.
+1. A value that fails a loose cut is *set aside*, and predicts no other. The first
+   of these are the short runs that stand off a running median.
 2. Where the past and the future disagree, the level has changed. A value is then judged
    from the side that it fits better: an outlier must be odd from both.
 3. Errors are divided by the spread of those around them, where that is not the usual,
@@ -70,16 +70,16 @@ def measure_series(
     if period is None:
         others = sorted(likely_periods(filled).union(calendar) - {pulses})
         periods = [pulses, *(each for each in others if each % max(pulses, 1) == 0)]
-    is_suspect, smooth = _stand_off(filled, periods[0], max_run)
-    cleaned, is_trusted = np.where(is_suspect, smooth, filled), is_real & ~is_suspect
+    is_aside, smooth = _stand_off(filled, periods[0], max_run)
+    cleaned, is_trusted = np.where(is_aside, smooth, filled), is_real & ~is_aside
     model = choose_model(cleaned, is_trusted, periods, has_pulses=bool(pulses))
     if model.period != periods[0]:
-        is_suspect = _stand_off(filled, model.period, max_run)[0]
+        is_aside = _stand_off(filled, model.period, max_run)[0]
     # A smooth day adds little to the nearest values, but its spread may have a season.
     for each in calendar if period is None else ():
         if not model.period and is_plain(cleaned, each):
             model = model._replace(period=each)
-    expected, residuals = _screen(x, is_suspect & is_real, model, max_run)
+    expected, residuals = _screen(x, is_aside & is_real, model, max_run)
     with np.errstate(over="ignore"):
         return Spikes(origin + unit * (expected + trend), residuals, model.period)
 
@@ -148,26 +148,26 @@ def _short(marks: Bools, max_run: int) -> Bools:
 
 
 def _screen(
-    x: Floats, is_suspect: Bools, model: Model, max_run: int
+    x: Floats, is_aside: Bools, model: Model, max_run: int
 ) -> tuple[Floats, Floats]:
-    """Readmit suspects and add new ones, largest first, until they stay the same."""
+    """Readmit values and set others aside, largest first, until they stay the same."""
     cut = max(_LEAST_CUT, -special.ndtri(0.1 / len(x)))
     floor = max(_LEAST_SPREAD, _least_spread(x, model.period, max_run))
-    predictions = predict_all(trusted := np.where(is_suspect, np.nan, x), model)
+    predictions = predict_all(trusted := np.where(is_aside, np.nan, x), model)
     for rounds_left in reversed(range(_ROUNDS)):
         expected, residuals = _standardize(
             x, ~np.isnan(trusted), predictions, floor, model.period
         )
         sizes = np.where(np.isnan(trusted), 0, np.abs(residuals))
-        wanted = is_suspect & (np.abs(residuals) > cut)
+        wanted = is_aside & (np.abs(residuals) > cut)
         places = (sizes > cut).nonzero()[0]
         around = sizes.take(places[:, None] + model.offsets, mode="clip")
         wanted[places[sizes[places] >= around.max(axis=1)]] = True
-        changed = (_short(wanted, max_run) != is_suspect).nonzero()[0]
+        changed = (_short(wanted, max_run) != is_aside).nonzero()[0]
         are_most = 2 * wanted.sum() > (~np.isnan(x)).sum()
         if not len(changed) or not rounds_left or are_most:
             break
-        is_suspect, trusted = wanted, np.where(wanted, np.nan, x)
+        is_aside, trusted = wanted, np.where(wanted, np.nan, x)
         update(predictions, trusted, model, affected(changed, trusted, model))
     return expected, residuals
 

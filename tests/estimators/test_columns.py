@@ -35,7 +35,9 @@ def mixed(make_frame, calm):
 )
 def test_only_the_chosen_columns_are_tested(columns, mixed):
     detector = skbp.BPOutlierDetector(columns=columns).fit(mixed)
-    assert detector.columns_ == detector.summary().index.tolist() == ["size", "count"]
+    assert detector.columns_ == ["size", "count"]
+    left_out = ["town", "day", "paid"] if columns == "numeric" else []
+    assert detector.summary().index.tolist() == detector.columns_ + left_out
     assert detector.feature_names_in_.tolist() == [
         "town",
         "size",

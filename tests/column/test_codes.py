@@ -143,7 +143,7 @@ def test_fine_measurements_far_from_zero_are_not_taken_for_arithmetic(offset):
 def test_a_flagged_common_value_may_be_a_code():
     x = np.r_[bell(79), 85, [-999] * 20]
     with pytest.warns(
-        OutlierWarning, match=r"-999 in 20%.*code for 'missing'"
+        OutlierWarning, match=r"-999 in 20 rows.*code for 'missing'"
     ) as caught:
         skbp.bp_test(x)
     assert "resolution" not in str(caught[0].message)
@@ -164,3 +164,47 @@ def test_each_remedy_changes_the_answer():
     with pytest.warns(OutlierWarning, match="family='any'"):
         assert len(flagged(np.exp(bell(400)))) > 20
     assert flagged(np.exp(bell(400)), family="any") == set()
+
+
+@pytest.mark.parametrize(
+    "test",
+    [
+        skbp.bolshev_test,
+        skbp.hawkins_test,
+        partial(skbp.davies_gather_test, method="mle"),
+        partial(skbp.rosner_test, max_outliers=3),
+    ],
+    ids=["bolshev", "hawkins", "mle", "rosner"],
+)
+def test_a_test_that_codes_mask_says_so(test):
+    x = np.r_[bell(80), [-999] * 20]
+    with pytest.warns(OutlierWarning, match="20 not flagged.*hide each other"):
+        assert test(x).n_outliers == 0
+    assert test(x, alternative="greater").n_outliers == 0
+
+
+@quietly
+@pytest.mark.parametrize(
+    "detector",
+    [
+        skbp.BPOutlierDetector("any"),
+        skbp.DaviesGatherDetector(),
+        skbp.CellDetector(),
+        skbp.MahalanobisDetector(),
+        skbp.RegressionDetector(),
+    ],
+    ids=lambda each: type(each).__name__,
+)
+def test_a_summary_names_a_heap_at_an_end(detector, calm):
+    X = np.c_[calm(200).clip(max=1), bell(200).round(1)]
+    notes = " ".join(detector.fit(X).summary()["note"])
+    assert notes.count("a code or a cap?") == 1
+    assert "1 in 32 rows" in notes
+
+
+@pytest.mark.parametrize(
+    "detector", [skbp.BPOutlierDetector("any"), skbp.CellDetector()], ids=repr
+)
+def test_flagged_copies_are_named(detector):
+    with pytest.warns(OutlierWarning, match="-999 in 12 rows"):
+        detector.fit(np.c_[np.r_[bell(1000), [-999] * 12]])

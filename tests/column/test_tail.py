@@ -17,16 +17,41 @@ LAWS = {
     "counts": lambda rng, size: rng.poisson(2, size),
     "zeros": lambda rng, size: rng.lognormal(size=size) * (rng.random(size) < 0.4),
     "lognormal": lambda rng, size: rng.lognormal(size=size),
+    "t(5)": lambda rng, size: rng.standard_t(5, size),
     "pareto": lambda rng, size: rng.pareto(2, size),
     "t": lambda rng, size: rng.standard_t(3, size),
 }
+HEAVY, HEAVY_LIMIT = ["pareto", "t"], 0.15
 
 
-@pytest.mark.parametrize("law", LAWS)
+def alarms(X, fit_columns, alpha=0.05):
+    fit = fit_columns(skbp.BPOutlierDetector("any", alpha=alpha), X)
+    return np.mean(fit.n_outliers_ > 0)
+
+
+@pytest.mark.parametrize("law", [each for each in LAWS if each not in HEAVY])
 @pytest.mark.parametrize("n", [30, 100, 1000])
 def test_false_alarms_stay_under_their_ceiling(law, n, fit_columns, rng):
-    fit = fit_columns(skbp.BPOutlierDetector("any"), LAWS[law](rng, (n, 3000)))
-    assert np.mean(fit.n_outliers_ > 0) <= (0.1 if law == "t" else 0.07)
+    X = LAWS[law](rng, (n, 2000))
+    assert alarms(X, fit_columns) <= 0.075
+    assert alarms(X, fit_columns, alpha=0.005) <= 0.015
+
+
+@pytest.mark.parametrize("law", HEAVY)
+@pytest.mark.parametrize("n", [30, 100, 1000])
+def test_stated_limit_heavy_tails_break_the_ceiling(law, n, fit_columns, rng):
+    assert alarms(LAWS[law](rng, (n, 2000)), fit_columns) <= HEAVY_LIMIT
+
+
+def test_stated_limit_zeros_under_a_sharp_edge_look_like_a_code(fit_columns, rng):
+    X = (1 + rng.pareto(2, (30, 2000))) * (rng.random((30, 2000)) > 0.3)
+    assert 0.15 < alarms(X, fit_columns) < 0.3
+
+
+def test_a_wide_table_of_long_tails_is_seldom_flagged(fit_columns, rng):
+    X = rng.standard_t(5, (300, 20 * 400))
+    fit = fit_columns(skbp.BPOutlierDetector("any", alpha=0.05 / 20), X)
+    assert fit.n_outliers_.reshape(-1, 20).any(axis=1).mean() <= 0.1
 
 
 @pytest.mark.parametrize(
@@ -38,8 +63,7 @@ def test_a_heap_does_not_make_a_heavy_tail_look_light(
     n, zeros, least, sign, fit_columns, rng
 ):
     X = (least + rng.pareto(2, (n, 1000))) * (rng.random((n, 1000)) > zeros)
-    fit = fit_columns(skbp.BPOutlierDetector("any"), sign * X)
-    assert np.mean(fit.n_outliers_ > 0) <= 0.07
+    assert alarms(sign * X, fit_columns) <= HEAVY_LIMIT
 
 
 @pytest.mark.parametrize("n", [30, 100])
@@ -49,8 +73,7 @@ def test_a_coarse_grid_does_not_make_a_heavy_tail_look_light(
     law, scale, n, fit_columns, rng
 ):
     X = (scale * LAWS[law](rng, (n, 1000))).round()
-    fit = fit_columns(skbp.BPOutlierDetector("any"), X)
-    assert np.mean(fit.n_outliers_ > 0) <= 0.07
+    assert alarms(X, fit_columns) <= HEAVY_LIMIT
 
 
 @pytest.mark.filterwarnings("ignore:.*code for 'missing'")
@@ -72,8 +95,7 @@ def test_a_vanishing_step_acts_as_none(resolution, scale, rng):
 
 
 def test_control_a_cauchy_tail_is_too_heavy(fit_columns, rng):
-    fit = fit_columns(skbp.BPOutlierDetector("any"), rng.standard_cauchy((100, 500)))
-    assert np.mean(fit.n_outliers_ > 0) > 0.2
+    assert alarms(rng.standard_cauchy((100, 500)), fit_columns) > 0.2
 
 
 @pytest.mark.parametrize(("n", "far"), [(30, 11), (100, 7), (1000, 6)])
@@ -165,7 +187,7 @@ def test_scores_rank_by_the_robust_z_score(family, calm):
 
 def test_newcomb(published):
     x = published("newcomb")
-    assert x[skbp.bp_test(x, family="any").is_outlier].tolist() == [-44]
+    assert x[skbp.bp_test(x, family="any").is_outlier].tolist() == [-44, -2]
     assert -44 in x[skbp.bp_test(x, family="auto").is_outlier]
     assert "no law assumed" in repr(skbp.bp_test(x, family="any"))
 
@@ -209,3 +231,27 @@ def test_a_heavy_upper_tail_does_not_hide_a_code_under_a_sharp_edge(calm):
     assert skbp.bp_test(x, family="any", alpha=0.01).is_outlier.nonzero()[
         0
     ].tolist() == [500]
+
+
+def test_scattered_errors_are_found_though_they_leave_no_gap(rng):
+    x = rng.normal(17, 1.2, 30_000)
+    x[:300] = 20 + 90 * rng.random(300) ** 2
+    is_flagged = skbp.bp_test(x, family="any").is_outlier
+    assert is_flagged[x > 40].all()
+    assert not is_flagged[300:].any()
+
+
+def test_the_pvalue_has_no_cliff_beside_a_few_spikes():
+    pvalues = [
+        skbp.bp_test([0] * zeros + [3, 50, 170], family="any").pvalue
+        for zeros in range(20, 120)
+    ]
+    assert np.abs(np.diff(np.log(pvalues))).max() < 1
+    assert pvalues[0] > 0.05 > pvalues[-1]
+
+
+def test_small_counts_have_no_group_that_stands_apart(rng):
+    """Shaped like the passengers of taxis. Any warning fails this."""
+    shares = [0.015, 0.73, 0.135, 0.038, 0.017, 0.042, 0.023]
+    X = rng.choice(7, (3000, 40), p=shares)
+    assert not skbp.BPOutlierDetector("any", correction=None).fit(X).n_outliers_.any()

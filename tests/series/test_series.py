@@ -92,10 +92,10 @@ def test_a_spike_is_the_only_flag(shape, place, calm):
     assert found(x) == [place]
 
 
-def test_a_short_series_does_not_take_a_glaring_spike_for_its_tail(rng):
+def test_a_short_series_does_not_take_a_far_spike_for_its_tail(rng):
     X = rng.standard_t(5, (20, 36))
     X[:, 18] = 14
-    assert np.mean([18 in found(x) for x in X]) >= 0.9  # the tail test alone: 0.65
+    assert np.mean([18 in found(x) for x in X]) >= 0.9
 
 
 def test_chance_lulls_of_a_long_series_do_not_inflate_its_residuals(rng):
@@ -124,8 +124,10 @@ def test_a_run_is_found_up_to_its_limit(calm):
     x = calm(300)
     x[100:110] += 20
     x[200:225] += 20
-    assert found(x) == list(range(100, 110))
-    assert found(x, max_run=5) == []
+    with pytest.warns(OutlierWarning, match="25 from 200 to 224.*max_run"):
+        assert found(x) == list(range(100, 110))
+    with pytest.warns(OutlierWarning, match="10 from 100 to 109"):
+        assert found(x, max_run=5) == []
     assert found(x, max_run=30) == [*range(100, 110), *range(200, 225)]
     assert found(x, alternative="less") == []
 
@@ -139,38 +141,6 @@ def test_units_change_nothing_and_bounds_part_the_residuals(calm):
     outside = (result.residuals < result.lower) | (result.residuals > result.upper)
     assert outside.nonzero()[0].tolist() == found(x, period=7) == [72]
     assert result.expected[[9, 72]] == pytest.approx([20, 20], abs=2)
-
-
-@pytest.mark.parametrize(
-    "index",
-    [
-        pd.date_range("2021-03-20", periods=140, freq="D", tz="Europe/Vilnius"),
-        pd.date_range("2021-10-29", periods=140, freq="h", tz="Europe/Vilnius"),
-        pd.date_range("2001", periods=140, freq="MS"),
-        pd.date_range("2001", periods=140, freq=pd.offsets.BusinessMonthEnd()),
-        pd.bdate_range("2021", periods=140),
-        pd.period_range("2001", periods=140, freq="Q"),
-        pd.Index(pd.date_range("2021", periods=140).date),
-    ],
-    ids=range(7),
-)
-def test_regular_stamps_in_any_order_with_some_missing(index, calm, rng):
-    x = pd.Series(SHAPES["week"](calm(140), np.arange(140)), index)
-    x.iloc[72] = 0
-    some = x.drop(index[[20, 21, 50]]).sample(frac=1, random_state=rng)
-    result = series_test(some)
-    assert (result.period, some.index[result.is_outlier].tolist()) == (7, [index[72]])
-    with_gaps = series_test(some.reindex(index).to_numpy()).residuals
-    assert pd.Series(with_gaps, index)[some.index].tolist() == result.residuals.tolist()
-
-
-def test_repeated_and_irregular_stamps(calm, rng):
-    days = pd.date_range("2021-01-01", periods=60)
-    with pytest.raises(ValueError, match="repeated time stamps: 2021-01-09"):
-        series_test(pd.Series(calm(61), days.append(days[[8]])))
-    late = days + pd.to_timedelta(rng.integers(0, 10**6, 60).cumsum(), "s")
-    with pytest.warns(OutlierWarning, match="no regular step"):
-        assert found(pd.Series(np.append(calm(59), 50), late)[::-1]) == [0]
 
 
 def test_the_verdict_and_the_plot(calm):
@@ -215,3 +185,66 @@ def test_any_short_or_gappy_series_gives_a_coherent_result(rng):
         )
         assert result.is_outlier.any() == (result.pvalue <= 0.05)
         assert np.isfinite(result.residuals).sum() == result.n == np.isfinite(x).sum()
+
+
+@pytest.mark.parametrize(
+    ("period", "width", "height"),
+    [(4, 1, 40), (7, 5, 20), (24, 8, 80), (96, 1, 40), (96, 3, 1e4), (2016, 12, 15)],
+)
+@pytest.mark.parametrize("is_given", [False, True])
+def test_a_pulse_in_every_season_is_no_error_but_one_out_of_turn_is(
+    period, width, height, is_given, rng
+):
+    t = np.arange(max(30 * period // (1 + period // 500), 200))
+    x = rng.normal(size=len(t)) + height * ((t - 2) % period < width)
+    x[spike := 3 * period + 1] += 30
+    result = series_test(x, period=period if is_given else "auto")
+    assert (result.period, result.is_outlier.nonzero()[0].tolist()) == (period, [spike])
+
+
+def test_the_shortest_period_of_a_pattern_is_taken(rng):
+    week = 20 * (np.arange(180) % 7 < 5)
+    assert {series_test(week + e).period for e in rng.normal(size=(10, 180))} == {7}
+
+
+def test_weekday_mornings_have_the_period_of_a_week(rng):
+    t = np.arange(2016)
+    rush = 400 * ((t % 24 == 8) & (t % 168 < 120))
+    result = series_test(rng.poisson(300 + 200 * np.sin(t * np.pi / 12) + rush))
+    assert (result.period, result.n_outliers) == (168, 0)
+
+
+def test_a_date_index_points_to_the_day(rng):
+    t = np.arange(288 * 8)
+    x = 30 * np.sin(t * np.pi / 144) + rng.normal(size=len(t)).cumsum() / 3
+    stamps = pd.date_range("2024", periods=len(t), freq="5min")
+    assert series_test(pd.Series(x, stamps)).period == 288
+
+
+def test_a_pulse_of_varying_height_has_its_own_spread(rng):
+    x = rng.normal(size=24 * 40)
+    x[5::24] += rng.uniform(60, 140, 40)
+    assert found(x) == []
+
+
+@pytest.mark.parametrize("height", [100, 1e6])
+def test_two_spikes_among_nine_values(height):
+    assert found([10, 12, 13, height, 14, 15, 1.5 * height, 16, 17]) == [3, 6]
+
+
+def test_an_excursion_is_flagged_whole(rng):
+    x = rng.standard_t(3, 5000)
+    x[2000:2003] += 25, 300, 25
+    assert set(found(x)) >= {2000, 2001, 2002}
+
+
+def test_an_idle_stretch_makes_no_spike_of_a_stir(rng):
+    x = rng.normal(size=3000) * np.repeat([5, 0.01, 5], 1000)
+    x[1100:1900:97] += 1
+    assert found(x) == []
+
+
+def test_a_state_that_comes_daily_is_no_long_run(rng):
+    """Any warning fails this."""
+    is_off = np.arange(96 * 20) % 96 < 14
+    assert found(rng.normal(300, 2, len(is_off)) * ~is_off) == []

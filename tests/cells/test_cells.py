@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
+from sklearn.datasets import load_iris
 from sklearn.dummy import DummyRegressor
 
 import skbp
@@ -176,3 +177,73 @@ def test_predictions_are_those_of_each_rows_own_regression(rng):
         assert variances[i, j] == pytest.approx(
             covariance[j, j] - slopes @ covariance[others, j]
         )
+
+
+@pytest.mark.parametrize("code", [-999, 9999, 0])
+def test_wrong_cells_do_not_vouch_for_each_other(code):
+    clean = load_iris().data
+    X = np.vstack([clean, np.full(4, code)])
+    assert CellDetector().fit_predict(X)[-1] == -1
+    assert CellDetector().fit(clean).predict(X[-1:]) == -1
+
+
+def test_two_heights_in_metres_are_both_flagged():
+    X = pd.read_csv(DATA / "davis.csv").astype({"height": float})
+    X.loc[30, ["height", "repht"]] /= 100
+    assert {(30, 2), (30, 4)} <= set(map(tuple, cells(CellDetector().fit(X), X)))
+
+
+def test_a_far_value_of_a_skewed_column_is_found_by_itself(rng):
+    X = np.c_[np.append(rng.lognormal(2, 1.2, 3000).round() + 1, 74_215)]
+    assert cells(CellDetector().fit(X), X) == [[3000, 0]]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_total_of_skewed_parts(seed):
+    parts = np.random.default_rng(seed).lognormal(3, 1, (500, 3)).round(2)
+    X = np.c_[parts, parts.sum(axis=1)]
+    X[0, 3] *= 2
+    assert (CellDetector().fit_predict(X) < 0).nonzero()[0].tolist() == [0]
+
+
+def test_many_like_errors_do_not_pass_for_the_rule(rng):
+    weight = rng.normal(75, 15, 500)
+    X = np.c_[weight, weight + rng.normal(0, 1, 500)]
+    X[:75, 1] *= 2.2
+    is_flagged = CellDetector().fit_predict(X) < 0
+    assert (is_flagged[:75].sum() >= 73, is_flagged[75:].sum()) == (True, 0)
+
+
+@pytest.mark.parametrize("family", ["any", "normal"])
+def test_a_pvalue_does_not_depend_on_alpha(family, rng):
+    X = rng.normal(size=(200, 3))
+    X[0, 0] = 4.9
+    fits = [CellDetector(family, alpha=alpha).fit(X) for alpha in (0.01, 0.05, 0.5)]
+    for fit in fits:
+        assert fit.pvalues_.tolist() == fits[0].pvalues_.tolist()
+        assert ((fit.n_outliers_ > 0) == (fit.pvalues_ <= fit.alpha / 3)).all()
+
+
+def test_a_named_family_keeps_under_alpha_but_is_not_silent(rng):
+    fits = [CellDetector("normal", alpha=0.5) for _ in range(60)]
+    alarms = [fit.fit(rng.normal(size=(100, 3))).n_outliers_.any() for fit in fits]
+    assert 0.1 < np.mean(alarms) < 0.5
+
+
+def test_order_and_units_change_nothing_where_predictions_tie(rng):
+    for _ in range(5):
+        kind = rng.choice(list("xyz"), 300)
+        size = (50 + 10 * (kind == "x") + rng.standard_t(4, 300)).round()
+        X = pd.DataFrame({"kind": kind, "size": size})
+        scores = CellDetector().fit(X).score_samples(X)
+        for other in X[::-1], X.assign(size=size * 2.54):
+            moved = pd.Series(
+                CellDetector().fit(other).score_samples(other), other.index
+            )
+            assert moved.sort_index().to_numpy() == pytest.approx(scores, abs=1e-6)
+
+
+def test_empty_rows_change_nothing(birds):
+    X = pd.DataFrame(birds)
+    padded = CellDetector().fit(X.reindex(range(2**16)))
+    assert padded.pvalues_.tolist() == CellDetector().fit(X).pvalues_.tolist()
