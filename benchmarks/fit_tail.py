@@ -40,7 +40,9 @@ class Case(NamedTuple):
         if not len(self.starts):
             return [0.0] * len(self.goals)
         evidence = tail.weigh(self.cut, self.anchor, fitted)
-        evidence = np.minimum(evidence, tail.allowed(self.cut))
+        evidence = evidence.clip(max=tail.allowed(self.cut)).clip(
+            max=tail.allowed(self.anchor)
+        )
         best = np.maximum.reduceat(evidence, self.starts)
         margins = best + np.log(list(self.goals))[:, None]
         return list(special.expit(margins / softness).sum(axis=1) / self.size)
@@ -59,9 +61,9 @@ def make_case(name: str, blocks: Iterable, goals: dict, is_clean: bool = False) 
         cuts = tail.find_cuts(
             described.scaled.values, described.grid_step, described.regularity()
         )
-        cut, anchor, is_tried = tail.pair_up(cuts)
+        cut, anchor, limit = tail.pair_up(cuts)
         is_new = np.diff(cuts.rows, prepend=0) > 0  # ties make cuts coincide
-        is_tried &= is_new[..., None] & is_new[..., None, :]
+        is_tried = (limit > 0) & is_new[..., None] & is_new[..., None, :]
         if is_clean:
             is_tried &= tail.weigh(cut, anchor, tail.FITTED) > HOPELESS
             is_tried &= cut.rows > wrong

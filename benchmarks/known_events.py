@@ -14,14 +14,14 @@ NAME.parquet, a long table of series, time, value and label; nab has a window to
 
 import argparse
 import warnings
-from functools import cache
 from itertools import product
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from common import print_table, run_cells
+from common import print_table
+from joblib import Parallel, delayed
 from scipy import ndimage
 
 import skbp
@@ -34,7 +34,6 @@ SOURCES = {
 SHORT = 10
 
 
-@cache
 def logs(folder: Path, source: str) -> list[Any]:
     """Each series, with the first row of each stamp. Every third one is held out."""
     table = pd.read_parquet(folder / f"{source}.parquet")
@@ -65,9 +64,8 @@ def is_narrow(x: Any, place: int) -> bool:
     return bool(runs[place] and (runs == runs[place]).sum() <= SHORT)
 
 
-def score(method: str, folder: Path, source: str, number: int) -> list[float]:
+def score(method: str, log: Any) -> list[float]:
     """The short events found and known, the false alarms, and F1."""
-    log = logs(folder, source)[number]
     flags, label = METHODS[method](log["value"]), log["label"].to_numpy()
     window = log["window"].to_numpy() if "window" in log else np.zeros(len(log), bool)
     is_near, windows = ndimage.binary_dilation(flags), ndimage.label(window)[0]
@@ -100,8 +98,7 @@ def main() -> None:
         return
     rows = []
     for source, method in product(SOURCES, METHODS):
-        cells = product([method], [folder], [source], range(len(logs(folder, source))))
-        scores = list(run_cells(score, cells, -1).values())
+        scores = Parallel(-1)(delayed(score)(method, x) for x in logs(folder, source))
         tuned = [each for i, each in enumerate(scores) if i % 3 < 2]
         rows.append([source, method, *map(figures, (tuned, scores[2::3], scores))])
     title = "Short events found, false alarms a series, F1"

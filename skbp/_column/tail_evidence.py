@@ -22,7 +22,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from .._arrays import Bools, Floats, Ints
+from .._arrays import Floats, Ints
 from .._laws.tabulated import NORMAL_IQR
 from .._procedures.base import SMALLEST_SCALE
 from .description import NEIGHBOUR
@@ -274,12 +274,15 @@ def allowed(cut: Cuts) -> Floats:
     )
 
 
-def pair_up(cuts: Cuts) -> tuple[Cuts, Cuts, Bools]:
-    """Views of the cuts and of their anchors, on a last axis; and the pairs to try."""
+def pair_up(cuts: Cuts) -> tuple[Cuts, Cuts, Floats]:
+    """Views of the cuts and of their anchors, on a last axis; and each pair's limit.
+
+    A deeper anchor takes all beyond it for errors, so it must allow their number too.
+    """
     cut = Cuts._make(each[..., None] for each in cuts)
     anchor = Cuts._make(each[..., None, :] for each in cuts)
-    is_deeper = (anchor.rows > cut.rows) & (allowed(anchor) > 0)
-    return cut, anchor, (is_deeper | (anchor.rows == cut.rows)) & (cut.rows > 0)
+    limit = np.where(anchor.rows == cut.rows, np.inf, allowed(anchor))
+    return cut, anchor, np.where((anchor.rows >= cut.rows) & (cut.rows > 0), limit, 0)
 
 
 def reach(cuts: Cuts, evidence: float, fitted: Constants) -> Floats:
@@ -289,4 +292,4 @@ def reach(cuts: Cuts, evidence: float, fitted: Constants) -> Floats:
         evidence + fitted.price + fitted.depth * np.log1p(cuts.rank / (1 + fitted.near))
     )
     bounds = cuts.edge + scale * np.expm1(np.minimum(shape * needed, 400))
-    return np.where(cuts.room > 0, bounds, np.inf).min(axis=2)
+    return np.where(cuts.room > evidence, bounds, np.inf).min(axis=2)

@@ -24,7 +24,7 @@ from .tail_evidence import CODES, FITTED, Constants
 from .untie import untie
 
 _MOST_ROUNDS = 50
-STANDS_OUT = 0.05  # the level at which other tests consult this one, whatever alpha
+STANDS_OUT = 0.02  # the level at which other tests consult this one, whatever alpha
 
 
 class _Round(NamedTuple):
@@ -141,8 +141,8 @@ class Tails:
             described.regularity()[rows],
             are_errors=bool(self._errors),
         )
-        cut, anchor, is_tried = tail_evidence.pair_up(cuts)
-        found = (tail_evidence.weigh(cut, anchor, fitted) * is_tried).max(axis=3)
+        cut, anchor, limit = tail_evidence.pair_up(cuts)
+        found = np.minimum(tail_evidence.weigh(cut, anchor, fitted), limit).max(axis=3)
         found *= x.shape[1] >= Procedure.fewest
         evidence = np.minimum(found, tail_evidence.allowed(cuts))
         # Spikes on one value have no tail under them, and only their rarity speaks.

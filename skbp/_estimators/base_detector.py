@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Collection, Sequence
+from copy import copy
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from .._docstrings import document
 from .._migration import FORMAT, upgrade_detector
 from .._notes import Kind, Note, list_some, quote, warn, warn_of
 from .._options import check_count, require
+from .._reading.columns import is_selector
 from .._reading.frames import NUMERIC_REMEDY, Table
 from .._reading.numbers import read_column
 from .._reading.roles import Roles, choose_tested
@@ -377,6 +379,13 @@ class Tester(BaseDetector):
 
     def _check_y(self, y: Any, table: Table, roles: Roles) -> None:
         """Object to a `y` that the user may take to be used."""
+
+    def _get_params_html(self, *args: Any, **kwargs: Any) -> Any:
+        """A notebook compares `columns` with None, which a selector does not allow."""
+        shown = copy(self)
+        if is_selector(self.columns):
+            shown.columns = repr(self.columns)
+        return super(Tester, shown)._get_params_html(*args, **kwargs)
 
     @document
     def fit(self, X: Any, y: Any = None) -> Any:

@@ -33,11 +33,16 @@ def select_columns(
     return chosen
 
 
+def is_selector(columns: Any) -> bool:
+    is_theirs = type(columns).__module__.startswith(("polars", "narwhals"))
+    return is_theirs and not hasattr(columns, "__array__")
+
+
 def _evaluate(columns: Any, table: Table) -> Any:
     """Ask a callable, or a selector of polars or narwhals, which columns it means."""
-    library = type(columns).__module__.partition(".")[0]
-    if hasattr(columns, "__array__") or library not in ("polars", "narwhals"):
+    if not is_selector(columns):
         return columns(table.native) if callable(columns) else columns
+    library = type(columns).__module__.partition(".")[0]
     if table.frame is not None and library == "narwhals":
         return table.frame.select(columns).columns
     if table.frame is not None and table.frame.implementation.is_polars():

@@ -9,18 +9,17 @@ from .._arrays import Bools, Floats, Ints
 from .._column.judgement import Panel
 from .._column.repeats import note_copies
 from .._column.result import OutlierTestResult, check_match, verdict_fields
-from .._column.run import fit_columns
-from .._column.settings import Column, Settings
+from .._column.settings import Settings
 from .._column.tail_evidence import FITTED, LARGEST_GROUP
 from .._docstrings import document
-from .._laws.families import ANY, standardize
+from .._laws.families import standardize
 from .._notes import REASONS, Kind, Note, list_some, name_column, warn_of
 from .._options import check_count
 from .._procedures.likelihood_rule import LikelihoodBP
 from .._reading.frames import count_rows
 from .._reading.numbers import read_column, row_labels, series_name
 from .._rows.errors import FAR_ERROR, judge_errors, read_standardized_family
-from .spikes import measure_series
+from .spikes import measure_series, stand_apart
 from .stamps import NOWHERE, place_in_time
 
 # The errors are taken to have about the tail of t(4), whatever they show: in a real
@@ -223,9 +222,8 @@ def _long_runs(
     grid: Floats, max_run: int, period: int, settings: Settings
 ) -> list[Ints]:
     """The places of each long run that the tail test of the plain values flags."""
-    test = fit_columns(grid[:, None], [Column(None, ANY, "auto")], settings)
     there = (~np.isnan(grid)).nonzero()[0]
-    ranks = ((grid[there] < test.lower) | (grid[there] > test.upper)).nonzero()[0]
+    ranks = stand_apart(grid[there], settings.alpha, settings.alternative).nonzero()[0]
     runs = np.split(there[ranks], (np.diff(ranks) > 1).nonzero()[0] + 1)
     runs = [run for run in runs if len(run) > max_run]
     # What comes in most seasons, or often and for long, is a state, such as being off.

@@ -18,7 +18,11 @@ from scipy import ndimage, special, stats
 
 from .._arrays import Bools, Floats, sort_rows, take
 from .._column.description import FEW, describe
+from .._column.run import fit_columns
+from .._column.settings import Column, Settings
 from .._column.values import rough_spread
+from .._laws.families import ANY
+from .._procedures.likelihood_rule import LikelihoodBP
 from .neighbours import (
     NEAR,
     Model,
@@ -39,6 +43,7 @@ _IDLE = 2.5  # no spread is under the 98th percentile of the errors, divided by 
 _OWN_SPREAD = 2.5  # a moment of the season needs errors this many times the usual
 _WIDEST = 50  # a running median that reaches further is taken of a sample
 _OFTEN = 0.01  # departures a step, from which they are no spikes
+_FAR_APART = 1e-6  # a level of the tail test that mere bursts seldom reach
 _ROUNDS = 8
 _FURTHEST, _LEAST_SPREAD = 1e30, 1e-7  # in spreads of the series
 _SAMPLE = 2**14  # values from which a typical one is read
@@ -74,7 +79,9 @@ def measure_series(
     cleaned, is_trusted = np.where(is_aside, smooth, filled), is_real & ~is_aside
     model = choose_model(cleaned, is_trusted, periods, has_pulses=bool(pulses))
     if model.period != periods[0]:
-        is_aside = _stand_off(filled, model.period, max_run)[0]
+        is_aside, smooth = _stand_off(filled, model.period, max_run)
+    # Many like errors pass for a loud series, but stand far apart from the others.
+    is_aside |= _short(stand_apart(filled - smooth, _FAR_APART), max_run)
     # A smooth day adds little to the nearest values, but its spread may have a season.
     for each in calendar if period is None else ():
         if not model.period and is_plain(cleaned, each):
@@ -128,6 +135,13 @@ def _stand_off(x: Floats, period: int, max_run: int) -> tuple[Bools, Floats]:
     runs, count = ndimage.label(distances > _OFF_THE_MEDIAN / 2)
     is_far = np.bincount(runs[distances > _OFF_THE_MEDIAN], minlength=count + 1) > 0
     return _short(is_far[runs], max_run), pattern + median
+
+
+def stand_apart(x: Floats, alpha: float, alternative: str = "two-sided") -> Bools:
+    """Mark what the tail test flags among these values, whatever their order."""
+    settings = Settings(LikelihoodBP, alpha, alternative)
+    test = fit_columns(x[:, None], [Column(None, ANY, "auto")], settings)
+    return (x < test.lower) | (x > test.upper)
 
 
 def _running_median(x: Floats, reach: int) -> Floats:

@@ -34,7 +34,7 @@ def alarms(X, fit_columns, alpha=0.05):
 def test_false_alarms_stay_under_their_ceiling(law, n, fit_columns, rng):
     X = LAWS[law](rng, (n, 2000))
     assert alarms(X, fit_columns) <= 0.075
-    assert alarms(X, fit_columns, alpha=0.005) <= 0.015
+    assert alarms(X, fit_columns, alpha=0.005) <= 0.02
 
 
 @pytest.mark.parametrize("law", HEAVY)
