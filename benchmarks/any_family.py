@@ -52,6 +52,7 @@ LAWS: dict[str, Callable] = {
     "Pareto(1)": lambda rng, size: rng.pareto(1, size),
     "Cauchy": lambda rng, size: rng.standard_cauchy(size),
 }
+STRICT = ["normal", "exponential", "lognormal(1)", "t(5)", "t(3)", "Pareto(2)"]
 SIGMAS = {30: 11, 100: 7, 1000: 6}
 COARSE = "those codes and a value at 40, rounded to 2 sigma"
 # Package, table, target and predictors. Only Davis has a known error in those.
@@ -116,6 +117,14 @@ def false_alarms(law: str, n: int, size: int) -> str:
         X = LAWS[law](rng, (min(width, size - start), n)).T
         alarms.append(fit_columns(DETECTOR, X).n_outliers_ > 0)
     return f"{np.concatenate(alarms).mean():.3f}"
+
+
+def strict_alarms(law: str, n: int, size: int) -> str:
+    """At the levels that a column gets in a table of ten, and of a hundred."""
+    rng, width = seeded("strict", law, n), 2**21 // n
+    blocks = (LAWS[law](rng, (width, n)).T for _ in range(-(-size // width)))
+    pvalues = np.concatenate([fit_columns(DETECTOR, X).pvalues_ for X in blocks])
+    return " / ".join(f"{np.mean(pvalues <= alpha):.4f}" for alpha in (0.005, 0.0005))
 
 
 def power(case: str, n: int, size: int) -> str:
@@ -247,8 +256,8 @@ def as_a_step(model: int) -> list[str]:
 
 
 def main() -> None:
-    parts = ["alarms", "power", "published", "tuning", "known", "steps", "ranking"]
-    options = parse_options(__doc__, parts)
+    parts = ["alarms", "strict", "power", "published", "tuning", "known", "steps"]
+    options = parse_options(__doc__, [*parts, "ranking"])
     shrink, n_jobs = 20 if options.quick else 1, options.n_jobs
     if "alarms" in options.only:
         sizes = {n: size // shrink for n, size in SAMPLES.items()}
@@ -256,6 +265,12 @@ def main() -> None:
         found = run_cells(false_alarms, cells, n_jobs)
         rows = [[law, *(found[(law, *each)] for each in sizes.items())] for law in LAWS]
         print_table("False alarms at 0.05", ["", *(f"n = {n}" for n in sizes)], rows)
+    if "strict" in options.only:
+        sizes, size = [30, 300, 3000], 20_000 // shrink
+        found = run_cells(strict_alarms, product(STRICT, sizes, [size]), n_jobs)
+        rows = [[law, *(found[law, n, size] for n in sizes)] for law in STRICT]
+        header = ["", *(f"n = {n}" for n in sizes)]
+        print_table("False alarms at 0.005 / 0.0005", header, rows)
     if "power" in options.only:
         cases = ["one far value", "three far values", "a group of 9%", "a group of 20%"]
         cases += ["30% codes at 200 sigma", COARSE]

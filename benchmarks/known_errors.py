@@ -21,7 +21,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from any_family import fences
+from cells import by_outlier_tree
 from common import print_table, run_cells
+from sklearn.impute import SimpleImputer
+from sklearn.linear_model import LinearRegression
+from sklearn.model_selection import KFold, cross_val_score
+from sklearn.pipeline import make_pipeline
 
 import skbp
 
@@ -51,6 +56,18 @@ SOURCES = {
 }
 HELD_OUT = sorted(SOURCES)[2::3]  # no rule or constant was chosen on these
 COUNTED = ("error", "code", "relation")
+TARGETS = {
+    "pima": "Age",
+    "cardio": "weight",
+    "kc_house": "price",
+    "bodyfat": "BodyFat",
+    "heart_uci": "thalch",
+    "california": "median_house_value",
+    "concrete": "strength",
+    "merc": "price",
+    "whitewine": "quality",
+    "insurance": "charges",
+}
 
 
 def by_detector(detector: Any, table: Any) -> Any:
@@ -67,9 +84,22 @@ def by_box_plot(table: Any) -> Any:
     )
 
 
+def by_tree(table: Any) -> Any:
+    """OutlierTree gets the numbers, and the text columns of up to 50 levels."""
+    warnings.simplefilter("ignore")
+    numbers, labels = (
+        table.select_dtypes("number"),
+        table.select_dtypes(exclude="number"),
+    )
+    labels = labels.loc[:, labels.nunique() <= 50].astype(object)
+    mask = by_outlier_tree(numbers.astype(float).join(labels), list(numbers))
+    return pd.DataFrame(mask, columns=numbers.columns)
+
+
 METHODS: dict[str, Callable] = {
     '"any"': partial(by_detector, skbp.BPOutlierDetector("any", columns="numeric")),
     "CellDetector": partial(by_detector, skbp.CellDetector()),
+    "OutlierTree": by_tree,
     "box plot": by_box_plot,
 }
 
@@ -89,6 +119,29 @@ def score(method: str, name: str, folder: Path) -> tuple[list[str], int, int, bo
     innocent = int(is_innocent.sum())
     known = int(lines["kind"].isin(COUNTED).sum())
     return found, known, innocent, innocent > max(20, 0.02 * len(table))
+
+
+def as_a_step(name: str, folder: Path) -> list[str]:
+    """A linear model's cross-validated error with each step, over that without one."""
+    warnings.simplefilter("ignore", skbp.OutlierWarning)
+    table = pd.read_csv(folder / f"{name}.csv.gz").dropna(subset=TARGETS[name])
+    y = table.pop(TARGETS[name])
+    X = table.select_dtypes("number").drop(columns="id", errors="ignore")
+    model, cells = (
+        make_pipeline(SimpleImputer(), LinearRegression()),
+        skbp.CellDetector(),
+    )
+    folds, scoring = KFold(shuffle=True, random_state=0), "neg_mean_absolute_error"
+    plain, *errors = (
+        cross_val_score(each, X, y, cv=folds, scoring=scoring).mean()
+        for each in (
+            model,
+            make_pipeline(skbp.OutlierTransformer(cells), model),
+            make_pipeline(skbp.OutlierTransformer(cells, strategy="nan"), model),
+            skbp.FitOnInliers(model, cells),
+        )
+    )
+    return [f"{name}: {y.name}", *(f"{error / plain:.3f}" for error in errors)]
 
 
 def main() -> None:
@@ -112,6 +165,9 @@ def main() -> None:
     print_table(
         "Known errors", ["", "tables", "found", "innocent rows", "floods"], rows
     )
+    steps = run_cells(as_a_step, product(TARGETS, [options.folder]), -1)
+    header = ["table and target", "clip", "blank and impute", "FitOnInliers"]
+    print_table("Mean absolute error, over that with no step", header, steps.values())
 
 
 if __name__ == "__main__":

@@ -12,6 +12,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 from common import parse_options, print_table, run_cells, seeded
 from printed import HAWKINS, HAWKINS_MU, NORMAL, OTHER, THETAS
+from scipy import special, stats
 
 import skbp
 from skbp.simulation import StudyResult, contaminated_sample, masking_swamping
@@ -63,6 +64,50 @@ def masking_table(family: str, n: int, printed: dict, size: int, n_jobs: int) ->
     error = max(max(s.masking_se, s.swamping_se) for s in found)
     title = f"### {family.capitalize()}, n = {n} (SE at most {error:.2f})"
     print_table(title, ["r", "test", *(f"θ = {theta:g}" for theta in thetas)], rows)
+
+
+def by_other_rule(x: Any, family: str) -> Any:
+    """Once the fifth rank is significant, flag one value at a time while any is."""
+    result = skbp.bp_test(x, family=family)
+    if len(result.steps) == 1:  # the two rules agree
+        return result.is_outlier
+    law = {"normal": stats.norm, "logistic": stats.logistic, "laplace": stats.laplace}
+    order = np.argsort(-np.abs(result.zscores))
+    sizes = 2 * (len(x) - np.arange(len(x) // 2))[:, None]
+    border = law[family].isf(1 / sizes)
+    rate = border if family == "normal" else sizes * law[family].pdf(border)
+    windows = np.abs(result.zscores[order])[np.arange(len(sizes))[:, None] + range(5)]
+    u = special.gammaincc(range(1, 6), np.exp((border - windows) * rate))
+    count = (u > result.critical_value).any(axis=1).argmin()
+    return np.isin(np.arange(len(x)), order[:count])
+
+
+def other_rule(family: str, theta: float, size: int) -> str:
+    """The contaminants missed, of 5 among 100, by the printed rule and the other."""
+    warnings.simplefilter("ignore", skbp.OutlierWarning)
+    options = {"family": family, "distance": theta, "n_samples": size}
+    X, truth = contaminated_sample(
+        100, 5, random_state=seeded(family, theta), **options
+    )
+    flags = [
+        [skbp.bp_test(x, family=family).is_outlier, by_other_rule(x, family)]
+        for x in X.T
+    ]
+    missed = (truth.T[:, None] & ~np.array(flags)).sum(axis=2).mean(axis=0)
+    return "{:.2f}, {:.2f}".format(*missed)
+
+
+def other_rule_table(size: int, n_jobs: int) -> None:
+    thetas, families = [0.1, 1, 10], ["logistic", "laplace", "normal"]
+    found = run_cells(other_rule, product(families, thetas, [size]), n_jobs)
+    rows = []
+    for family in families:
+        table, key = (NORMAL, 100) if family == "normal" else (OTHER, family)
+        printed = dict(zip(THETAS[key], table[key][5, "BP"], strict=True))
+        rows.append(
+            [family, *(f"{found[family, t, size]} ({printed[t]:g})" for t in thetas)]
+        )
+    print_table("### Another rule", ["", *(f"θ = {t:g}" for t in thetas)], rows)
 
 
 def hawkins(r: int, mu: float, size: int) -> tuple[float, float]:
@@ -128,7 +173,7 @@ def levels_figure(size: int, n_jobs: int, path: Path) -> None:
 
 
 def main() -> None:
-    options = parse_options(__doc__, ["normal", "other", "hawkins", "levels"])
+    options = parse_options(__doc__, ["normal", "other", "rule", "hawkins", "levels"])
     size, n_jobs = 200 if options.quick else 10_000, options.n_jobs
     if "normal" in options.only:
         for n, printed in NORMAL.items():
@@ -136,6 +181,8 @@ def main() -> None:
     if "other" in options.only:
         for family, printed in OTHER.items():
             masking_table(family, 100, printed, size, n_jobs)
+    if "rule" in options.only:
+        other_rule_table(size // 4, n_jobs)
     if "hawkins" in options.only:
         hawkins_table(size // 4, n_jobs)
     if "levels" in options.only:

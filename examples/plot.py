@@ -1,4 +1,4 @@
-"""Draw the README's picture, as outliers.png in the current folder."""
+"""Plot two results, as outliers.png in the current folder."""
 
 from pathlib import Path
 

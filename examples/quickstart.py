@@ -1,4 +1,4 @@
-"""Find the wrong cells in a table of measured and self-reported weights and heights."""
+"""Find the outliers among Newcomb's measurements of the passage time of light."""
 
 from pathlib import Path
 
@@ -6,5 +6,8 @@ import pandas as pd
 
 import skbp
 
-people = pd.read_csv(Path(__file__).parent / "data" / "davis.csv")
-print(skbp.CellDetector().fit(people).report(people).round(1))
+times = pd.read_csv(Path(__file__).parent / "data" / "newcomb.csv")
+for detector in skbp.BPOutlierDetector, skbp.DaviesGatherDetector:
+    labels = detector(family="normal", alpha=0.05).fit_predict(times)  # -1 or 1
+    print(detector.__name__, "flags", times["passage_time"][labels == -1].tolist())
+print(skbp.bp_test(times["passage_time"], family="normal"))

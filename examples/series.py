@@ -6,9 +6,8 @@ import pandas as pd
 
 import skbp
 
-prices = pd.read_csv(Path(__file__).parent / "data" / "gold.csv", index_col="day")[
-    "price"
-]
+gold = pd.read_csv(Path(__file__).parent / "data" / "gold.csv", index_col="day")
+prices = gold["price"]
 spikes = skbp.series_test(prices)
 print(spikes)
 

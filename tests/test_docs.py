@@ -47,14 +47,22 @@ def test_links_lead_somewhere(page):
 def run_example(tmp_path, monkeypatch, capsys):
     def run(name):
         runpy.run_path(str(ROOT / "examples" / f"{name}.py"))
-        return capsys.readouterr().out
+        printed = capsys.readouterr().out
+        if printed:  # the examples page shows it
+            shown = (ROOT / "docs" / "output" / f"{name}.txt").read_text("utf-8")
+            assert printed.split() == shown.split()
+        return printed
 
     monkeypatch.chdir(tmp_path)
     return run
 
 
 def test_quickstart(run_example):
-    assert re.search(r"11 +height +57.0", run_example("quickstart"))
+    assert run_example("quickstart").count("flags [-44, -2]") == 2
+
+
+def test_cells_example(run_example):
+    assert re.search(r"11 +height +57.0", run_example("wrong_cells"))
 
 
 def test_one_column_example(run_example):
