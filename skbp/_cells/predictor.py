@@ -24,7 +24,7 @@ from .._rows.errors import FAR_ERROR
 
 OUTER = 0.03  # the share at each end to which no shape is fitted
 LEAST_VARIANCE = 1e-8
-_LEVEL_VARIANCE = 0.01  # added to each level's 0/1 column, as those add up to one
+_LEVEL_VARIANCE = 0.01  # added to each 0/1 column, as several may add up to one
 _MOST_BLAMED = 3  # in a row
 _ALIKE = 0.8  # errors within this share of a row's largest are as much to blame
 _ROUNDS, _STEPS_A_ROUND = 3, 4  # of finding wrong cells, and of refitting around gaps
@@ -133,11 +133,12 @@ def fit_predictor(
     `is_smooth` marks the measured columns that are neither 0/1 nor mostly one value.
     """
     p, width = len(rounding), z.shape[1]
-    least = np.append(rounding**2, np.full(width - p, _LEVEL_VARIANCE)) + LEAST_VARIANCE
     flat = [Curve(*np.ones((3, 1)))] * p
     predictor = Predictor(np.zeros(width), np.eye(width), flat, limits)
     near = predictor.without_far(z)
     is_smooth = np.append(is_smooth, np.zeros(width - p, dtype=bool))
+    least = np.pad(rounding**2, (0, width - p)) + LEAST_VARIANCE
+    least += _LEVEL_VARIANCE * ~is_smooth
     rows = _starting_rows(near, is_smooth)
     trusted = near.copy()
     for round_ in range(_ROUNDS):
@@ -153,7 +154,7 @@ def fit_predictor(
         predictor.curves = [
             _fit_curve(
                 linear[:, j],
-                z[:, j],
+                near[:, j],
                 is_trusted[:, j],
                 vague[:, j],
                 deviations[j],
@@ -190,9 +191,7 @@ def _refit(z: Floats, start: Predictor, least: Floats) -> tuple[Floats, Floats]:
     shift = filled.mean(axis=0)
     filled -= shift
     covariance = (filled.T @ filled + doubt) / len(z)
-    # A column with too few values to be related is left to itself.
-    is_scarce = (~np.isnan(z)).sum(axis=0) < fewest_rows(len(least))
-    covariance += np.diag(least + is_scarce * (covariance.diagonal() + 1))
+    covariance += np.diag(least)
     return start.centre + shift, np.linalg.inv(covariance).astype(float)
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from .._arrays import Floats, has_three_values
 from .._column.description import FEW, describe
+from .._column.tails import STANDS_OUT, Tails
 from .._column.values import rough_spread
 from .._laws.families import standardize
 from .._laws.tabulated import NORMAL_IQR
@@ -55,16 +56,17 @@ def choose_scalings(x: Floats) -> tuple[Scaling, Scaling]:
         return constant, constant
     # Codes and other far values must not shape the column, unless little else varies.
     described = describe(x[None])
-    low, high = described.count_far(np.zeros(1, dtype=np.intp))[:, 0]
+    low, high = Tails(described, STANDS_OUT).count(STANDS_OUT)[:, 0]
     if has_three_values(x[None, low : len(x) - high])[0]:
         x = x[low : len(x) - high]
-    step = described.data_step[0]
+    # Two values are levels, and not rounded measurements.
+    has_three = has_three_values(described.x)[0]
+    step = described.data_step[0] * has_three
     is_mostly_one = described.is_flat() | (described.common_share() > 0.5)
-    if (is_mostly_one & has_three_values(described.x))[0]:
-        distinct = np.unique(x)
-        bent = _choose_bend(distinct, _quantiles(distinct), step)
+    if is_mostly_one[0] and has_three:
+        bent = _choose_bend(np.unique(x))
         return _around_one_value(x, bent), _around_one_value(x, Bends(0.0, np.inf))
-    bent = _choose_bend(x, _quantiles(x), step)
+    bent = _choose_bend(x)
     return _around_median(x, bent, step), _around_median(x, Bends(0.0, np.inf), step)
 
 
@@ -92,15 +94,15 @@ def _quantiles(x: Floats) -> Floats:
     return x[(levels * (len(x) - 1)).round().astype(np.intp)]
 
 
-def _choose_bend(x: Floats, quantiles: Floats, step: float) -> Bends:
+def _choose_bend(x: Floats) -> Bends:
     """Make a positive column symmetric, and draw in the long tails of another."""
+    quantiles = _quantiles(x)
     first, median, third = quantiles[2:5]
     if first < 0 or x[-1] <= 0:
         has_long_tails = 0 < _LONG_TAILS * (third - first) < np.ptp(quantiles)
         return Bends(median, third - first if has_long_tails else np.inf)
     # Values that reach zero have errors that a logarithm would blow up.
     knees = np.append(_KNEES[2 * (x[0] <= 0) :] * np.median(x[x > 0]), np.inf)
-    knees = np.maximum(knees, step)  # or the step from 0 to 1 would seem a leap
     bent = Bends(0, knees[:, None]).forward(quantiles)
     upper = (bent[:, 4:] - bent[:, 3:4]).sum(axis=1)
     lower = (bent[:, 3:4] - bent[:, :3]).sum(axis=1)

@@ -151,7 +151,7 @@ def fit_joint(
         flagged = np.zeros(len(z), dtype=bool)
     else:
         searched, fitted = (used.cumsum() - 1)[rows.searched], blurred[rows.is_first]
-        subset, robust = mcd.clean_rows(fitted, searched, rows.steps()[used])
+        subset, robust = mcd.clean_rows(fitted, searched, rows.least_gaps()[used])
         judged = z[np.append(rows.is_first, gaps >= 0)]
         squared = robust.squared_distances(judged, int(subset.sum()))
         if is_lawless:

@@ -198,7 +198,7 @@ def _test(
     fit, residuals = _fit(design, y, subset)
     if fit.deviation < lts.EXACT:
         notes += note_columns(Kind.EXACT_FIT, np.append(rows.used[:-1], True))
-        steps = rows.steps()
+        steps = rows.least_gaps()
         rounding = (steps[-1] + np.abs(fit.coef[1:]) @ steps[rows.searched]) / 2
         test, flagged = _test_exact_fit(residuals, rounding, law, settings.alternative)
         return test.noting(notes), flagged[rows.copy_of], ~subset[rows.copy_of]

@@ -163,7 +163,7 @@ class Rows:
                 )
         return noise, notes
 
-    def steps(self) -> Floats:
+    def least_gaps(self) -> Floats:
         """The least gap in each measured column: it was recorded in no coarser step."""
         gaps = np.diff(self._sorted)
         least = np.where(gaps > _DEPENDENT / 100, gaps, np.inf).min(axis=1)

@@ -14,6 +14,7 @@ import numpy as np
 from sklearn.utils import gen_batches
 
 from .._arrays import Bools, Floats, Ints
+from .._procedures.base import TIE
 
 NEAR = 6  # neighbours on each side
 _SEASONS = 3  # and so many periods away, with the values beside the nearer ones
@@ -25,7 +26,6 @@ _FIXED = _VAST**2  # even a tall pulse must cancel
 _SEASONALS = (1, 0), (_FIXED, 0), (_FIXED, 0.3), (_FIXED, 3)
 _TRIED = 600  # values on which the variances are compared
 _CLEARLY = 2.5  # in standard errors; the gain that proves a period
-_WORTHWHILE = 0.01  # the least such gain, in the log of the errors
 _BATCH = 2**12  # values predicted at once
 
 
@@ -222,7 +222,7 @@ def choose_model(
         winners = [int(each.mean(axis=1).argmin()) for each in losses]
         gain = losses[0][winners[0]] - losses[-1][winners[-1]]
         error = gain.std() / np.sqrt(len(gain))
-        is_better = gain.mean() > max(_CLEARLY * error, _WORTHWHILE)
+        is_better = gain.mean() > _CLEARLY * error + TIE
         winner = -1 if is_better else 0
         best = _candidates(rivals[winner], seasons, has_pulses)[0][winners[winner]]
     return best

@@ -14,7 +14,7 @@ The constants were chosen on the tuning series of ``benchmarks/series.py`` and
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage, special, stats
+from scipy import ndimage, special
 
 from .._arrays import Bools, Floats, sort_rows, take
 from .._column.description import FEW, describe
@@ -96,8 +96,6 @@ def _thin(x: np.ndarray) -> np.ndarray:
 
 
 def _slope(x: Floats, lag: int) -> float:
-    if len(x) < 3 * lag and len(x) < _WINDOW:  # two spikes would be in most differences
-        return float(stats.siegelslopes(x)[0])
     lag = min(lag, len(x) - 1)
     return float(np.median(_thin(x[lag:] - x[:-lag]))) / lag
 

@@ -248,3 +248,35 @@ def test_a_state_that_comes_daily_is_no_long_run(rng):
     """Any warning fails this."""
     is_off = np.arange(96 * 20) % 96 < 14
     assert found(rng.normal(300, 2, len(is_off)) * ~is_off) == []
+
+
+def over_seeds(count):
+    return map(np.random.default_rng, range(count))
+
+
+def test_a_tall_pulse_cancels_in_a_few_long_seasons():
+    is_on = np.arange(6 * 2016) % 2016 < 672
+    for rng in over_seeds(6):
+        assert found(rng.normal(size=len(is_on)) + 1e4 * np.roll(is_on, 99)) == []
+
+
+def test_small_counts_have_the_spread_of_their_step():
+    assert sum(bool(found(rng.poisson(0.3, 24))) for rng in over_seeds(20)) <= 2
+
+
+def test_changes_of_level_do_not_widen_the_spread_of_a_short_series():
+    for rng in over_seeds(10):
+        x = rng.normal(size=50) + np.repeat([0, 25, -5, 20], [12, 13, 12, 13])
+        x[18] += 14
+        assert found(x) == [18]
+
+
+def test_a_spike_is_sought_anew_once_the_season_is_known():
+    x = 10 * np.sin(np.arange(50) * np.pi / 6) + 14 * (np.arange(50) == 20)
+    assert sum(found(rng.normal(x)) == [20] for rng in over_seeds(12)) >= 10
+
+
+def test_the_flanks_of_a_run_are_set_aside_with_its_peak():
+    x = np.zeros(500)
+    x[200:208] = 8, 8, 8, 30, 8, 8, 8, 8
+    assert sum(len(found(rng.normal(x))) >= 7 for rng in over_seeds(12)) >= 8
