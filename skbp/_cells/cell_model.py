@@ -26,12 +26,12 @@ from .._column.values import join_twins
 from .._laws.families import ANY, Family
 from .._notes import REASONS, Kind, Note
 from .._procedures.likelihood_rule import LikelihoodBP
+from .._reading.roles import MOST_COLUMNS
 from .._rows.errors import FAR_ERROR, judge_errors
 from .._rows.row_fit import ByModel, Measured, RefusedError, RowModel
 from .predictor import LEAST_VARIANCE, Predictor, fit_predictor
 from .scales import ROUNDING, Bends, Scaling, choose_scalings
 
-MOST_COLUMNS = 100
 _FAR_OUT = 6.0  # in a column's spreads; a cell further out predicts no other
 # Errors are taken to be no heavier than t(5), and their count says less.
 _TAIL = FITTED._replace(heaviest=0.21, power=0.5)
@@ -130,12 +130,6 @@ class Prepared(NamedTuple):
 
 
 def prepare_cells(values: Floats, width: int) -> Prepared:
-    if width > MOST_COLUMNS:
-        raise ValueError(
-            f"There are {width} numeric columns, and CellDetector takes at most "
-            f"{MOST_COLUMNS}. Choose related ones with `columns`, or test each by "
-            "itself with skbp.BPOutlierDetector."
-        )
     recorded, sizes = sort_rows(values[:, :width].T)
     reasons: list[Kind | None] = []
     scalings = []

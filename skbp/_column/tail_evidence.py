@@ -117,7 +117,8 @@ class _Levels:
             for side in weights[:, 1:], weights[:, :-1]:
                 np.maximum(side, pairs, out=side)
         self.values, self.counts = runs.values.ravel(), runs.counts.ravel()
-        self.rows, self.weights = _running_total(runs.counts), _running_total(weights)
+        self.rows = _running_total(runs.counts)
+        self.weights = self.rows if weights is runs.counts else _running_total(weights)
         self.kinds = np.count_nonzero(runs.counts, axis=1)[:, None]
         first = np.arange(samples)[:, None] * width
         self._ends = np.array([first, first + self.kinds])
@@ -216,13 +217,14 @@ def find_cuts(
 
 def _widest_gaps(x: Floats) -> Ints:
     """The rank beyond the widest gap in each stretch of ranks, after a rank of 0."""
-    half = x.shape[1] // 2
-    outer = np.array([x[:, : half + 1], x[:, : -half - 2 : -1]])
-    gaps = np.abs(outer[..., 1:] - outer[..., :-1])
-    borders = _stretches(x.shape[1])
+    half, borders = x.shape[1] // 2, _stretches(x.shape[1])
+    gaps = np.empty((2, len(x), half))
+    np.subtract(x[:, 1 : half + 1], x[:, :half], out=gaps[0])
+    np.subtract(x[:, : -half - 1 : -1], x[:, -2 : -half - 2 : -1], out=gaps[1])
     ranks = np.zeros((2, len(x), len(borders)), dtype=np.intp)
     for cut, (start, stop) in enumerate(pairwise(borders), 1):
-        ranks[..., cut] = start + gaps[..., start:stop].argmax(axis=2)
+        ranks[..., cut] = gaps[..., start:stop].argmax(axis=2)
+    ranks[..., 1:] += borders[:-1]
     return ranks
 
 

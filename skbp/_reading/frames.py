@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from decimal import Decimal
+from functools import cached_property
 from numbers import Real
 from typing import Any
 
@@ -110,8 +111,16 @@ class Table:
     def entries(self, j: int) -> list[Any]:
         return as_list(self.column(j))
 
+    @cached_property
+    def _are_plain_numbers(self) -> list[bool]:
+        """pandas is slow to hand out the columns of a wide table."""
+        types = self.native.dtypes if self.is_pandas else [None] * self.shape[1]
+        return [isinstance(each, np.dtype) and each.kind in "iuf" for each in types]
+
     def kind(self, j: int) -> str:
         """Say what a column holds: "numbers", "booleans", "labels" or "other"."""
+        if self._are_plain_numbers[j]:
+            return "numbers"
         column = self.column(j)
         dtype = column.dtype
         if isinstance(column, nw.Series):

@@ -14,6 +14,7 @@ from .columns import select_columns
 from .frames import MISSING, Table, renumber
 from .numbers import LAST_EXACT
 
+MOST_COLUMNS = 100  # that are tested in context
 _MOST_LEVELS = 50  # of a column that serves as context
 _FEW_LEVELS = 10  # so few numbers in text form may well be meant as categories
 _MANY_TIES = 7  # measurements that should tie so often do at least once, but for 0.1%
@@ -99,6 +100,12 @@ def choose_with_context(table: Table, columns: Any, without: Collection[int]) ->
                 roles.context[j] = None
         else:
             roles.tested.append(j)
+        if len(roles.tested) > MOST_COLUMNS:
+            raise ValueError(
+                "X has too many numeric columns: CellDetector takes at most "
+                f"{MOST_COLUMNS}. Choose related ones with `columns`, or test each by "
+                "itself with skbp.BPOutlierDetector."
+            )
     for j, reason in _warn_of_misread(table, texts).items():
         roles.left_out[j] = reason
         roles.context.pop(j, None)

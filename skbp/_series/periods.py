@@ -7,6 +7,7 @@ from .._arrays import Bools, Floats
 from .neighbours import NEAR
 
 _SEARCHED, _PEAKS = 2**15, 3  # values in which a period is sought, and periods tried
+_SEARCHED_FOR_PULSES = 2**18
 _BEYOND_CHANCE = 4  # in standard errors; the likeness that suggests a period
 _PLAIN = 0.3  # the correlation at which a day or a week is plain to see
 # In mean changes. Low pulses need the low cut; few stand out only over a higher one.
@@ -48,6 +49,7 @@ def period_of_pulses(rises: Floats) -> int:
 
     Narrow pulses hold too little of a series for `likely_periods` to see them.
     """
+    rises = rises[:_SEARCHED_FOR_PULSES]
     lag = next(filter(None, (_recurrence(rises > least) for least in _JUMPS)), 0)
     if not lag:
         return 0

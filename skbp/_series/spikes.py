@@ -138,7 +138,7 @@ def _stand_off(x: Floats, period: int, max_run: int) -> tuple[Bools, Floats]:
 def stand_apart(x: Floats, alpha: float, alternative: str = "two-sided") -> Bools:
     """Mark what the tail test flags among these values, whatever their order."""
     settings = Settings(LikelihoodBP, alpha, alternative)
-    test = fit_columns(x[:, None], [Column(None, ANY, "auto")], settings)
+    test = fit_columns(_thin(x)[:, None], [Column(None, ANY, "auto")], settings)
     return (x < test.lower) | (x > test.upper)
 
 
