@@ -307,4 +307,6 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    import cells  # workers cannot find a cached function in __main__
+
+    cells.main()

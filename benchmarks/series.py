@@ -184,4 +184,6 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    import series  # workers cannot find a cached function in __main__
+
+    series.main()
