@@ -150,9 +150,16 @@ def _running_total(counts: Ints) -> Ints:
 
 
 def find_cuts(
-    x: Floats, step: Floats, regularity: Floats, are_errors: bool = False
+    x: Floats,
+    step: Floats,
+    regularity: Floats,
+    are_errors: bool = False,
+    taken: Ints | int = 0,
 ) -> Cuts:
-    """Cut sorted samples. Standardized errors have a known spread, and no levels."""
+    """Cut sorted samples, from which groups of so many rows were `taken` already.
+
+    Standardized errors have a known spread, and no levels.
+    """
     n, levels = x.shape[1], _Levels(x, step, is_weighed=not are_errors)
     step = step[:, None]
     widest = levels.find(levels.rows, _widest_gaps(x))
@@ -190,7 +197,7 @@ def find_cuts(
     near = levels.counts[levels.place(neighbours)]
     count = np.maximum(kinds, rows * near.sum(axis=0) / (near**2).sum(axis=0))
     rest = size if are_errors else levels.kinds - kinds
-    room = _A_ROW * np.maximum(LARGEST_GROUP * n + 1.5 - rows, 0)
+    room = _A_ROW * np.maximum(LARGEST_GROUP * (n + taken) + 1.5 - rows - taken, 0)
     # A large code might be a kind of row, so its copies do not count.
     most = np.where(kinds <= CODES, np.minimum(1 + room, _MOST_VALUES), _MOST_VALUES)
     # A heap of zeros does not make the rest a majority.

@@ -32,6 +32,7 @@ class _Round(NamedTuple):
 
     evidence: Floats  # minus the log of the p-value of the least likely cut
     beyond: Ints  # how many values lie beyond that
+    kinds: Ints  # and how many of them are distinct
     apart: Floats  # the evidence for a group that is too large to flag
     group: Ints  # its size
     bound: Floats  # how far out a new value must lie to be significant
@@ -49,7 +50,7 @@ class Tails:
         """Standardized `errors` come with the constants for their kind."""
         self.described, (rows, self.n) = described, described.x.shape
         self._threshold, self._errors = -np.log(alpha), errors
-        self._first = self._measure(np.arange(rows), 0, self.n)
+        self._first = self._measure(np.arange(rows), 0, self.n, taken=0)
 
     @cached_property
     def estimates(self) -> tuple[Floats, Floats]:
@@ -112,6 +113,7 @@ class Tails:
     def _peel(self, rows: Ints, is_tested: Bools, alpha: float) -> tuple[Ints, _Round]:
         """Return the flags at each end, and the round on what is left."""
         counts, last = np.zeros((2, len(rows)), dtype=np.intp), self._first.select(rows)
+        taken = np.zeros(len(rows), dtype=np.intp)  # in groups; codes are apart
         for _ in range(_MOST_ROUNDS):
             found = last.beyond * (is_tested & (_pvalue(last.evidence) <= alpha))
             # Where both ends together are too many, the more evident one goes first.
@@ -121,16 +123,17 @@ class Tails:
             if not len(moved := found.sum(axis=0).nonzero()[0]):
                 break
             counts += found
+            taken += (found * (last.kinds > CODES)).sum(axis=0)
             low, high = counts[:, moved]
             for start, stop, alike in alike_ends(low, high, self.n):
                 among = moved[alike]
-                left = self._measure(rows[among], start, stop)
+                left = self._measure(rows[among], start, stop, taken[among, None])
                 whole: np.ndarray
                 for whole, part in zip(last, left, strict=True):
                     whole[:, among] = part
         return counts, last
 
-    def _measure(self, rows: Ints, start: int, stop: int) -> _Round:
+    def _measure(self, rows: Ints, start: int, stop: int, taken: Ints | int) -> _Round:
         """Test these samples, between two ranks."""
         described, fitted = self.described, self._errors or FITTED
         x = described.scaled.values
@@ -140,6 +143,7 @@ class Tails:
             described.grid_step[rows],
             described.regularity()[rows],
             are_errors=bool(self._errors),
+            taken=taken,
         )
         cut, anchor, limit = tail_evidence.pair_up(cuts)
         found = np.minimum(tail_evidence.weigh(cut, anchor, fitted), limit).max(axis=3)
@@ -154,6 +158,7 @@ class Tails:
         )
         return _Round(
             *_strongest(evidence, cuts.rows),
+            _strongest(evidence, cuts.kinds)[1],
             *_strongest(apart, cuts.rows),
             bound=tail_evidence.reach(cuts, self._threshold, fitted),
         )

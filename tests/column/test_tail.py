@@ -255,3 +255,9 @@ def test_small_counts_have_no_group_that_stands_apart(rng):
     shares = [0.015, 0.73, 0.135, 0.038, 0.017, 0.042, 0.023]
     X = rng.choice(7, (3000, 40), p=shares)
     assert not skbp.BPOutlierDetector("any", correction=None).fit(X).n_outliers_.any()
+
+
+@pytest.mark.filterwarnings("ignore::skbp.OutlierWarning")
+def test_rounds_do_not_peel_off_more_than_a_fifth(rng):
+    x = rng.normal(np.repeat([0, 100, 1e4, 1e6], [550, 150, 150, 150]))
+    assert skbp.bp_test(x, family="any").n_outliers == 150
