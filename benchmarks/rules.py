@@ -46,7 +46,7 @@ TUNED: dict[str, Callable] = {
     "twenty from N(6, 1)": partial(at, [6] * 20, 1),
     "four near 4.5, a 300 and a -2000": partial(at, [4.5] * 4 + [300, -2000], 0.1),
     "one, theta = 1": partial(beyond, 1, 1),
-    "two glaring ones": partial(at, [1000, -1000], 1),
+    "two far ones": partial(at, [1000, -1000], 1),
 }
 # The priors were also tuned on four such kinds at n = 20 to 50, but on none of these.
 UNTUNED: dict[str, Callable] = {
@@ -89,9 +89,9 @@ def main() -> None:
             [case, *(f"{m:.2f}" for m in row[:, 0])]
             for case, row in zip(cases, found, strict=True)
         ]
-        glaring = found[cases.index("two glaring ones"), :, 1]
+        far = found[cases.index("two far ones"), :, 1]
         rows.append(
-            ["chance of an innocent beside those two", *(f"{p:.2f}" for p in glaring)]
+            ["chance of an innocent beside those two", *(f"{p:.2f}" for p in far)]
         )
         print_table("n = 100, normal", ["outliers", *tests], rows)
     if "untuned" in options.only:

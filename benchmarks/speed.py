@@ -23,7 +23,7 @@ from threadpoolctl import threadpool_limits
 
 import skbp
 
-RELEASE = "1cb9be7"
+RELEASE = "607cbca"
 R_PROGRAM = (
     'X <- matrix(readBin(commandArgs(TRUE)[1], "double", 2e6), '
     "ncol = 11, byrow = TRUE); "
@@ -160,6 +160,7 @@ def against_release(stride: int) -> list[list[str]]:
         '100 by 3000, lognormal, under "normal"': (np.exp(wide), "normal"),
         '100 by 3000, "auto"': (wide, "auto"),
         "1,000,000 values": (rng.normal(size=(10**6, 1)), "normal"),
+        '1,000,000 values, "any"': (rng.normal(size=(10**6, 1)), "any"),
     }
     columns = list(real_columns("published").values())[::stride]
     data = pickle.dumps((columns, list(tables.values()), gappy))

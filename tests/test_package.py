@@ -79,3 +79,15 @@ def test_help_lists_every_parameter(name):
         assert set(inspect.signature(public).parameters) <= set(
             ", ".join(heads).split(", ")
         )
+
+
+@pytest.mark.parametrize("name", sorted(set(skbp.__all__) - {"OutlierWarning"}))
+def test_help_leads_on_and_describes_each_method(name):
+    if not callable(public := getattr(skbp, name)):
+        return
+    assert "See Also" in inspect.getdoc(public)
+    for key, method in inspect.getmembers(public, inspect.isroutine):
+        module = getattr(method, "__module__", None) or ""
+        if module.startswith("skbp") and not key.startswith(("_", "set_", "get_meta")):
+            assert "\nReturns\n" in inspect.getdoc(method), key
+            assert "{" not in inspect.getdoc(method).replace('{"', ""), key
