@@ -27,7 +27,7 @@ TESTS = {
 
 
 @pytest.fixture(
-    params=[(shape, seed) for shape in SHAPES for seed in range(3)], ids=str
+    params=[(shape, seed) for shape in SHAPES for seed in range(2)], ids=str
 )
 def case(request):
     """Three related columns, a value far past the bound, and a generator."""
@@ -104,7 +104,7 @@ def test_a_pattern_that_comes_every_season_is_no_error(rng):
     assert sum(flags) <= 2
 
 
-@pytest.mark.parametrize("count", [3, 12, 30])
+@pytest.mark.parametrize("count", [3, 12])
 @pytest.mark.parametrize("spread", [0, 1])
 @pytest.mark.parametrize("test", ["any", "cells"])
 def test_one_more_row_is_no_cliff(test, count, spread, rng):

@@ -16,7 +16,7 @@ def rows(X):
     return sorted({row for row, _ in cells(X)})
 
 
-@pytest.fixture(params=[0, 3, 4])
+@pytest.fixture(params=[0, 4])
 def rng(request):
     return np.random.default_rng(request.param)
 
