@@ -25,6 +25,12 @@ class OutlierWarning(UserWarning):
     """
 
 
+TEXT_REMEDY = (
+    "Convert them with pandas.to_numeric(..., errors='coerce'), or read the file with "
+    "`na_values`, `thousands` or `decimal`."
+)
+
+
 class Kind(Enum):
     """The kinds of warning, each with its wording.
 
@@ -153,11 +159,7 @@ class Kind(Enum):
         "{detail} has integers so large that floats cannot tell them apart. Subtract a "
         "common offset first."
     )
-    MISREAD = (
-        "numbers that were read as text, so not tested. Convert them with "
-        "pandas.to_numeric(..., errors='coerce'), or read the file with `na_values`, "
-        "`thousands` or `decimal`."
-    )
+    MISREAD = f"numbers that were read as text, so not tested. {TEXT_REMEDY}"
     TWIN_LEVELS = (
         "levels that differ only by case or blanks count as different ones. If they "
         "are the same, join them, as with .str.strip().str.lower()."
@@ -208,6 +210,9 @@ class Kind(Enum):
         "classifier would never see the class."
     )
 
+
+# What a test of a model's errors says when they do not follow the family.
+DOUBTS = (Kind.MISFIT, Kind.MANY_FLAGS, Kind.HALF)
 
 # Why a column was not tested, as a verdict and a summary word it.
 REASONS = {

@@ -24,7 +24,7 @@ from .._column.settings import Column, Settings
 from .._column.tail_evidence import FITTED
 from .._column.values import join_twins
 from .._laws.families import ANY, Family
-from .._notes import REASONS, Kind, Note
+from .._notes import DOUBTS, REASONS, Kind, Note
 from .._procedures.likelihood_rule import LikelihoodBP
 from .._reading.roles import MOST_COLUMNS
 from .._rows.errors import FAR_ERROR, judge_errors
@@ -261,11 +261,8 @@ def _test(model: CellModel, cells: Prepared, alpha: float, family: Family) -> Ce
     pvalue = 2 * np.fmin(own.pvalue, np.where(has_errors, test.pvalue, 1))
 
     notes = [Note(why, j) for j, why in enumerate(cells.reasons) if why]
-    doubted = (Kind.MISFIT, Kind.MANY_FLAGS, Kind.HALF)
     if any(
-        each.kind in doubted
-        and has_errors[each.column]
-        and test.n_outliers[each.column]
+        each.kind in DOUBTS and has_errors[each.column] and test.n_outliers[each.column]
         for each in test.notes
     ):
         notes.append(Note(Kind.MODEL_MISFIT, detail="residuals"))

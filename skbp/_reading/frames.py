@@ -13,7 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from .._arrays import Floats, Ints
-from .._notes import list_some, name_column, quote
+from .._notes import TEXT_REMEDY, list_some, name_column, quote
 from .numbers import (
     LAST_EXACT,
     NotNumericError,
@@ -29,10 +29,6 @@ from .numbers import (
 NUMERIC_REMEDY = (
     'Pass columns="numeric" to test only the numeric columns, or convert these to '
     "numbers."
-)
-_TEXT_REMEDY = (
-    "Convert them with pandas.to_numeric(..., errors='coerce'), or read the file with "
-    "`na_values`, `thousands` or `decimal`."
 )
 _PLAIN_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 _WRITTEN_NUMBER = re.compile(r"[-+\s<>$€£]*\d[\d\s]*(,\d+)*(\.\d+)?(,\d+)?[\s%$€£]*")
@@ -168,7 +164,7 @@ class Table:
                             f"{subject} holds text, such as {cell}, for numbers"
                         )
             if misread:
-                raise TypeError(f"{list_some(misread, between='; ')}. {_TEXT_REMEDY}")
+                raise TypeError(f"{list_some(misread, between='; ')}. {TEXT_REMEDY}")
             if faults:
                 raise TypeError(f"{list_some(faults, between='; ')}. {remedy}")
             values = np.array(columns).reshape(len(positions), self.shape[0]).T

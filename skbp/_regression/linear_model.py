@@ -16,7 +16,7 @@ from .._column.settings import Column, Settings
 from .._estimates import lts
 from .._laws.baselines import CAUCHY, NORMAL, Baseline
 from .._laws.families import ANY, FAMILIES, Family, get_family_or_any
-from .._notes import Kind, Note
+from .._notes import DOUBTS, Kind, Note
 from .._procedures.likelihood_rule import LikelihoodBP
 from .._rows.complete_rows import (
     Rows,
@@ -29,7 +29,6 @@ from .._rows.complete_rows import (
 from .._rows.row_fit import ByModel, Measured
 
 _FAR_OUT = 6  # in deviations; an unflagged row this far out still stays out of the fit
-_DOUBTS = (Kind.MISFIT, Kind.MANY_FLAGS, Kind.HALF)
 _LOG_ODDS = np.linspace(-20, 20, 801)  # at which the family's law is summed up
 _KNOTS = slice(100, -100, 4)  # beyond these, both laws go on with the same slope
 
@@ -209,7 +208,7 @@ def _test(
     test = fit_columns(errors[:, None], [Column(None, law, "auto")], settings)
     flagged = (errors < test.lower) | (errors > test.upper)
     kinds = {note.kind for note in test.notes + rows.notes + notes}
-    if kinds.intersection(_DOUBTS) and Kind.COMMON_VALUE not in kinds:
+    if kinds.intersection(DOUBTS) and Kind.COMMON_VALUE not in kinds:
         notes.append(Note(Kind.MODEL_MISFIT, detail="residuals"))
     if Kind.STANDS_APART in kinds:
         notes.append(Note(Kind.ROWS_STAND_APART))

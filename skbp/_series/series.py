@@ -13,7 +13,7 @@ from .._column.settings import Settings
 from .._column.tail_evidence import FITTED, LARGEST_GROUP
 from .._docstrings import document
 from .._laws.families import standardize
-from .._notes import REASONS, Kind, Note, list_some, name_column, warn_of
+from .._notes import DOUBTS, REASONS, Kind, Note, list_some, name_column, warn_of
 from .._options import check_count
 from .._procedures.likelihood_rule import LikelihoodBP
 from .._reading.frames import count_rows
@@ -166,8 +166,7 @@ def series_test(
     )
     notes = [Note(Kind.CONSTANT, 0)] if is_constant else []
     if is_flagged.any():
-        doubted = (Kind.MISFIT, Kind.MANY_FLAGS, Kind.HALF)
-        notes += [note for note in test.notes if note.kind in doubted]
+        notes += [note for note in test.notes if note.kind in DOUBTS]
     rows = np.zeros(len(grid), dtype=np.intp)
     rows[places[is_placed]] = is_placed.nonzero()[0]
     kept = np.where(is_flagged[rows], np.nan, grid)
