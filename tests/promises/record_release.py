@@ -2,7 +2,7 @@
 
 Run it with a release installed, and name the file to write:
 
-    python tests/promises/record_release.py tests/promises/format_3.json
+    python tests/promises/record_release.py tests/promises/format_4.json
 
 A pickle of a NumPy array or a SciPy distribution depends on their versions, so the
 file holds the same class paths and states as JSON.
@@ -83,6 +83,49 @@ def grouped_estimators():
     }
 
 
+def related_table(rng, n):
+    """Five related columns of several shapes, one with zeros, and a category."""
+    z = rng.normal(size=(n, 1)) + rng.normal(0, [0.1, 0.2, 0.3, 0.5, 0.2], (n, 5))
+    X = pd.DataFrame(50 + 10 * z, columns=list("abcde"))
+    X["b"], X["e"] = np.exp(z[:, 1]), np.exp(z[:, 4]) * (rng.random(n) > 0.1)
+    return X.round(3).assign(key=np.where(z[:, 3] > 0, "high", "low"))
+
+
+def with_wrong_cells(X, rng):
+    """Most rows get several wrong cells, so that the rule of blame decides."""
+    factors = rng.choice([0, 0.1, 0.6, 1.5, 2.2, 10, 1000, np.nan], (len(X), 5))
+    factors[rng.random(factors.shape) < 0.4] = 1
+    return X.assign(**(X[list("abcde")] * factors).round(3))
+
+
+def several_wrong_cells():
+    rng = np.random.default_rng(0)
+    X, new = related_table(rng, 300), with_wrong_cells(related_table(rng, 120), rng)
+    stored = {"X with wrong cells": new.to_dict("list")}
+    for name, estimator in {
+        "cells": skbp.CellDetector(),
+        "transformer": skbp.OutlierTransformer(skbp.CellDetector()),
+        "joint": skbp.MahalanobisDetector(columns=list("acd")),
+    }.items():
+        stored[f"estimator: wrong cells, {name}"] = record(estimator.fit(X), new)
+    return stored
+
+
+def record(estimator, X):
+    return {
+        "stored": encode(estimator),
+        "repr": repr(estimator),
+        "answers": answers(estimator, X),
+    }
+
+
+def paths():
+    """The module by which a pickle names each public function and class."""
+    public = [getattr(skbp, name) for name in skbp.__all__]
+    public += [getattr(skbp.simulation, name) for name in skbp.simulation.__all__]
+    return {each.__name__: each.__module__ for each in public if callable(each)}
+
+
 def encode(value):
     if isinstance(value, BaseEstimator | skbp.OutlierTestResult):
         path = [type(value).__module__, type(value).__qualname__]
@@ -149,15 +192,13 @@ def main(path):
         "X": new.to_dict("list"),
         "a": X["a"].tolist(),
         "signatures": signatures(),
+        "paths": paths(),
     }
     for name, estimator in (estimators() | grouped_estimators()).items():
         shape = with_keys if name.startswith("keys") else pd.DataFrame
         estimator.fit(shape(X), y)
-        stored[f"estimator: {name}"] = {
-            "stored": encode(estimator),
-            "repr": repr(estimator),
-            "answers": answers(estimator, shape(new)),
-        }
+        stored[f"estimator: {name}"] = record(estimator, shape(new))
+    stored |= several_wrong_cells()
     for name, result in {
         "named": skbp.bp_test(X["a"]),
         "scipy": skbp.bp_test(X["a"], family=stats.norm(100, 15)),

@@ -32,7 +32,8 @@ RESULTS = [name for name in STORED if "result: " in name]
 
 
 def table(name):
-    X = pd.DataFrame(RELEASES[name.split(",")[0]]["X"])
+    release = RELEASES[name.split(",")[0]]
+    X = pd.DataFrame(release["X with wrong cells" if "wrong cells" in name else "X"])
     return RECORDER["with_keys"](X) if ": keys" in name else X
 
 
