@@ -1,4 +1,4 @@
-"""Measure family="any": on simulated laws, on real columns, and as a pipeline step.
+"""Measure family="any": on simulations, on real columns, and as a pipeline step.
 
 The part "ranking" runs if the variable ADBENCH names a folder of that benchmark's sets.
 """
@@ -24,7 +24,7 @@ import skbp
 
 DETECTOR = skbp.BPOutlierDetector("any")
 SAMPLES = {10: 8000, 20: 8000, 30: 8000, 100: 8000, 1000: 4000, 100_000: 1000}
-LAWS: dict[str, Callable] = {
+DISTRIBUTIONS: dict[str, Callable] = {
     "uniform": lambda rng, size: rng.random(size),
     "normal": lambda rng, size: rng.normal(size=size),
     "normal, rounded to 1": lambda rng, size: rng.normal(size=size).round(),
@@ -111,18 +111,20 @@ def known_cases() -> list[list]:
     return rows
 
 
-def false_alarms(law: str, n: int, size: int) -> str:
-    rng, width, alarms = seeded("any", law, n), max(1, 2**21 // n), []
+def false_alarms(distribution: str, n: int, size: int) -> str:
+    rng, width, alarms = seeded("any", distribution, n), max(1, 2**21 // n), []
     for start in range(0, size, width):
-        X = LAWS[law](rng, (min(width, size - start), n)).T
+        X = DISTRIBUTIONS[distribution](rng, (min(width, size - start), n)).T
         alarms.append(fit_columns(DETECTOR, X).n_outliers_ > 0)
     return f"{np.concatenate(alarms).mean():.3f}"
 
 
-def strict_alarms(law: str, n: int, size: int) -> str:
+def strict_alarms(distribution: str, n: int, size: int) -> str:
     """At the levels that a column gets in a table of ten, and of a hundred."""
-    rng, width = seeded("strict", law, n), 2**21 // n
-    blocks = (LAWS[law](rng, (width, n)).T for _ in range(-(-size // width)))
+    rng, width = seeded("strict", distribution, n), 2**21 // n
+    blocks = (
+        DISTRIBUTIONS[distribution](rng, (width, n)).T for _ in range(-(-size // width))
+    )
     pvalues = np.concatenate([fit_columns(DETECTOR, X).pvalues_ for X in blocks])
     return " / ".join(f"{np.mean(pvalues <= alpha):.4f}" for alpha in (0.005, 0.0005))
 
@@ -261,14 +263,24 @@ def main() -> None:
     shrink, n_jobs = 20 if options.quick else 1, options.n_jobs
     if "alarms" in options.only:
         sizes = {n: size // shrink for n, size in SAMPLES.items()}
-        cells = [(law, *each) for law in LAWS for each in sizes.items()]
+        cells = [
+            (distribution, *each)
+            for distribution in DISTRIBUTIONS
+            for each in sizes.items()
+        ]
         found = run_cells(false_alarms, cells, n_jobs)
-        rows = [[law, *(found[(law, *each)] for each in sizes.items())] for law in LAWS]
+        rows = [
+            [distribution, *(found[(distribution, *each)] for each in sizes.items())]
+            for distribution in DISTRIBUTIONS
+        ]
         print_table("False alarms at 0.05", ["", *(f"n = {n}" for n in sizes)], rows)
     if "strict" in options.only:
         sizes, size = [30, 300, 3000], 20_000 // shrink
         found = run_cells(strict_alarms, product(STRICT, sizes, [size]), n_jobs)
-        rows = [[law, *(found[law, n, size] for n in sizes)] for law in STRICT]
+        rows = [
+            [distribution, *(found[distribution, n, size] for n in sizes)]
+            for distribution in STRICT
+        ]
         header = ["", *(f"n = {n}" for n in sizes)]
         print_table("False alarms at 0.005 / 0.0005", header, rows)
     if "power" in options.only:

@@ -17,8 +17,8 @@ from tqdm import tqdm
 
 import skbp
 
-# Drawn by SciPy, so that no check leans on the package's own laws.
-LAWS = {
+# Drawn by SciPy, so that no check leans on the package's own distributions.
+DISTRIBUTIONS = {
     "normal": stats.norm(50, 4),
     "logistic": stats.logistic(50, 2),
     "laplace": stats.laplace(50, 2),
@@ -46,11 +46,13 @@ def seeded(*key: Any) -> np.random.Generator:
     return np.random.default_rng(crc32(repr(key).encode()))
 
 
-def batches(law: Any, n: int, size: int, rng: np.random.Generator) -> Iterator[Any]:
+def batches(
+    distribution: Any, n: int, size: int, rng: np.random.Generator
+) -> Iterator[Any]:
     """Draw `size` samples of `n`, as the columns of tables of bounded size."""
     width = max(1, 2**21 // n)
     for start in range(0, size, width):
-        yield law.rvs(size=(min(width, size - start), n), random_state=rng).T
+        yield distribution.rvs(size=(min(width, size - start), n), random_state=rng).T
 
 
 def fit_columns(detector: Any, X: Any) -> Any:

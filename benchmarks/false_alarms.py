@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from common import (
     ALTERNATIVES,
-    LAWS,
+    DISTRIBUTIONS,
     batches,
     fit_columns,
     parse_options,
@@ -36,11 +36,14 @@ SAMPLES |= {337: 20_000, 1500: 10_000, 7001: 4000, 100_000: 500}
 
 
 def pvalues(test: str, family: str, alternative: str, n: int, size: int) -> Any:
-    law, rng = (LAWS | FROZEN)[family], seeded(test, family, alternative, n)
+    distribution, rng = (
+        (DISTRIBUTIONS | FROZEN)[family],
+        seeded(test, family, alternative, n),
+    )
     detector = DETECTORS[test].set_params(
         family=FROZEN.get(family, family), alternative=alternative
     )
-    fits = [fit_columns(detector, X) for X in batches(law, n, size, rng)]
+    fits = [fit_columns(detector, X) for X in batches(distribution, n, size, rng)]
     found = np.concatenate([fit.pvalues_ for fit in fits])
     flagged = np.concatenate([fit.n_outliers_ for fit in fits])
     assert ((flagged > 0) == (found <= 0.05)).all()
@@ -53,7 +56,7 @@ def rates(*cell: Any) -> Any:
 
 def by_size(test: str, samples: dict[int, int], n_jobs: int) -> None:
     """Every named family and alternative: the mean rate and its range at each n."""
-    cases = list(product(LAWS, ALTERNATIVES))
+    cases = list(product(DISTRIBUTIONS, ALTERNATIVES))
     cells = [(test, *case, *size) for size in samples.items() for case in cases]
     found = np.reshape(list(run_cells(rates, cells, n_jobs).values()), (-1, 30, 3))
     rows = []

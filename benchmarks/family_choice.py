@@ -5,7 +5,14 @@ from itertools import product
 from typing import Any
 
 import numpy as np
-from common import LAWS, fit_columns, parse_options, print_table, run_cells, seeded
+from common import (
+    DISTRIBUTIONS,
+    fit_columns,
+    parse_options,
+    print_table,
+    run_cells,
+    seeded,
+)
 from sklearn.model_selection import GridSearchCV
 
 import skbp
@@ -15,9 +22,15 @@ WARNINGS = ["contradicts the family", "many values are flagged"]
 
 def draw(family: str, n: int, share: float, size: int) -> tuple[Any, int]:
     """Plant the first rows in the upper part of the outlier region."""
-    law, rng, planted = LAWS[family], seeded(family, n, share), round(share * n)
-    X = law.rvs((n, size), random_state=rng)
-    X[:planted] = law.isf(0.025 / n * np.exp(-rng.exponential(4, (planted, size))))
+    distribution, rng, planted = (
+        DISTRIBUTIONS[family],
+        seeded(family, n, share),
+        round(share * n),
+    )
+    X = distribution.rvs((n, size), random_state=rng)
+    X[:planted] = distribution.isf(
+        0.025 / n * np.exp(-rng.exponential(4, (planted, size)))
+    )
     return X, planted
 
 
@@ -39,11 +52,13 @@ def auto(family: str, n: int, size: int) -> list[str]:
 
 
 def search(family: str, share: float, centred: bool, size: int) -> str:
-    if centred and LAWS[family].support()[0] == 0:
+    if centred and DISTRIBUTIONS[family].support()[0] == 0:
         return ""
-    grid = GridSearchCV(skbp.BPOutlierDetector(), {"family": list(LAWS)}, refit=False)
+    grid = GridSearchCV(
+        skbp.BPOutlierDetector(), {"family": list(DISTRIBUTIONS)}, refit=False
+    )
     X, rng, right = draw(family, 1000, share, size)[0], seeded(family), 0
-    for x in X.T - centred * LAWS[family].median():
+    for x in X.T - centred * DISTRIBUTIONS[family].median():
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             right += (
@@ -71,21 +86,25 @@ def main() -> None:
     if "auto" in options.only:
         header = ["truth", "chosen", "false alarms", "chosen, 3% planted", "found"]
         for n in (100, 1000):
-            found = run_cells(auto, product(LAWS, [n], [size]), n_jobs)
+            found = run_cells(auto, product(DISTRIBUTIONS, [n], [size]), n_jobs)
             rows = [[cell[0], *row] for cell, row in found.items()]
             print_table(f"auto, n = {n}", [*header, "innocent flagged"], rows)
     if "search" in options.only:
         cases, count = [(0, False), (0.03, False), (0.03, True)], size // 40
-        found = run_cells(search, [(f, *c, count) for f in LAWS for c in cases], n_jobs)
-        rows = [[f, *(found[(f, *case, count)] for case in cases)] for f in LAWS]
+        found = run_cells(
+            search, [(f, *c, count) for f in DISTRIBUTIONS for c in cases], n_jobs
+        )
+        rows = [
+            [f, *(found[(f, *case, count)] for case in cases)] for f in DISTRIBUTIONS
+        ]
         header = ["truth", "clean", "3% planted", "the same, centred on 0"]
         print_table("GridSearchCV picks the truth, n = 1000", header, rows)
     if "warning" in options.only:
         sizes, size, rows = (30, 100, 150, 300, 1000, 10_000), size // 2, []
         for share in (0, 0.03, 0.15):
-            cells = [(f, f, n, share, size) for n in sizes for f in LAWS]
+            cells = [(f, f, n, share, size) for n in sizes for f in DISTRIBUTIONS]
             shares = list(run_cells(warned, cells, n_jobs).values())
-            worst = np.reshape(shares, (len(sizes), len(LAWS), -1)).max(axis=1)
+            worst = np.reshape(shares, (len(sizes), len(DISTRIBUTIONS), -1)).max(axis=1)
             rows.append(
                 warning_row(f"right family, {share:.0%} planted (worst)", worst)
             )

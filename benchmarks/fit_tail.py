@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from any_family import GROUPS, LAWS, PLANTED, SIGMAS, price_list
+from any_family import DISTRIBUTIONS, GROUPS, PLANTED, SIGMAS, price_list
 from common import print_table, seeded
 from known_errors import HELD_OUT, SOURCES
 from real_tables import real_columns
@@ -22,6 +22,7 @@ from scipy import optimize, special
 from skbp._arrays import has_three_values
 from skbp._column import tail_evidence as tail
 from skbp._column.description import describe
+from skbp._column.tail_constants import FOR_VALUES
 
 TOO_HEAVY = ["t(2)", "lognormal(2)", "Pareto(1)", "Cauchy"]
 HOPELESS = -1.0  # pairs with less evidence at the start are dropped, for speed
@@ -39,9 +40,9 @@ class Case(NamedTuple):
     def rates(self, fitted: Any, softness: float) -> list[float]:
         if not len(self.starts):
             return [0.0] * len(self.goals)
-        evidence = tail.weigh(self.cut, self.anchor, fitted)
-        evidence = evidence.clip(max=tail.allowed(self.cut)).clip(
-            max=tail.allowed(self.anchor)
+        evidence = tail.evidence_of(self.cut, self.anchor, fitted)
+        evidence = evidence.clip(max=tail.evidence_cap(self.cut)).clip(
+            max=tail.evidence_cap(self.anchor)
         )
         best = np.maximum.reduceat(evidence, self.starts)
         margins = best + np.log(list(self.goals))[:, None]
@@ -65,13 +66,13 @@ def make_case(name: str, blocks: Iterable, goals: dict, is_clean: bool = False) 
         is_new = np.diff(cuts.rows, prepend=0) > 0  # ties make cuts coincide
         is_tried = (limit > 0) & is_new[..., None] & is_new[..., None, :]
         if is_clean:
-            is_tried &= tail.weigh(cut, anchor, tail.FITTED) > HOPELESS
+            is_tried &= tail.evidence_of(cut, anchor, FOR_VALUES) > HOPELESS
             is_tried &= cut.rows > wrong
         else:
             is_tried &= np.array([~is_high, is_high])[..., None, None]
             is_tried &= (cut.rows >= wrong) & (cut.rows <= 2 * wrong + 2)
         sample, end, j, k = (
-            (is_tried & (tail.allowed(cut) > 0)).swapaxes(0, 1).nonzero()
+            (is_tried & (tail.evidence_cap(cut) > 0)).swapaxes(0, 1).nonzero()
         )
         parts.append([[f[end, sample, each] for f in cuts] for each in (j, k)])
         owners.append(size + sample)
@@ -82,10 +83,14 @@ def make_case(name: str, blocks: Iterable, goals: dict, is_clean: bool = False) 
 
 
 def clean_cases() -> Iterator[Case]:
-    laws = {name: law for name, law in LAWS.items() if name not in TOO_HEAVY}
-    for name, law in laws.items():
+    distributions = {
+        name: distribution
+        for name, distribution in DISTRIBUTIONS.items()
+        if name not in TOO_HEAVY
+    }
+    for name, distribution in distributions.items():
         for n, size in {10: 2000, 30: 3000, 100: 3000, 300: 3000, 3000: 600}.items():
-            X = law(seeded("fit", name, n), (size, n))
+            X = distribution(seeded("fit", name, n), (size, n))
             goals = {0.05: 0.055, 0.005: 0.009}
             if "t(3)" in name or "Pareto" in name:  # holding these costs too much power
                 goals = {0.05: 0.08, 0.005: 0.02}
@@ -246,8 +251,8 @@ def main() -> None:
     if folder := parser.parse_args().folder:
         cases += table_cases(folder)
     # One was set by hand: with less, a table of road tax had a true band flagged.
-    free = [name for name in tail.Constants._fields if name != "levels"]
-    show(cases, fit(cases, tail.FITTED, free))
+    free = [name for name in FOR_VALUES._fields if name != "irregular_ties"]
+    show(cases, fit(cases, FOR_VALUES, free))
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Simulate the null laws that ship in ``skbp/_calibration/data``.
+"""Simulate the null distributions that ship in ``skbp/_calibration/data``.
 
 Each sample size has its own seed and is saved when done, so a stopped run resumes.
 Delete ``benchmarks/.partial`` to start afresh.
@@ -15,7 +15,7 @@ from tqdm import tqdm
 
 from skbp._calibration.simulate import Pilot, quantiles, whole_samples
 from skbp._calibration.tables import SIZES, table_names
-from skbp._laws.families import FAMILIES
+from skbp._distributions.families import FAMILIES
 from skbp._procedures.base import Procedure, Sample
 from skbp._procedures.bp import BP, WINDOW
 from skbp._procedures.davies_gather import DaviesGather

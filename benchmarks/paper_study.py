@@ -71,11 +71,15 @@ def by_other_rule(x: Any, family: str) -> Any:
     result = skbp.bp_test(x, family=family)
     if len(result.steps) == 1:  # the two rules agree
         return result.is_outlier
-    law = {"normal": stats.norm, "logistic": stats.logistic, "laplace": stats.laplace}
+    distribution = {
+        "normal": stats.norm,
+        "logistic": stats.logistic,
+        "laplace": stats.laplace,
+    }
     order = np.argsort(-np.abs(result.zscores))
     sizes = 2 * (len(x) - np.arange(len(x) // 2))[:, None]
-    border = law[family].isf(1 / sizes)
-    rate = border if family == "normal" else sizes * law[family].pdf(border)
+    border = distribution[family].isf(1 / sizes)
+    rate = border if family == "normal" else sizes * distribution[family].pdf(border)
     windows = np.abs(result.zscores[order])[np.arange(len(sizes))[:, None] + range(5)]
     u = special.gammaincc(range(1, 6), np.exp((border - windows) * rate))
     count = (u > result.critical_value).any(axis=1).argmin()

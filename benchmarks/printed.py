@@ -65,7 +65,8 @@ NORMAL = {
     },
 }
 
-# Masking at n = 100. The paper's "extreme value II" is the Gumbel law of maxima.
+# Masking at n = 100. The paper's "extreme value II" is the Gumbel distribution of
+# maxima.
 OTHER = {
     "logistic": {
         (5, "DG ML"): [5, 4.89, 3.64, 3.42],

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 from common import (
-    LAWS,
+    DISTRIBUTIONS,
     batches,
     fit_columns,
     parse_options,
@@ -65,9 +65,13 @@ def normal(test: str, step: float, n: int, size: int, change: str, plain: bool) 
 
 def whole_units(family: str, n: int, size: int) -> float:
     """Whole days, say. Positive values are rounded up, so that none is zero."""
-    detector, law, flags = skbp.BPOutlierDetector(family), LAWS[family], []
-    for X in batches(law, n, size, seeded(family, n)):
-        X = np.ceil(X) if law.support()[0] == 0 else X.round()
+    detector, distribution, flags = (
+        skbp.BPOutlierDetector(family),
+        DISTRIBUTIONS[family],
+        [],
+    )
+    for X in batches(distribution, n, size, seeded(family, n)):
+        X = np.ceil(X) if distribution.support()[0] == 0 else X.round()
         flags.append(fit_columns(detector, X).n_outliers_ > 0)
     return np.concatenate(flags).mean()
 
@@ -117,12 +121,15 @@ def main() -> None:
             "The worst of steps 1/20, 1/3, 1.5", ["", *sizes, "8 sigma found"], rows
         )
     if "families" in options.only:
-        cells = [(family, *each) for family in LAWS for each in samples.items()]
+        cells = [
+            (family, *each) for family in DISTRIBUTIONS for each in samples.items()
+        ]
         found = np.reshape(
             list(run_cells(whole_units, cells, options.n_jobs).values()), (10, -1)
         )
         rows = [
-            [f, *(f"{r:.3f}" for r in row)] for f, row in zip(LAWS, found, strict=True)
+            [f, *(f"{r:.3f}" for r in row)]
+            for f, row in zip(DISTRIBUTIONS, found, strict=True)
         ]
         print_table("BP's false alarms on whole numbers", ["family", *sizes], rows)
 

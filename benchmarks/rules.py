@@ -12,29 +12,37 @@ from scipy import stats
 import skbp
 
 # Each on the scale on which it is a family of location and scale.
-LAWS = {"normal": stats.norm, "gumbel": stats.gumbel_r, "cauchy": stats.cauchy}
-LAWS |= {"laplace": stats.laplace}
+DISTRIBUTIONS = {"normal": stats.norm, "gumbel": stats.gumbel_r, "cauchy": stats.cauchy}
+DISTRIBUTIONS |= {"laplace": stats.laplace}
 
 
-def beyond(r: int, theta: float, law: Any, n: int, size: int, rng: Any) -> Any:
+def beyond(r: int, theta: float, distribution: Any, n: int, size: int, rng: Any) -> Any:
     """The paper's: alternately above and under the border, by theta * Exp(1)."""
     tail = -np.expm1(np.log(0.95) / n) / 2
     excess = rng.exponential(theta, (r, size))
     is_high = (np.arange(r) % 2 == 0)[:, None]
-    return np.where(is_high, law.isf(tail) + excess, law.ppf(tail) - excess)
+    return np.where(
+        is_high, distribution.isf(tail) + excess, distribution.ppf(tail) - excess
+    )
 
 
-def at(places: Any, spread: float, law: Any, n: int, size: int, rng: Any) -> Any:
-    """Normal noise around given places, moved to equally rare ones under the law."""
+def at(
+    places: Any, spread: float, distribution: Any, n: int, size: int, rng: Any
+) -> Any:
+    """Normal noise around given places, mapped to the distribution's quantiles."""
     z = rng.normal(np.array(places)[:, None], spread, (len(places), size))
     rare = np.clip(z, -8, 8)
-    moved = np.where(z > 0, law.isf(stats.norm.sf(rare)), law.ppf(stats.norm.cdf(rare)))
+    moved = np.where(
+        z > 0,
+        distribution.isf(stats.norm.sf(rare)),
+        distribution.ppf(stats.norm.cdf(rare)),
+    )
     return moved + z - rare
 
 
-def scattered(share: float, law: Any, n: int, size: int, rng: Any) -> Any:
+def scattered(share: float, distribution: Any, n: int, size: int, rng: Any) -> Any:
     """From 1 to 100 times as far out as the upper border, evenly in the log."""
-    border = law.isf(0.025 / n)
+    border = distribution.isf(0.025 / n)
     return border * 100 ** rng.random((max(2, int(share * n)), size))
 
 
@@ -62,9 +70,9 @@ def mistakes(
     case: str, test: str, family: str, n: int, size: int
 ) -> tuple[float, float]:
     """The mean of missed + wrongly flagged, and the chance of any of the latter."""
-    rng, law = seeded("rules", case, family, n), LAWS[family]
-    X = law.rvs(size=(n, size), random_state=rng)
-    planted = (TUNED | UNTUNED)[case](law, n, size, rng)
+    rng, distribution = seeded("rules", case, family, n), DISTRIBUTIONS[family]
+    X = distribution.rvs(size=(n, size), random_state=rng)
+    planted = (TUNED | UNTUNED)[case](distribution, n, size, rng)
     X[: len(planted)] = planted
     detector = {
         "Rosner": skbp.RosnerDetector(),
@@ -96,7 +104,7 @@ def main() -> None:
         print_table("n = 100, normal", ["outliers", *tests], rows)
     if "untuned" in options.only:
         sizes = [20, 50, 200, 1000]
-        cells = product(UNTUNED, rules, LAWS, sizes, [size])
+        cells = product(UNTUNED, rules, DISTRIBUTIONS, sizes, [size])
         found = run_cells(mistakes, cells, options.n_jobs)
         rows = [
             [family, case]
@@ -106,7 +114,7 @@ def main() -> None:
                 )
                 for n in sizes
             ]
-            for family in LAWS
+            for family in DISTRIBUTIONS
             for case in UNTUNED
         ]
         print_table(

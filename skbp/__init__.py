@@ -20,10 +20,10 @@ from ._estimators.column_detectors import (
     HawkinsDetector,
     RosnerDetector,
 )
-from ._estimators.groups import PerGroup
-from ._estimators.inliers import FitOnInliers
-from ._estimators.transformer import OutlierTransformer
 from ._joint.mahalanobis import MahalanobisDetector, mahalanobis_test
+from ._meta.groups import PerGroup
+from ._meta.inliers import FitOnInliers
+from ._meta.transformer import OutlierTransformer
 from ._notes import OutlierWarning
 from ._presentation.display import OutlierDisplay
 from ._regression.regression import RegressionDetector, regression_test

@@ -1,4 +1,10 @@
-"""Type names, and helpers for arrays that hold a sample in each row."""
+"""Type names, and helpers for blocks of columns.
+
+A *block* holds several of the user's columns, all of one length. It is stored
+transposed: ``x[j]`` is column j, usually sorted. So one code serves a single column, a
+wide table, many groups and a simulation. In comments, a *row* is always a row of the
+user's table, and a *cell* one entry of it.
+"""
 
 from collections.abc import Iterator
 from itertools import pairwise
@@ -19,14 +25,14 @@ Resolution = float | str | None
 
 
 def take(x: np.ndarray, positions: Ints) -> np.ndarray:
-    """Pick positions of its own from each row."""
-    if len(x) == 1:  # the commonest case, and several times as quick
+    """Return ``x[j, positions[j]]`` for each j."""
+    if len(x) == 1:  # This is the commonest case, and several times as quick.
         return x[0][positions]
     return x[np.arange(len(x))[:, None], positions]
 
 
-def sort_rows(samples: Floats) -> tuple[Floats, Ints]:
-    """Return a sorted copy with the missing values last, and how many are not."""
+def sort_each(samples: Floats) -> tuple[Floats, Ints]:
+    """Sort a copy of each column of a block, NaN last, and count its other values."""
     x = np.array(samples, order="C")
     x.sort(axis=1)
     sizes = np.full(len(x), x.shape[1])
@@ -41,16 +47,16 @@ def sorted_median(samples: Floats) -> Floats:
 
 
 def has_three_values(x: Floats) -> Bools:
-    """Say for each sorted row whether a value lies strictly between its ends."""
+    """Say for each sorted column whether a value lies strictly between its ends."""
     middle = x[:, x.shape[1] // 2]
     found = (x[:, 0] < middle) & (middle < x[:, -1])
-    for row in np.flatnonzero(~found):
-        found[row] = ((x[row] != x[row, 0]) & (x[row] != x[row, -1])).any()
+    for j in np.flatnonzero(~found):
+        found[j] = ((x[j] != x[j, 0]) & (x[j] != x[j, -1])).any()
     return found
 
 
 def alike_ends(low: Ints, high: Ints, n: int) -> Iterator[tuple[int, int, Ints]]:
-    """Gather the rows that lose as many values at each end: start, stop and rows."""
+    """Group the columns that lose as many values at each end: start, stop, columns."""
     for first, last in sorted(set(zip(low.tolist(), high.tolist(), strict=True))):
         yield first, n - last, np.flatnonzero((low == first) & (high == last))
 

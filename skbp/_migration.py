@@ -12,25 +12,27 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from ._column.column_fit import ColumnFit
+from ._distributions.families import get_family
+from ._distributions.scipy_distributions import split_parameters
+from ._distributions.tabulated import NORMAL_IQR
 from ._estimates.mcd import flat_axes
-from ._laws.distributions import split_parameters
-from ._laws.families import get_family, get_family_or_any
-from ._laws.tabulated import NORMAL_IQR
 
 FORMAT = 4
 # The modules that older pickles name, and where their classes are now.
 _MOVED = {
     "_sklearn": [],
     "_sklearn.detectors": ["_estimators.column_detectors"],
-    "_sklearn.groups": ["_estimators.groups"],
-    "_sklearn.inliers": ["_estimators.inliers"],
-    "_sklearn.transformer": ["_estimators.transformer"],
+    "_sklearn.groups": ["_meta.groups"],
+    "_sklearn.inliers": ["_meta.inliers"],
+    "_sklearn.transformer": ["_meta.transformer"],
     "_sklearn.relations": [
         "_regression.regression",
         "_joint.mahalanobis",
         "_cells.cell_detector",
     ],
+    "_estimators.groups": ["_meta.groups"],
+    "_estimators.inliers": ["_meta.inliers"],
+    "_estimators.transformer": ["_meta.transformer"],
     "_inference": [],
     "_inference.result": ["_column.result"],
     "_inference.relations": ["_regression.regression", "_joint.mahalanobis"],
@@ -74,8 +76,8 @@ def _from_format_3(state: dict[str, Any]) -> None:
 def _with_own_test(model: dict[str, Any]) -> dict[str, Any]:
     verdict = ["n", "n_outliers", "pvalue", "location", "scale"]
     verdict += ["lower", "upper", "alone_lower", "alone_upper"]
-    known = {name: np.atleast_1d(model.pop(name)) for name in verdict}
-    test = ColumnFit.of(len(known["n"]), get_family_or_any(model.pop("law")), **known)
+    known: dict[str, Any] = {name: np.atleast_1d(model.pop(name)) for name in verdict}
+    known["spec"] = [model.pop("law")] * len(known["n"])
     reasons = np.atleast_1d(model.pop("untested", "")).tolist()
     untested = {j: reason for j, reason in enumerate(reasons) if reason}
     if "bends" in model:  # of cells; it tested no column by itself
@@ -83,7 +85,7 @@ def _with_own_test(model: dict[str, Any]) -> dict[str, Any]:
         model["own_bounds"] = np.tile([[-np.inf], [np.inf]], len(model["used"]))
         limits = np.tile([[-np.inf], [np.inf]], model["used"].sum())
         model["predictor"] = model["predictor"] | {"limits": limits}
-    return model | {"test": test.state() | {"untested": untested}}
+    return model | {"test": known | {"untested": untested}}
 
 
 def _from_format_2(state: dict[str, Any]) -> None:
@@ -138,7 +140,7 @@ def upgrade_result(state: dict[str, Any]) -> None:
 
 
 def _standard_form(spec: Any) -> tuple[bool, float, float, float]:
-    """Format 1 measured z-scores in the law as given: ``shift + stretch * standard``.
+    """Format 1 took z-scores in the family as given, ``shift + stretch * standard``.
 
     Return whether the family takes logs, its standard median, `shift` and `stretch`.
     """

@@ -25,6 +25,9 @@ class OutlierWarning(UserWarning):
     """
 
 
+# How a verdict names family="any". Released results print these very words.
+NO_FAMILY = "no law assumed"
+
 TEXT_REMEDY = (
     "Convert them with pandas.to_numeric(..., errors='coerce'), or read the file with "
     "`na_values`, `thousands` or `decimal`."
@@ -50,7 +53,7 @@ class Kind(Enum):
         "each by itself, or replace the one that is an error code with NaN."
     )
 
-    # Doubts about a column's verdict.
+    # Diagnostics of a column's verdict.
     COMMON_VALUE = (
         "one value holds far more rows than its neighbours, so a wider scale is used "
         "and alpha is only a rough guide. To test the other values by themselves, or "
@@ -160,7 +163,7 @@ class Kind(Enum):
         "common offset first."
     )
     MISREAD = f"numbers that were read as text, so not tested. {TEXT_REMEDY}"
-    TWIN_LEVELS = (
+    CASE_VARIANTS = (
         "levels that differ only by case or blanks count as different ones. If they "
         "are the same, join them, as with .str.strip().str.lower()."
     )
@@ -184,7 +187,7 @@ class Kind(Enum):
         "The values are taken in their order, as if evenly spaced, because the index "
         "{detail}."
     )
-    STRAY_STAMPS = (
+    ISOLATED_STAMPS = (
         "The values at {detail} are far in time from all the others, so not tested. "
         "Check those stamps."
     )
@@ -211,8 +214,8 @@ class Kind(Enum):
     )
 
 
-# What a test of a model's errors says when they do not follow the family.
-DOUBTS = (Kind.MISFIT, Kind.MANY_FLAGS, Kind.HALF)
+# What a test of residuals notes when they do not follow the family.
+MISFIT_KINDS = (Kind.MISFIT, Kind.MANY_FLAGS, Kind.HALF)
 
 # Why a column was not tested, as a verdict and a summary word it.
 REASONS = {

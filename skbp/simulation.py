@@ -15,9 +15,9 @@ from sklearn.utils import gen_batches
 
 from ._arrays import Bools, Floats
 from ._column import functions
+from ._distributions.families import get_family
 from ._docstrings import document
 from ._estimators import column_detectors as detectors
-from ._laws.families import get_family
 from ._notes import OutlierWarning
 from ._options import check_between, check_choice, check_count
 
@@ -116,10 +116,10 @@ def contaminated_sample(
     if contaminant == "exponential":
         beyond = rng.exponential(distance, (size, r))
     else:
-        law = stats.truncnorm(-distance / spread, np.inf, distance, spread)
-        beyond = law.rvs((size, r), random_state=rng)
+        distribution = stats.truncnorm(-distance / spread, np.inf, distance, spread)
+        beyond = distribution.rvs((size, r), random_state=rng)
     is_high = np.arange(r) % 2 == 0 if alternative == "two-sided" else upper < np.inf
-    y = model.law.rvs(size=(size, n), random_state=rng)
+    y = model.distribution.rvs(size=(size, n), random_state=rng)
     y[:, :r] = np.where(is_high, upper + beyond, lower - beyond)
     order = rng.permuted(np.broadcast_to(np.arange(n), y.shape), axis=1)
     x, is_outlier = model.inverse(np.take_along_axis(y, order, axis=1)), order < r

@@ -36,9 +36,38 @@ METHODS = {
 }
 
 
+def pytest_addoption(parser):
+    parser.addoption(
+        "--seeds",
+        type=int,
+        default=0,
+        help="run only the tests that take `rng`, on each of so many seeds",
+    )
+
+
+def pytest_generate_tests(metafunc):
+    if (
+        count := metafunc.config.getoption("seeds")
+    ) and "global_seed" in metafunc.fixturenames:
+        metafunc.parametrize("global_seed", range(count))
+
+
+def pytest_collection_modifyitems(config, items):
+    if config.getoption("seeds"):
+        items[:] = [
+            each for each in items if "rng" in getattr(each, "fixturenames", ())
+        ]
+
+
 @pytest.fixture
-def rng():
-    return np.random.default_rng(11)
+def global_seed():
+    return 11
+
+
+@pytest.fixture
+def rng(global_seed):
+    """A test must pass with any seed here. `pytest tests --seeds 20` checks that."""
+    return np.random.default_rng(global_seed)
 
 
 @pytest.fixture(params=METHODS)

@@ -12,7 +12,7 @@ import skbp
 LAYERS = [
     "_reading",
     "_estimates",
-    "_laws",
+    "_distributions",
     "_procedures",
     "_calibration",
     "_column",
@@ -22,6 +22,7 @@ LAYERS = [
     "_joint",
     "_cells",
     "_series",
+    "_meta",
     "_presentation",
 ]
 
@@ -31,10 +32,7 @@ def test_each_layer_imports_only_from_those_before_it():
         for path in (Path(skbp.__file__).parent / layer).glob("*.py"):
             for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
                 if isinstance(node, ast.ImportFrom) and node.level == 2:
-                    folder = node.module.split(".")[0]
-                    # FitOnInliers(on="residuals") runs a regression.
-                    if not (path.stem.startswith("inlier") and folder in LAYERS[7:9]):
-                        assert folder not in LAYERS[depth:], path
+                    assert node.module.split(".")[0] not in LAYERS[depth:], path
 
 
 def test_no_two_files_share_a_name():

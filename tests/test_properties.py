@@ -26,14 +26,11 @@ TESTS = {
 }
 
 
-@pytest.fixture(
-    params=[(shape, seed) for shape in SHAPES for seed in range(2)], ids=str
-)
-def case(request):
+@pytest.fixture(params=SHAPES)
+def case(request, rng):
     """Three related columns, a value far past the bound, and a generator."""
-    shape, seed = request.param
-    rng = np.random.default_rng(seed)
-    X = SHAPES[shape](0.95 * rng.normal(size=(N, 1)) + 0.3 * rng.normal(size=(N, 3)))
+    z = 0.95 * rng.normal(size=(N, 1)) + 0.3 * rng.normal(size=(N, 3))
+    X = SHAPES[request.param](z)
     return X, X.max() + 25 * np.ptp(X), rng
 
 

@@ -21,7 +21,7 @@ def test_contaminants_lie_beyond_the_border(family, alternative, high):
 @pytest.mark.parametrize(
     ("contaminant", "deviation"), [("exponential", 2), ("truncated_normal", 0.1)]
 )
-def test_law_of_the_contaminants(contaminant, deviation):
+def test_distribution_of_the_contaminants(contaminant, deviation):
     X, truth = contaminated_sample(
         20, 10, contaminant=contaminant, distance=2, n_samples=2000, random_state=0
     )

@@ -13,7 +13,7 @@ from sklearn.utils import gen_batches
 
 from .._arrays import Floats, Side
 from .._procedures.base import Procedure, Sample
-from .laws import LOG_ODDS, QuantileLaw
+from .pvalues import LOG_ODDS, SimulatedNull
 
 _SEED = 2156
 _BATCH = 2**18  # values simulated at once
@@ -71,7 +71,7 @@ def quantiles(scores: Sequence[Floats], log_odds: Floats = LOG_ODDS) -> list[Flo
     levels = special.expit(log_odds)
     found = [np.quantile(each, levels) for each in scores]
     if len(scores) == 2:
-        p = [QuantileLaw(q).pvalue(s) for q, s in zip(found, scores, strict=True)]
+        p = [SimulatedNull(q).pvalue(s) for q, s in zip(found, scores, strict=True)]
         found.append(np.quantile(-np.log(np.minimum(*p)), levels))
     return found
 
@@ -80,7 +80,7 @@ def whole_samples(
     procedure: Procedure, size: int, rng: np.random.Generator
 ) -> Iterator[Sample]:
     for uniform in _sorted_uniforms(procedure.n, size, rng):
-        yield procedure.sample(procedure.baseline.law.ppf(uniform))
+        yield procedure.sample(procedure.baseline.distribution.ppf(uniform))
 
 
 @dataclass(frozen=True)
@@ -102,7 +102,9 @@ class Pilot:
     ) -> "Pilot":
         errors, spacings = [], []
         for uniform in _sorted_uniforms(procedure.n, size, rng):
-            location, scale = procedure.estimate(procedure.baseline.law.ppf(uniform))
+            location, scale = procedure.estimate(
+                procedure.baseline.distribution.ppf(uniform)
+            )
             errors.append([location, np.log(scale)])
             inside = np.array([1 - uniform[:, :depth], uniform[:, : -depth - 1 : -1]])
             # Renyi's representation of order statistics.
@@ -118,8 +120,10 @@ class Pilot:
         location, log_scale = share * self.errors + np.sqrt(share - share**2) * other
         remaining = procedure.n - np.arange(self.spacings.shape[2], dtype=float)
         low, high = -np.expm1(-np.cumsum(self.spacings / remaining, axis=2))
-        law = procedure.baseline.law
-        ends = np.concatenate([law.ppf(low), law.isf(high)[:, ::-1]], axis=1)
+        distribution = procedure.baseline.distribution
+        ends = np.concatenate(
+            [distribution.ppf(low), distribution.isf(high)[:, ::-1]], axis=1
+        )
         return Sample(ends, ends, location, np.exp(log_scale))
 
 

@@ -1,7 +1,7 @@
-"""The shipped null laws, made by ``benchmarks/make_tables.py``.
+"""The shipped null distributions, made by ``benchmarks/make_tables.py``.
 
 A table is a float32 array with a row for each of `SIZES` and a column for each of
-`laws.LOG_ODDS`. It holds quantiles of a procedure's score.
+`pvalues.LOG_ODDS`. It holds quantiles of a procedure's score.
 """
 
 from functools import cache
@@ -12,10 +12,26 @@ from scipy.interpolate import PchipInterpolator
 
 from .._arrays import Floats, Side
 from .._procedures.base import Procedure
+from .._procedures.bp import BP
+from .._procedures.davies_gather import DaviesGather
+from .._procedures.likelihood_rule import LikelihoodBP
 
 _PAIRS = [40, 50, 70, 100, 150, 250, 500, 1000, 2000, 4000, 10_000, 30_000]
 _PAIRS += [10**power for power in (5, 6, 7, 8, 10, 12)]
 SIZES = np.array([*range(5, 31), *(n + odd for n in _PAIRS for odd in (0, 1))])
+
+
+def _prefix(procedure: Procedure) -> str | None:
+    """Name a procedure's tables, if it has any.
+
+    The class must match exactly. A subclass may change the estimates or the score, and
+    then has another null distribution, so it is simulated instead.
+    """
+    if type(procedure) in (BP, LikelihoodBP):  # These differ only in what they flag.
+        return "bp"
+    if type(procedure) is DaviesGather:
+        return f"davies_gather_{procedure.method}"
+    return None
 
 
 def table_names(procedure: Procedure, sides: tuple[Side, ...]) -> list[str]:
@@ -25,12 +41,12 @@ def table_names(procedure: Procedure, sides: tuple[Side, ...]) -> list[str]:
         tails[0] += "_both"
     elif len(sides) == 2:
         tails.append("_or_".join(sorted(tails)))
-    return [f"{procedure.table}_{tail}.npy" for tail in tails]
+    return [f"{_prefix(procedure)}_{tail}.npy" for tail in tails]
 
 
 def look_up(procedure: Procedure, sides: tuple[Side, ...]) -> list[Floats]:
     """Return the quantiles in each of `table_names`; none if a table is missing."""
-    if procedure.table is None:
+    if _prefix(procedure) is None:
         return []
     n, found = min(procedure.n, SIZES[-2]), []
     for name in table_names(procedure, sides):

@@ -5,11 +5,13 @@ from typing import Any
 
 from .._arrays import Floats
 from .._docstrings import document
+from .._estimators.base_detector import Training
 from .._reading.frames import Table
 from .._reading.roles import Roles, choose_with_context
-from .._rows.errors import read_standardized_family
+from .._rows.residual_test import read_residual_family
 from .._rows.row_detector import RelationDetector
-from .cell_model import CellModel, fit_cells, prepare_cells
+from .cell_model import CellModel, fit_cells
+from .cell_regression import prepare_cells
 
 
 @document
@@ -18,8 +20,8 @@ class CellDetector(RelationDetector):
 
     Each numeric cell is tested twice: among the values of its column, and against what
     the rest of its row predicts. Columns may be skewed, and their relations curved. A
-    gap, or a level that `fit` did not see, only makes a prediction vaguer. The method
-    is skbp's own: a fitted rule with measured error rates.
+    gap, or a level that `fit` did not see, only makes a prediction less sure. The
+    method is skbp's own: a fitted rule with measured error rates.
 
     Parameters
     ----------
@@ -70,12 +72,12 @@ class CellDetector(RelationDetector):
     def _choose(self, table: Table, without: Collection[int]) -> Roles:
         return choose_with_context(table, self.columns, without)
 
-    def _prepare(self, values: Floats, labels: list[Any]) -> Any:
-        read_standardized_family(self.family)
-        return prepare_cells(values, len(labels))
+    def _prepare(self, values: Floats, data: Training) -> Any:
+        read_residual_family(self.family)
+        return prepare_cells(values, len(data.labels), data.counters)
 
     def _test(self, prepared: Any, alpha: float) -> CellModel:
-        return fit_cells(prepared, alpha, read_standardized_family(self.family))
+        return fit_cells(prepared, alpha, read_residual_family(self.family))
 
     def _keep(self, fit: Any) -> None:
         super()._keep(fit)

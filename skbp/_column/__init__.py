@@ -1,1 +1,1 @@
-"""The story of one column, from its values to its verdict. Start at `run.py`."""
+"""The test of one column, from its values to its verdict. Start at `run.py`."""

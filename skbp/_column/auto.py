@@ -1,4 +1,4 @@
-"""family="auto": choose among the fits of one description."""
+"""family="auto": test each column under the family that fits it best, or "any"."""
 
 from dataclasses import replace
 
@@ -12,29 +12,30 @@ from .column_fit import ColumnFit
 from .description import Description, describe
 from .named import fit_named, with_not_positive
 from .settings import Settings
-from .tails import STANDS_OUT, Tails
+from .tails import SCREENING_ALPHA, Tails
 
-_ENOUGH_TO_VOUCH = 500  # among fewer values, a good fit of the rest proves little
-# Under these, clean samples too often fail the tail test.
-_HEAVY = ("cauchy", "loglogistic", "frechet")
+# Among fewer values, a good fit of the bulk is too little evidence for many flags.
+_ENOUGH_TO_TRUST_A_FIT = 500
+# Clean samples of these families often fail the tail test, so it cannot overrule them.
+_POWER_TAILS = ("cauchy", "loglogistic", "frechet")
 
 
-def fit_auto(described: Description, settings: Settings) -> ColumnFit:
-    """Take the family that fits best, and "any" where none does or the flags say so."""
-    tails, (rows, n) = Tails(described, settings.alpha), described.x.shape
-    low, high = tails.count(STANDS_OUT)
+def fit_auto(tails: Tails, settings: Settings) -> ColumnFit:
+    """Take the best family. Fall back on "any" if it misfits, or misses a far value."""
+    described, (n_columns, n) = tails.described, tails.described.x.shape
+    low, high = tails.count(SCREENING_ALPHA)
     winners, fits = _choose(described, low, high, settings)
-    is_lawless, parts = ~fits & settings.takes_any, []
-    zeros = np.zeros(rows, dtype=np.intp)
+    is_distribution_free, parts = ~fits & settings.takes_any, []
+    zeros = np.zeros(n_columns, dtype=np.intp)
     takes_logs = np.array([each.log for each in settings.candidates])[winners]
     zeros[takes_logs] = (described.x[takes_logs] <= 0).sum(axis=1)
 
-    choices = np.column_stack([winners, zeros])[~is_lawless].tolist()
+    choices = np.column_stack([winners, zeros])[~is_distribution_free].tolist()
     for winner, start in sorted(set(map(tuple, choices))):
         family = settings.candidates[winner]
-        chosen = ~is_lawless & (winners == winner) & (zeros == start)
+        chosen = ~is_distribution_free & (winners == winner) & (zeros == start)
         places, part = chosen.nonzero()[0], described.select(chosen)
-        if start:  # a log family describes only the positive values
+        if start:  # A log family describes only the positive values.
             part = describe(
                 part.x[:, start:], part.resolution, part.recorded[:, start:]
             )
@@ -44,38 +45,46 @@ def fit_auto(described: Description, settings: Settings) -> ColumnFit:
         misfits = (~fits[places]).nonzero()[0].tolist()
         parts.append((places, fit.noting([Note(Kind.NO_FAMILY, j) for j in misfits])))
         if settings.takes_any:
-            has_far = (low + high > 0)[places] & (family.name not in _HEAVY)
+            has_far = (low + high > 0)[places] & (family.name not in _POWER_TAILS)
             misses_it = has_far & (fit.n_outliers == 0)
-            is_lawless[places] = _is_doubted(fit, n) | misses_it
+            is_distribution_free[places] = _is_contradicted(fit, n) | misses_it
 
-    if is_lawless.any():
-        parts.append((is_lawless.nonzero()[0], tails.fit(settings, is_lawless)))
+    if is_distribution_free.any():
+        parts.append(
+            (
+                is_distribution_free.nonzero()[0],
+                tails.fit(settings, is_distribution_free),
+            )
+        )
     centre, spread = tails.estimates
-    return replace(ColumnFit.join(rows, parts), centre=centre, spread=spread)
+    return replace(ColumnFit.join(n_columns, parts), centre=centre, spread=spread)
 
 
-def _is_doubted(fit: ColumnFit, n: int) -> Bools:
-    """Mark the misfits, and those that flag many on little evidence."""
-    kinds = [Kind.MISFIT] + [Kind.MANY_FLAGS] * (n < _ENOUGH_TO_VOUCH)
-    is_doubted = np.zeros(len(fit.n), dtype=bool)
-    is_doubted[[note.column or 0 for note in fit.notes if note.kind in kinds]] = True
-    return is_doubted
+def _is_contradicted(fit: ColumnFit, n: int) -> Bools:
+    """Mark the misfits, and the columns with many flags but few values."""
+    signs = [Kind.MISFIT] + [Kind.MANY_FLAGS] * (n < _ENOUGH_TO_TRUST_A_FIT)
+    is_contradicted = np.zeros(len(fit.n), dtype=bool)
+    is_contradicted[[note.column or 0 for note in fit.notes if note.kind in signs]] = (
+        True
+    )
+    return is_contradicted
 
 
 def _choose(
     described: Description, low: Ints, high: Ints, settings: Settings
 ) -> tuple[Ints, Bools]:
-    """The best of the candidates for each sample, and whether it fits.
+    """The best of the candidates for each column, and whether it fits.
 
-    The choice does not see what the tail test flags: a heavy family would win by
-    swallowing it.
+    The choice does not see the `low` and `high` values that the tail test flags. A
+    heavy-tailed family would otherwise win by explaining them.
     """
     x, step, is_plain = described.x, described.data_step, described.common_share() == 0
     winners, fits = np.zeros(len(x), dtype=np.intp), np.zeros(len(x), dtype=bool)
-    if x.shape[1] < Procedure.fewest:  # too few to choose by: the normal family stands
+    # These are too few to choose by, so the normal family stands.
+    if x.shape[1] < Procedure.fewest:
         return winners, ~fits
     for start, stop, alike in alike_ends(low, high, x.shape[1]):
-        # With a common value no family fits, so the race is run only if one is needed.
+        # No family fits a common value, so one is chosen only if "any" is not allowed.
         alike = alike[is_plain[alike] | (not settings.takes_any)]
         alike = alike[has_three_values(x[alike, start:stop])]
         if len(alike):

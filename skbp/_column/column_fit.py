@@ -1,17 +1,24 @@
-"""The answer for single columns: one record, from the test to the detector."""
+"""The fit of single columns, and how it judges the cells of a table."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from .._arrays import Bools, Floats, Ints
-from .._laws.families import ANY, Family, get_family_or_any, standardize, take_logs
+from .._distributions.families import (
+    ANY,
+    Family,
+    get_family_or_any,
+    standardize,
+    take_logs,
+)
 from .._notes import Note
 from .choice import fit_scores
-from .judgement import Fit, FittedLaw, Judgement, Panel, by_rank
+from .judgement import Fit, FittedDistribution, Judgement, Panel, by_rank
+from .verdict import FittedVerdict
 
 # The arrays of a fit, with their entries where nothing is known.
 _BLANK = {
@@ -32,58 +39,17 @@ _BLANK = {
 }
 
 
-class Steps(NamedTuple):
-    """A test's working, and the headline of its most significant side."""
-
-    table: np.ndarray
-    statistic: float
-    critical_value: float
-
-    @classmethod
-    def of(
-        cls,
-        sides: Sequence[tuple[str, dict[str, Floats]]],
-        headline: tuple[float, float],
-    ) -> "Steps":
-        parts = []
-        for side, columns in sides:
-            layout = [(key, float, each.shape[1:]) for key, each in columns.items()]
-            parts.append(np.empty(len(columns["statistic"]), [*layout, ("side", "U5")]))
-            for key, column in {**columns, "side": side}.items():
-                parts[-1][key] = column
-        table = parts[0] if len(parts) == 1 else np.concatenate(parts)
-        return cls(table, *map(float, headline))
-
-    @classmethod
-    def none(cls, headline: tuple[float, float] = (np.nan, np.nan)) -> "Steps":
-        empty = dict.fromkeys(["statistic", "critical_value"], np.zeros(0))
-        return cls.of([("", empty)], headline)
-
-
-@dataclass(frozen=True)
-class ColumnFit(Fit):
+@dataclass(frozen=True, kw_only=True)
+class ColumnFit(FittedVerdict, Fit):
     """An entry for each column; with groups, for each column of each group in turn."""
 
-    n: Ints
-    n_outliers: Ints
-    pvalue: Floats
-    location: Floats
-    scale: Floats
     resolution: Floats
-    lower: Floats
-    upper: Floats
-    alone_lower: Floats  # a value beyond these would be flagged without company
-    alone_upper: Floats
     is_log: Bools
     median: Floats  # of the family's z-scores
     centre: Floats  # of the z-scores that rank cells; NaN if the user named a family
     spread: Floats
     family: list[str]
-    spec: list[Any]  # what a user would pass for the family
     groups: int = 1
-    untested: dict[int, str] = field(default_factory=dict)  # the reason, by entry
-    notes: list[Note] = field(default_factory=list)
-    steps: Callable[[], Steps] = Steps.none  # of the first column; worked out if asked
 
     @classmethod
     def of(cls, count: int, family: Family, **known: Any) -> "ColumnFit":
@@ -122,14 +88,13 @@ class ColumnFit(Fit):
             ]
         return replace(whole, untested=untested, notes=notes)
 
-    @classmethod
-    def from_state(cls, state: dict[str, Any]) -> "ColumnFit":
-        return cls(**state | {name: state[name].ravel() for name in _BLANK})
-
     def state(self) -> dict[str, Any]:
         arrays = {name: getattr(self, name).reshape(self.groups, -1) for name in _BLANK}
-        lists = {"family": self.family, "spec": self.spec, "untested": self.untested}
-        return arrays | lists | {"groups": self.groups}
+        return super().state() | arrays
+
+    @property
+    def is_by_column(self) -> bool:
+        return True
 
     def noting(self, notes: list[Note]) -> "ColumnFit":
         """This fit with further notes."""
@@ -147,7 +112,6 @@ class ColumnFit(Fit):
 
     def lines(self, labels: Sequence[Any]) -> dict[str, Any]:
         return {
-            "column": list(labels) * self.groups,
             "family": self.family,
             "n": self.n,
             "location": self.location,
@@ -159,33 +123,6 @@ class ColumnFit(Fit):
             "n_outliers": self.n_outliers,
             "note": [self.note(j) for j in range(len(self.family))],
         }
-
-    def note(self, j: int) -> str:
-        """What a summary says of an entry."""
-        return f"not tested: {self.untested[j]}" if j in self.untested else ""
-
-
-def parting_bounds(
-    lower: Floats, upper: Floats, recorded: Floats, low: Ints, high: Ints
-) -> tuple[Floats, Floats]:
-    """Move bounds so that they part the `low` and `high` ends of each sorted row."""
-    rows, last = np.arange(len(recorded)), recorded.shape[1] - 1 - high
-    under = np.where(low > 0, recorded[rows, low - 1], -np.inf)
-    over = np.where(high > 0, recorded[rows, -high], np.inf)
-    lower, upper = parting_bound(
-        np.array([-lower, upper]),
-        kept=np.array([-recorded[rows, low], recorded[rows, last]]),
-        flagged=np.array([-under, over]),
-    )
-    return -lower, upper
-
-
-def parting_bound(upper: Floats, kept: Floats, flagged: Floats) -> Floats:
-    """Raise a bound to the last kept value; if it passes a flagged one, go midway."""
-    midway = kept / 2 + flagged / 2
-    midway = np.where(midway < flagged, midway, kept)  # neighbouring floats
-    passes = (upper >= flagged) & (flagged < np.inf)
-    return np.maximum(np.where(passes, midway, upper), kept)
 
 
 class ByBounds(Judgement):
@@ -204,13 +141,13 @@ class ByBounds(Judgement):
         blanks = np.full(self.values.shape[1], blank, entries.dtype)
         return np.append(entries, blanks).reshape(-1, len(blanks))[self.groups]
 
-    def limits(self) -> tuple[Floats, Floats]:
+    def bounds(self) -> tuple[Floats, Floats]:
         fit = self.fit
         return self._by_cell(fit.lower, -np.inf), self._by_cell(fit.upper, np.inf)
 
     @cached_property
     def outside(self) -> Bools:
-        lower, upper = self.limits()
+        lower, upper = self.bounds()
         return (self.values < lower) | (self.values > upper)
 
     @cached_property
@@ -218,7 +155,7 @@ class ByBounds(Judgement):
         lower, upper = map(self._by_cell, [self.fit.alone_lower, self.fit.alone_upper])
         return self.outside & ((self.values < lower) | (self.values > upper))
 
-    def _laws(self) -> tuple[Any, ...]:
+    def _parameters(self) -> tuple[Any, ...]:
         fit = self.fit
         location, scale, median = map(
             self._by_cell, [fit.location, fit.scale, fit.median]
@@ -228,7 +165,7 @@ class ByBounds(Judgement):
     def describe(self, rows: Ints, columns: Ints) -> dict[str, Any]:
         is_log, location, scale, median, lower, upper = (
             np.broadcast_to(each, self.values.shape)[rows, columns]
-            for each in (*self._laws(), *self.limits())
+            for each in (*self._parameters(), *self.bounds())
         )
         value = self.values[rows, columns]
         z = standardize(take_logs(value, is_log), location, scale)
@@ -239,23 +176,24 @@ class ByBounds(Judgement):
             "alone": self._alone[rows, columns],
         }
 
-    def reach(self) -> tuple[Floats, Ints]:
-        is_log, location, scale, median = self._laws()
+    def extremeness(self) -> tuple[Floats, Ints]:
+        is_log, location, scale, median = self._parameters()
         centre, spread = map(self._by_cell, [self.fit.centre, self.fit.spread])
-        y, lower, upper = (take_logs(x, is_log) for x in (self.values, *self.limits()))
+        y, lower, upper = (take_logs(x, is_log) for x in (self.values, *self.bounds()))
         with np.errstate(all="ignore"):
-            # Halves cannot overflow.
+            # Differences of halves cannot overflow.
             middle = np.clip(location + scale * median, lower, upper) / 2
             offset = y / 2 - middle
-            room = np.where(offset < 0, lower / 2 - middle, upper / 2 - middle)
-            reach = np.nan_to_num(np.abs(offset / room), copy=False)
-        reach = np.where(self.outside, reach, reach.clip(0, 1))
+            to_bound = np.where(offset < 0, lower / 2 - middle, upper / 2 - middle)
+            extremeness = np.nan_to_num(np.abs(offset / to_bound), copy=False)
+        extremeness = np.where(self.outside, extremeness, extremeness.clip(0, 1))
         if (is_ranked := ~np.isnan(spread)).any():
             z = standardize(self.values, centre, spread)
-            z[np.isinf(room)] = 0  # that side is not tested
-            reach = np.where(is_ranked, by_rank(z, self.outside), reach)
-        reach[np.isnan(y) | np.isnan(scale)] = -1  # unjudged cells come last
-        return reach.max(axis=1), reach.argmax(axis=1)
+            z[np.isinf(to_bound)] = 0  # That side is not tested.
+            extremeness = np.where(is_ranked, by_rank(z, self.outside), extremeness)
+        # Cells that were not judged come last.
+        extremeness[np.isnan(y) | np.isnan(scale)] = -1
+        return extremeness.max(axis=1), extremeness.argmax(axis=1)
 
     def panels(self, labels: Sequence[Any]) -> list[Panel]:
         return [self._panel(j, label) for j, label in enumerate(labels)]
@@ -266,13 +204,13 @@ class ByBounds(Judgement):
             return Panel(label, *marks, column=j)
         fit, family = self.fit, get_family_or_any(self.fit.spec[j])
         untested = fit.untested.get(j, "")
-        law = FittedLaw.of(family, fit.location[j], fit.scale[j])
+        distribution = FittedDistribution.of(family, fit.location[j], fit.scale[j])
         return Panel(
             label,
             *marks,
             family=family.name,
             bounds=(fit.lower[j], fit.upper[j]),
-            law=None if untested else law,
+            distribution=None if untested else distribution,
             is_log=family.log,
             untested=untested,
             column=j,

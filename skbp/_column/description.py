@@ -1,12 +1,16 @@
-"""Describe sorted samples once: their runs, bulk, recording step and common values.
+"""Describe sorted columns once: their runs, bulk, recording step and common values.
 
-1. Values that only arithmetic has parted are one value. Equal values are a *run*.
-2. The *bulk* is the majority around the median, up to the first wide break. What lies
-   beyond is *far*: a candidate outlier, however often it is repeated.
-3. The *step* in which values were recorded is a gap that is seen in the bulk.
-4. A value is *common* if it holds many rows, and far more than rounding explains.
+1. A *run* is a set of equal values, up to floating-point error.
+2. The *bulk* is the majority around the median, up to the first wide gap. The values
+   beyond that gap are *far*. They are candidate outliers, however often they repeat.
+3. The *step* is the resolution to which the values were rounded. It is read from the
+   gaps in the bulk.
+4. A value is *common* if it holds many rows, and far more than rounding explains. The
+   zeros of a zero-inflated column are an example.
+5. *Rare departures* are the two or three odd values of an otherwise constant column.
 
-The tail test, the untying, the choice of a family and the warnings all read this.
+The tail test, the breaking of ties, the choice of a family and the diagnostics all read
+this description.
 """
 
 from collections.abc import Iterator
@@ -19,37 +23,48 @@ from .._arrays import Bools, Floats, Ints, Resolution, take
 from .._estimates.qn import qn_rank
 from .values import Runs, Scaled, rescale, tied_pairs
 
-_SAME_VALUE = 1e-5  # in spreads; covers the rounding of float32
-_FINEST_STEP = 1e-9  # in spreads; a finer one could not part the ties
-_HARMLESS_TIES = 1e-4  # a smaller share of tied pairs moves Qn by under 0.05%
-
-# A far value is this many times as far from the median as all the nearer ones. A few
-# distinct values show little of the bulk's width, so the factor starts high.
-_FAR, _FAR_FROM_TWO_VALUES = 3, 30
-FEW = 5  # fewer rows, or kinds of value, are no population
-MANY = 0.1  # the share of the rows from which they are one
+# Values closer than this many spreads are equal. That covers the rounding of float32.
+_SAME_VALUE = 1e-5
+# The least step, in spreads. Ties that were spread over less would still be ties.
+_FINEST_STEP = 1e-9
+# If a smaller share of all pairs is tied, Qn moves by less than 0.05%.
+_HARMLESS_TIES = 1e-4
+# A far value is this many times as far from the median as all the nearer ones.
+_FAR_FACTOR = 3
+# A few distinct values understate the width of the bulk, so the factor starts here.
+_FAR_FACTOR_OF_TWO_VALUES = 30
+# Fewer rows or distinct values than this are too few to count as a population.
+FEW = 5
+# From this share of the rows, they do count as one.
+MANY = 0.1
+# A common value holds at least so many rows, or the majority of the bulk.
 _COMMON_ROWS = 10
-OUTNUMBERS = 3  # "far more rows" are this many times as many
-NEIGHBOUR = 1.6  # in steps: one, but not two
-_STRAY = 16  # a value this many times as rare as the commonest may be off the grid
-_SAME_GAP = 0.015  # gaps within this share of the step are one step
-_RARE = 0.05  # spikes with so small a chance are no part of the bulk
+# One count is "far more" than another if it is this many times as large.
+OUTNUMBERS = 3
+# Values this close, in steps, are adjacent on the grid: one step apart, but not two.
+ADJACENT_STEPS = 1.6
+# A value that is this many times as rare as the mode may lie off the grid.
+_OFF_GRID_RARITY = 16
+# A gap that differs from the step by less than this share is one step.
+_SAME_GAP = 0.015
+# Departures with a smaller p-value are no part of the bulk, and do not set the step.
+_DEPARTURE_ALPHA = 0.05
 
 
 class Ties(NamedTuple):
-    """Of the samples whose ties matter; a row each, and an entry a run."""
+    """The runs of those columns of a block whose ties matter."""
 
-    rows: Ints
+    columns: Ints  # their places in the block
     runs: Runs
-    in_bulk: Bools
-    is_common: Bools
+    in_bulk: Bools  # for each run
+    is_common: Bools  # for each run
     regularity: Floats  # the share of neighbouring pairs that lie one step apart
 
     def select(self, kept: Bools) -> "Ties":
         if kept.all():
             return self
         return Ties(
-            rows=self.rows[kept],
+            columns=self.columns[kept],
             runs=self.runs.select(kept),
             in_bulk=self.in_bulk[kept],
             is_common=self.is_common[kept],
@@ -59,21 +74,21 @@ class Ties(NamedTuple):
 
 @dataclass
 class Description:
-    """Sorted samples of one size, a row each, none of them constant."""
+    """A block of sorted columns, none of them constant."""
 
     x: Floats  # in the units of the data
-    recorded: Floats  # the same, before twins were joined
+    recorded: Floats  # the same, before floating-point errors were merged
     resolution: Resolution
     scaled: Scaled
     step: Floats  # in the units of `scaled`; 0 if there is none
-    grid_step: Floats  # the same, as if spikes were ordinary values
-    spike_chance: Floats  # of a sample that is one value and a few spikes; else 1
+    grid_step: Floats  # the same, as if rare departures were ordinary values
+    departure_pvalue: Floats  # of a column with rare departures; otherwise 1
     ties: Ties | None
 
     @property
-    def has_spikes(self) -> Bools:
-        """Rare spikes say nothing of the step."""
-        return self.spike_chance <= _RARE
+    def has_rare_departures(self) -> Bools:
+        """Mark the columns whose departures are too rare to show a step."""
+        return self.departure_pvalue <= _DEPARTURE_ALPHA
 
     @property
     def given_step(self) -> float | None:
@@ -81,37 +96,37 @@ class Description:
 
     @property
     def data_step(self) -> Floats:
-        """The step as users are told it."""
+        """The step in the units of the data, as it is reported."""
         if self.given_step:
             return np.full(len(self.x), self.given_step)
-        return np.where(self.has_spikes, 0, self.step * self.scaled.unit)
+        return np.where(self.has_rare_departures, 0, self.step * self.scaled.unit)
 
     def common_share(self) -> Floats:
         """The share of the rows that a common value in the bulk holds, or 0."""
         shares = np.zeros(len(self.x))
         if (ties := self.ties) is not None:
             counts = ties.runs.counts * (ties.is_common & ties.in_bulk)
-            shares[ties.rows] = counts.max(axis=1) / self.x.shape[1]
+            shares[ties.columns] = counts.max(axis=1) / self.x.shape[1]
         return shares
 
     def regularity(self) -> Floats:
-        """How regular the grid is; 1 where no ties show one."""
+        """The share of neighbouring values that are one step apart; 1 without ties."""
         shares = np.ones(len(self.x))
         if self.ties is not None:
-            shares[self.ties.rows] = self.ties.regularity
+            shares[self.ties.columns] = self.ties.regularity
         return shares
 
-    def is_flat(self) -> Bools:
-        """Mark the samples in which one value outnumbers all the others together."""
+    def is_mostly_constant(self) -> Bools:
+        """Mark the columns in which one value holds over three quarters of the rows."""
         flat = np.zeros(len(self.x), dtype=bool)
         if self.ties is not None:
             most = self.ties.runs.counts.max(axis=1)
-            flat[self.ties.rows] = most > OUTNUMBERS * (self.x.shape[1] - most)
+            flat[self.ties.columns] = most > OUTNUMBERS * (self.x.shape[1] - most)
         return flat
 
-    def count_far(self, rows: Ints) -> Ints:
-        """How many values of these samples lie under the bulk, and over it."""
-        runs = Runs.of(self.scaled.values[rows])
+    def count_far(self, columns: Ints) -> Ints:
+        """Count the values of these columns that lie under the bulk, and over it."""
+        runs = Runs.of(self.scaled.values[columns])
         in_bulk, n = find_bulk(runs), self.x.shape[1]
         under = np.where(in_bulk, runs.starts, n).min(axis=1)
         return np.array([under, n - under - (runs.counts * in_bulk).sum(axis=1)])
@@ -120,9 +135,9 @@ class Description:
         if chosen.all():
             return self
         ties = None
-        if self.ties is not None and chosen[self.ties.rows].any():
-            ties = self.ties.select(chosen[self.ties.rows])
-            ties = ties._replace(rows=(chosen.cumsum() - 1)[ties.rows])
+        if self.ties is not None and chosen[self.ties.columns].any():
+            ties = self.ties.select(chosen[self.ties.columns])
+            ties = ties._replace(columns=(chosen.cumsum() - 1)[ties.columns])
         return Description(
             x=(x := self.x[chosen]),
             recorded=x if self.recorded is self.x else self.recorded[chosen],
@@ -130,7 +145,7 @@ class Description:
             scaled=Scaled(*(part[chosen] for part in self.scaled)),
             step=self.step[chosen],
             grid_step=self.grid_step[chosen],
-            spike_chance=self.spike_chance[chosen],
+            departure_pvalue=self.departure_pvalue[chosen],
             ties=ties,
         )
 
@@ -138,54 +153,54 @@ class Description:
 def describe(
     x: Floats, resolution: Resolution = "auto", recorded: Floats | None = None
 ) -> Description:
-    """Describe sorted rows. `x` is left as it is."""
+    """Describe a block of sorted columns. `x` is left as it is."""
     given = resolution if isinstance(resolution, float) else None
     scaled, none = rescale(x, given), np.zeros(len(x))
     recorded = x if recorded is None else recorded
     found = Description(
         x, recorded, resolution, scaled, none, none.copy(), none + 1, ties=None
     )
-    rows, runs = _find_ties(scaled, resolution)
+    columns, runs = _find_ties(scaled, resolution)
     if runs is None:
         return found
     in_bulk = find_bulk(runs)
     if given:
         with np.errstate(over="ignore"):
-            step = given / scaled.unit[rows]
-        step = np.maximum(step, _FINEST_STEP * scaled.spread[rows])
-        regularity, found.grid_step[rows] = np.ones(len(rows)), step
+            step = given / scaled.unit[columns]
+        step = np.maximum(step, _FINEST_STEP * scaled.spread[columns])
+        regularity, found.grid_step[columns] = np.ones(len(columns)), step
     else:
         step, regularity = find_steps(runs, in_bulk)
-        step[_only_far_values_tie(scaled.values, rows, runs, in_bulk)] = 0
-        found.grid_step[rows] = step
-        for i, run, nearest, chance in _find_spikes(runs):
-            found.spike_chance[rows[i]] = chance
-            if chance <= _RARE:
+        step[_only_far_values_tie(scaled.values, columns, runs, in_bulk)] = 0
+        found.grid_step[columns] = step
+        for i, run, nearest, pvalue in _find_rare_departures(runs):
+            found.departure_pvalue[columns[i]] = pvalue
+            if pvalue <= _DEPARTURE_ALPHA:
                 in_bulk[i] = np.arange(in_bulk.shape[1]) == run
-                step[i] = scaled.spread[rows[i]] = nearest / 1000
+                step[i] = scaled.spread[columns[i]] = nearest / 1000
     is_common = _find_common(runs, in_bulk, step, is_step_given=bool(given))
-    found.step[rows] = step
-    found.ties = Ties(rows, runs, in_bulk, is_common, regularity)
+    found.step[columns] = step
+    found.ties = Ties(columns, runs, in_bulk, is_common, regularity)
     return found
 
 
 def _find_ties(scaled: Scaled, resolution: Resolution) -> tuple[Ints, Runs | None]:
-    """The rows whose ties must be allowed for, and their runs."""
+    """The columns whose ties must be allowed for, and their runs."""
     y, is_given = scaled.values, isinstance(resolution, float)
-    rows = ((y[:, 1:] == y[:, :-1]).any(axis=1) | is_given).nonzero()[0]
-    if not len(rows):
-        return rows, None
-    y = y if len(rows) == len(y) else y[rows]
-    runs = Runs.of(y, _SAME_VALUE * scaled.spread[rows])
+    columns = ((y[:, 1:] == y[:, :-1]).any(axis=1) | is_given).nonzero()[0]
+    if not len(columns):
+        return columns, None
+    y = y if len(columns) == len(y) else y[columns]
+    runs = Runs.of(y, _SAME_VALUE * scaled.spread[columns])
     if is_given:
-        return rows, runs
-    if resolution is None:  # only where Qn is zero
+        return columns, runs
+    if resolution is None:  # Plain estimates were asked for, so only a zero Qn matters.
         matter = tied_pairs(Runs.of(y).counts) >= qn_rank(y.shape[1])
     else:
         matter = _ties_matter(runs.counts)
     if matter.all():
-        return rows, runs
-    return rows[matter], runs.select(matter) if matter.any() else None
+        return columns, runs
+    return columns[matter], runs.select(matter) if matter.any() else None
 
 
 def _ties_matter(counts: Ints) -> Bools:
@@ -193,32 +208,34 @@ def _ties_matter(counts: Ints) -> Bools:
     return tied_pairs(counts) > _HARMLESS_TIES / 2 * n * (n - 1)
 
 
-def _only_far_values_tie(y: Floats, rows: Ints, runs: Runs, in_bulk: Bools) -> Bools:
-    """Mark those of `rows` whose bulk has no exact tie: its near ties are chance."""
+def _only_far_values_tie(y: Floats, columns: Ints, runs: Runs, in_bulk: Bools) -> Bools:
+    """Mark the `columns` whose bulk has no exact tie, and so shows no step."""
     found = (~in_bulk & (runs.counts > 1)).sum(axis=1) > 0
     for i in found.nonzero()[0].tolist():
-        bulk = y[rows[i], np.repeat(in_bulk[i], runs.counts[i])]
+        bulk = y[columns[i], np.repeat(in_bulk[i], runs.counts[i])]
         found[i] = (bulk[1:] != bulk[:-1]).all()
     return found
 
 
-def _find_spikes(runs: Runs) -> Iterator[tuple[int, int, float, float]]:
-    """Find the rows of one value and spikes.
+def _find_rare_departures(runs: Runs) -> Iterator[tuple[int, int, float, float]]:
+    """Find the columns that are one value, but for a few departures from it.
 
-    Give the value's run, the distance to the nearest spike, and their chance. Spikes
-    never repeat. Nor do they lie a few whole steps away, as rare counts do.
+    Yield the column, the value's run, the distance to the nearest departure, and the
+    p-value of the departures. Departures never repeat. Nor do they lie a few whole
+    steps away, as the rare values of a count do.
     """
     most, n = runs.counts.max(axis=1), runs.counts[0].sum()
     for i in (n - most < np.log2(n)).nonzero()[0].tolist():
         run, count = int(runs.counts[i].argmax()), int(n - most[i])
         distances = np.abs(runs.values[i, runs.counts[i] == 1] - runs.values[i, run])
-        # More than three are soon the other part of a zero-inflated column.
-        chance = 4 ** max(count - 2, 1) / most[i]
-        if chance < 1 and len(distances) == count > 1:
+        # The p-value grows fast with the count, because more than three such values are
+        # usually the nonzero part of a zero-inflated column.
+        pvalue = 4 ** max(count - 2, 1) / most[i]
+        if pvalue < 1 and len(distances) == count > 1:
             steps = distances / distances.min()
             on_grid = (steps < FEW + 0.5) & (np.abs(steps - steps.round()) < _SAME_GAP)
             if on_grid.sum() == 1:
-                yield i, run, distances.min(), chance
+                yield i, run, distances.min(), pvalue
 
 
 def _find_common(
@@ -226,55 +243,62 @@ def _find_common(
 ) -> Bools:
     """Mark the runs that hold many rows, and outnumber their neighbours on the grid.
 
-    The rest of the bulk must outnumber those too, or the value is merely its mode.
+    The rest of the bulk must outnumber those neighbours too. Otherwise the value is
+    merely the mode of a coarsely rounded distribution.
     """
     counts, n = runs.counts, runs.counts[0].sum()
     bulk = counts * in_bulk
     majority = bulk.sum(axis=1, keepdims=True) // 2 + 1
     is_common = counts >= np.maximum(MANY * n, np.minimum(_COMMON_ROWS, majority))
-    rows, run = is_common.nonzero()
-    if not len(rows):
+    columns, run = is_common.nonzero()
+    if not len(columns):
         return is_common
-    others = bulk[rows]
-    others[np.arange(len(rows)), run] = 0
+    others = bulk[columns]
+    others[np.arange(len(columns)), run] = 0
     rest = others.sum(axis=1)
-    neighbours = count_neighbours(runs, rows, run, others, step[rows])
-    holds = OUTNUMBERS * neighbours < np.minimum(counts[rows, run], rest)
-    if is_step_given:  # then a few other values are outliers, and not a population
+    neighbours = count_neighbours(runs, columns, run, others, step[columns])
+    holds = OUTNUMBERS * neighbours < np.minimum(counts[columns, run], rest)
+    # With a known step, a few other values are outliers rather than a population.
+    if is_step_given:
         is_population = (rest >= max(FEW, MANY * n)) & ((others > 0).sum(axis=1) > 1)
-        holds &= is_population | ~in_bulk[rows, run]
-    is_common[rows, run] = holds
+        holds &= is_population | ~in_bulk[columns, run]
+    is_common[columns, run] = holds
     return is_common
 
 
 def count_neighbours(
-    runs: Runs, rows: Ints, run: Ints, others: Ints, step: Floats
+    runs: Runs, columns: Ints, run: Ints, others: Ints, step: Floats
 ) -> Ints:
-    """Add up the counts of `others` that lie within a step of each row's `run`."""
-    distances = np.abs(runs.values[rows] - runs.values[rows, run, None])
-    return (others * (distances < NEIGHBOUR * step[:, None])).sum(axis=1)
+    """Add up the counts of `others` that lie within a step of each column's `run`."""
+    distances = np.abs(runs.values[columns] - runs.values[columns, run, None])
+    return (others * (distances < ADJACENT_STEPS * step[:, None])).sum(axis=1)
 
 
 def find_bulk(runs: Runs) -> Bools:
-    """Mark the runs inside the first wide break beyond the nearer half of the rows."""
+    """Mark the runs inside the first wide gap beyond the nearer half of the rows."""
     values, counts, starts = runs
     is_used = counts > 0
-    n, kinds = counts[0].sum(), is_used.sum(axis=1, keepdims=True)
+    n, n_distinct = counts[0].sum(), is_used.sum(axis=1, keepdims=True)
     middle = (is_used & (starts <= n // 2)).sum(axis=1, keepdims=True) - 1
     distances = np.where(is_used, np.abs(values - take(values, middle)), np.inf)
     order = distances.argsort(axis=1, kind="stable")
     outward = take(distances, order)
 
-    reach = outward[:, :-1].copy()
-    # One value has no width. The others stand apart if they are close to each other.
-    others = take(values, np.hstack([middle == 0, kinds - 1 - (middle == kinds - 1)]))
-    reach[:, :1] = others[:, 1:] - others[:, :1]
+    radius = outward[:, :-1].copy()
+    # The median alone has no width to compare a gap with. So the first gap is compared
+    # with the range of all the other values.
+    others = take(
+        values, np.hstack([middle == 0, n_distinct - 1 - (middle == n_distinct - 1)])
+    )
+    radius[:, :1] = others[:, 1:] - others[:, :1]
     inside = np.arange(1, values.shape[1])
-    factor = np.maximum(_FAR, _FAR_FROM_TWO_VALUES / np.maximum(inside - 1, 1))
-    is_break = outward[:, 1:] > factor * reach
+    factor = np.maximum(
+        _FAR_FACTOR, _FAR_FACTOR_OF_TWO_VALUES / np.maximum(inside - 1, 1)
+    )
+    is_break = outward[:, 1:] > factor * radius
     is_break &= take(counts, order).cumsum(axis=1)[:, :-1] > n / 2
-    # Far values are few in kind, or no more kinds than the bulk has.
-    is_break &= kinds - inside <= np.maximum(FEW, inside)
+    # There must be few distinct far values, or no more than the bulk has.
+    is_break &= n_distinct - inside <= np.maximum(FEW, inside)
     nearest_far = np.where(is_break, outward[:, 1:], np.inf).min(axis=1, initial=np.inf)
     in_bulk = distances < nearest_far[:, None]
     broken = (nearest_far < np.inf).nonzero()[0]
@@ -285,9 +309,10 @@ def find_bulk(runs: Runs) -> Bools:
 
 
 def _is_coarse_grid(counts: Ints, distances: Floats, in_bulk: Bools) -> Bools:
-    """Strays beside the commonest value of a coarse grid must not pass for a bulk.
+    """Mark the columns whose bulk is only a grid's mode and a few off-grid values.
 
-    They are rare, and the other values are many, or lie one and two steps away.
+    There the off-grid values are rare. The supposedly far values are many, or lie one
+    and two steps from the mode.
     """
     near, far = np.where(in_bulk, counts, 0), np.where(in_bulk, 0, counts)
     steps = distances / take(distances, far.argmax(axis=1)[:, None])
@@ -295,24 +320,24 @@ def _is_coarse_grid(counts: Ints, distances: Floats, in_bulk: Bools) -> Bools:
     is_regular = (on_grid.sum(axis=1) > 1) & (far.max(axis=1) > 1)
     is_many = far.max(axis=1) * OUTNUMBERS > counts.sum(axis=1)
     rest = near.sum(axis=1) - near.max(axis=1)
-    has_only_strays = (rest > 0) & (rest < near.max(axis=1) / 4)
-    # Among many strays, some tie.
+    rest_is_rare = (rest > 0) & (rest < near.max(axis=1) / 4)
+    # Among many off-grid values some are tied by chance, which makes none frequent.
     is_frequent = near > np.maximum(1, near.max(axis=1, keepdims=True) / 1000)
-    return has_only_strays & (is_frequent.sum(axis=1) == 1) & (is_regular | is_many)
+    return rest_is_rare & (is_frequent.sum(axis=1) == 1) & (is_regular | is_many)
 
 
 def find_steps(runs: Runs, in_bulk: Bools) -> tuple[Floats, Floats]:
-    """Find each sample's step, or 0, and how regular its grid is.
+    """Find each column's step, or 0, and the share of its gaps that are one step.
 
-    On a grid, about twice as many pairs lie one step apart as are tied. The step is
-    the smallest gap that accounts for a good part of those. So a chance duplicate in
-    continuous data gives a negligible step, and a few stray values do not count.
+    On a grid, about twice as many pairs lie one step apart as are tied. The step is the
+    smallest gap that accounts for a good part of those pairs. So a chance duplicate in
+    continuous data gives a negligible step, and a few off-grid values do not count.
     """
     counts = np.where(in_bulk, runs.counts, 0)
     is_tied = _ties_matter(counts)
-    # A bulk of one value has no gap. The step is then at most the smallest elsewhere.
+    # A bulk of one value has no gap, so the step is read from the far values.
     is_single = (counts > 0).sum(axis=1, keepdims=True) == 1
-    counts = _without_strays(_capped(counts))
+    counts = _without_off_grid(_capped(counts))
     counts = np.where(is_single, runs.counts > 0, counts)
 
     positions = np.where(counts > 0, np.arange(counts.shape[1]), 0)
@@ -324,7 +349,7 @@ def find_steps(runs: Runs, in_bulk: Bools) -> tuple[Floats, Floats]:
     order = gaps.argsort(axis=1)
     within = take(pairs, order).cumsum(axis=1)
     tied = np.minimum(tied_pairs(counts), within[:, -1])
-    enough = tied / 2 - np.sqrt(tied)  # less what chance may take away
+    enough = tied / 2 - np.sqrt(tied)  # The root allows for sampling error.
     first = (within < enough[:, None]).sum(axis=1, keepdims=True)
     step = take(gaps, take(order, first))
     step = np.where(is_tied[:, None] & (step < np.inf), step, 0.0)
@@ -333,7 +358,7 @@ def find_steps(runs: Runs, in_bulk: Bools) -> tuple[Floats, Floats]:
 
 
 def _capped(counts: Ints) -> Ints:
-    """No value weighs more than the runner-up, or than the commonest central one."""
+    """Cap the counts at the second largest, and at the largest in the middle third."""
     if counts.shape[1] < 2:
         return counts
     runner_up = np.partition(counts, -2, axis=1)[:, -2]
@@ -344,14 +369,16 @@ def _capped(counts: Ints) -> Ints:
     return np.minimum(counts, np.maximum(2, np.minimum(runner_up, central))[:, None])
 
 
-def _without_strays(counts: Ints) -> Ints:
+def _without_off_grid(counts: Ints) -> Ints:
     """Leave out rare values, which would split the gaps between frequent ones."""
     total = counts.sum(axis=1)
-    is_frequent = counts > np.maximum(1, counts.max(axis=1, keepdims=True) / _STRAY)
-    frequent, kinds = counts * is_frequent, is_frequent.sum(axis=1)
+    is_frequent = counts > np.maximum(
+        1, counts.max(axis=1, keepdims=True) / _OFF_GRID_RARITY
+    )
+    frequent, n_distinct = counts * is_frequent, is_frequent.sum(axis=1)
     held = frequent.sum(axis=1)
-    # A value, one neighbour and a repeated outlier must not pass for a grid of two.
-    is_pair = (kinds == 2) & ((counts > 0).sum(axis=1) > 3)
+    # A value, one neighbour and a repeated outlier must not pass for a grid.
+    is_pair = (n_distinct == 2) & ((counts > 0).sum(axis=1) > 3)
     is_pair &= held - frequent.max(axis=1) >= np.maximum(FEW, MANY * total)
-    is_grid = ((kinds >= 3) | is_pair) & (3 * held > 2 * total)
+    is_grid = ((n_distinct >= 3) | is_pair) & (3 * held > 2 * total)
     return np.where(is_grid[:, None], frequent, counts)

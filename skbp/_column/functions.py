@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Floats, sort_rows
+from .._arrays import Floats, sort_each
+from .._distributions.families import get_family, standardize, take_logs
 from .._docstrings import document
-from .._laws.families import get_family, standardize, take_logs
 from .._notes import name_column, warn_of
 from .._options import check_alternative, check_between, check_count, check_resolution
 from .._procedures.bolshev import Bolshev
@@ -17,7 +17,7 @@ from .._procedures.likelihood_rule import bp_with_rule
 from .._procedures.rosner import Rosner
 from .._reading.frames import Table, as_frame
 from .._reading.numbers import read_array, read_column, row_labels, series_name
-from .result import OutlierTestResult, verdict_fields
+from .result import OutlierTestResult, estimate_fields, verdict_fields
 from .run import fit_columns
 from .settings import Column, Settings
 
@@ -303,6 +303,7 @@ def _run_test(
     )
     return OutlierTestResult(
         **fields,
+        **estimate_fields(fit),
         family=fit.family[0],
         method=settings.title(fit.family[0]),
         alpha=settings.alpha,
@@ -367,7 +368,7 @@ def qn_scale(x: Any, *, family: Any = "normal", axis: int | None = 0) -> Any:
     model, values = get_family(family), read_array(x, "x")
     values = values.ravel() if axis is None else np.moveaxis(values, axis, -1)
     shape, n = values.shape[:-1], values.shape[-1]
-    samples, sizes = sort_rows(values.reshape(int(np.prod(shape)), n))
+    samples, sizes = sort_each(values.reshape(int(np.prod(shape)), n))
     if (sizes < 2).any():
         raise ValueError(
             f"Qn needs at least 2 values along the axis; got {sizes.min()}. Check "
@@ -380,8 +381,8 @@ def qn_scale(x: Any, *, family: Any = "normal", axis: int | None = 0) -> Any:
         )
     scales = np.empty(len(samples))
     for size in np.unique(sizes):
-        rows = slice(None) if (sizes == size).all() else sizes == size
-        scales[rows] = model.baseline.qn(model.transform(samples[rows, :size]))
+        chosen = slice(None) if (sizes == size).all() else sizes == size
+        scales[chosen] = model.baseline.qn(model.transform(samples[chosen, :size]))
     scales /= model.unit
     return scales.reshape(shape) if shape else float(scales[0])
 
@@ -440,7 +441,7 @@ def outlier_region(
     tail = -np.expm1(np.log1p(-alpha) / n)
     if alternative == "two-sided":
         tail /= 2
-    z: Floats = np.array([model.law.ppf(tail), model.law.isf(tail)])
+    z: Floats = np.array([model.distribution.ppf(tail), model.distribution.isf(tail)])
     lower, upper = model.inverse(location + scale * z).tolist()
     return (
         -np.inf if alternative == "greater" else lower,

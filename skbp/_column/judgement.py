@@ -13,20 +13,22 @@ import numpy as np
 from scipy import special
 
 from .._arrays import Bools, Floats, Ints
-from .._laws.families import ANY, Family
+from .._distributions.families import ANY, Family
 
-_FURTHEST = 1e30  # finite in float32 too
-_HALFWAY = 4  # the z-score that `by_rank` puts halfway to the bound
+_LARGEST_SCORE = 1e30  # Scores are capped here, so that they are finite in float32 too.
+_HALFWAY_ZSCORE = 4  # the z-score that `by_rank` puts halfway to the bound
 
 
 @dataclass(frozen=True)
-class FittedLaw:
+class FittedDistribution:
     family: Family
     location: float
     scale: float
 
     @classmethod
-    def of(cls, family: Family, location: float, scale: float) -> "FittedLaw | None":
+    def of(
+        cls, family: Family, location: float, scale: float
+    ) -> "FittedDistribution | None":
         return cls(family, location, scale) if family != ANY and scale > 0 else None
 
     def quantile(self, p: Floats) -> Floats:
@@ -37,8 +39,8 @@ class FittedLaw:
 
 
 @dataclass(frozen=True)
-class DistanceLaw:
-    """The chi law, which distances follow in a large normal table."""
+class ChiDistribution:
+    """The distribution of Mahalanobis distances in a large normal table."""
 
     dimensions: int
 
@@ -51,7 +53,7 @@ class DistanceLaw:
 
 @dataclass(frozen=True)
 class Panel:
-    """The arrays have an entry a row, and `values` is NaN where it is missing."""
+    """What one plot shows. Arrays have an entry a row; a missing value is NaN."""
 
     label: Any  # None if it has no name
     values: Floats
@@ -59,14 +61,14 @@ class Panel:
     alone: Bools
     family: str = "by group"
     bounds: tuple[float, float] = (-np.inf, np.inf)
-    law: FittedLaw | DistanceLaw | None = None
+    distribution: FittedDistribution | ChiDistribution | None = None
     is_log: bool = False
     quantity: str = "value"
     untested: str = ""
     column: int | None = None  # among the tested ones; None if it shows whole rows
     leverage: Floats | None = None
     expected: Floats | None = None  # of each value
-    standardized: "Panel | None" = None  # the errors from those, which have a law
+    standardized: "Panel | None" = None  # the residuals, which follow the family
     kind: str = "index"  # how it is best drawn
     index: Any = None  # the data's own
 
@@ -87,7 +89,7 @@ class Judgement(ABC):
         return np.asarray(self.outside.any(axis=1))
 
     @abstractmethod
-    def reach(self) -> tuple[Floats, Ints]:
+    def extremeness(self) -> tuple[Floats, Ints]:
         """How far out each row lies, with 1 at the bound; and its furthest cell."""
 
     @abstractmethod
@@ -95,7 +97,7 @@ class Judgement(ABC):
         """What a report says of these cells, beside their values."""
 
     @abstractmethod
-    def limits(self) -> tuple[Floats, Floats]:
+    def bounds(self) -> tuple[Floats, Floats]:
         """The bounds of the cells, in the units of the data."""
 
     @abstractmethod
@@ -103,24 +105,30 @@ class Judgement(ABC):
         """What there is to plot."""
 
     def distances(self) -> Floats:
-        """`reach`, finite, and on the same side of 1 as the row's label."""
-        reach = np.nan_to_num(self.reach()[0])
-        far, near = reach.clip(1 + 1e-15, _FURTHEST), reach.clip(0, 1)
+        """`extremeness`, finite, and on the same side of 1 as the row's label."""
+        extremeness = np.nan_to_num(self.extremeness()[0])
+        far, near = extremeness.clip(1 + 1e-15, _LARGEST_SCORE), extremeness.clip(0, 1)
         return np.where(self.is_flagged, far, near)
 
 
 def by_rank(zscores: Floats, outside: Bools) -> Floats:
-    """A reach that orders cells by their z-scores, with the flagged ones first.
+    """An extremeness that orders cells by their z-scores, with the flagged ones first.
 
-    Without a law, a bound says how heavy a tail is. Measured against it, a value far
-    out in a heavy tail would seem more ordinary than any in a light one.
+    Under "any", a bound lies far out where the tail is heavy. Measured against the
+    bound, a value far out in a heavy tail would seem more ordinary than any in a light
+    one.
     """
-    z = np.minimum(np.nan_to_num(np.abs(zscores)), _FURTHEST) / _HALFWAY
+    z = np.minimum(np.nan_to_num(np.abs(zscores)), _LARGEST_SCORE) / _HALFWAY_ZSCORE
     return np.where(outside, 1 + z, z / (1 + z))
 
 
 class Fit(ABC):
     """The fit of each group of rows. A plain detector has one group."""
+
+    @property
+    @abstractmethod
+    def is_by_column(self) -> bool:
+        """Whether each column has a test of its own, or one test covers the rows."""
 
     @abstractmethod
     def state(self) -> dict[str, Any]:
@@ -132,12 +140,12 @@ class Fit(ABC):
 
     @abstractmethod
     def scores(self, values: Floats, members: Sequence[Any]) -> list[float]:
-        """How well the family fits each sample that can tell, in each group's rows."""
+        """How well the family fits each testable column, in each group's rows."""
 
     @abstractmethod
     def lines(self, labels: Sequence[Any]) -> dict[str, Any]:
         """The columns of a summary: a line for each test, group by group."""
 
-    def idle_context(self) -> set[int]:
+    def unused_context(self) -> set[int]:
         """The columns of the context that no group could use, by their number there."""
         return set()

@@ -1,4 +1,4 @@
-"""Test samples under a named family: untie, test, keep to the limits, set bounds."""
+"""Test columns under a named family: break ties, run the procedure, set bounds."""
 
 from dataclasses import dataclass, replace
 from functools import partial
@@ -7,22 +7,34 @@ from typing import NamedTuple
 import numpy as np
 
 from .._arrays import Bools, Floats, Ints, Side
-from .._calibration import null_laws
-from .._laws.families import Family
+from .._calibration import null_distributions
+from .._distributions.families import Family
 from .._notes import Kind, Note
 from .._procedures.base import TIE, Procedure, Sample, Selection
-from .column_fit import ColumnFit, Steps, parting_bounds
+from .column_fit import ColumnFit
 from .description import Description
-from .doubts import doubt_flags, note_masking, note_ties
+from .diagnostics import FlaggedFit, diagnose_flags, note_masking, note_ties
 from .settings import Settings
-from .untie import Untied, untie
+from .tie_breaking import TiesBroken, break_ties
 from .values import rough_spread
+from .verdict import Steps, parting_bounds
 
 
 class _SideTest(NamedTuple):
-    pvalue: float  # of the first sample
+    """The procedure's answer on one side, for each column."""
+
     side: Side
     threshold: float  # the critical score
+    pvalue: Floats
+    chosen: Selection
+
+
+class _Flags(NamedTuple):
+    """How many values of each column are flagged at each end, and its p-value."""
+
+    low: Ints
+    high: Ints
+    pvalue: Floats
 
 
 def fit_named(
@@ -32,79 +44,121 @@ def fit_named(
     not_positive: int = 0,
     is_chosen: bool = False,
 ) -> ColumnFit:
-    """Test the samples, of which a log family left out so many `not_positive` values.
+    """Test the columns, of which a log family left out so many `not_positive` values.
 
-    A family that `is_chosen` has beaten its rivals already.
+    A family that `is_chosen` by "auto" has been compared with the others already.
     """
-    rows, n = described.x.shape
-    untied, procedure = untie(described, family), settings.method(family.baseline, n)
-    sample = procedure.sample(untied.values, untied.tested)
-    (low, high), tests, notes = np.zeros((2, rows), dtype=np.intp), [], []
-    least, lower, upper = (
-        np.ones(rows),
-        *np.full((2, 2, rows), [[[-np.inf]], [[np.inf]]]),
-    )
-    for side, law in null_laws(procedure, settings.sides(procedure)).items():
-        pvalue = law.pvalue(procedure.score(sample, side))
-        threshold = law.threshold(settings.alpha)
-        # The p-value decides. Rounding must not leave a significant sample unflagged.
-        chosen = procedure.classify(sample, side, threshold - TIE * abs(threshold))
-        low += chosen.low * (pvalue <= settings.alpha)
-        high += chosen.high * (pvalue <= settings.alpha)
-        least = np.minimum(least, pvalue)
-        if side != "upper":
-            lower = _boundaries(chosen, untied, -1)
-        if side != "lower":
-            upper = _boundaries(chosen, untied, 1)
-        tests.append(_SideTest(pvalue[0], side, threshold))
+    n_columns, n = described.x.shape
+    broken = break_ties(described, family)
+    procedure = settings.method(family.baseline, n)
+    sample = procedure.sample(broken.values, broken.tested)
+    tests = _test_each_side(procedure, sample, settings)
 
+    # Values that are not positive count towards the limit of half of the column.
     flagged_before = 0 if settings.alternative == "greater" else not_positive
     half = (n + not_positive) // 2 - flagged_before
-    most = min(half, procedure.limit)
-    for row in _in_doubt(described.x, least <= settings.alpha, low, high, most):
-        x, tested, centre = described.x[row], sample.tested[row], sample.location[row]
-        flagged = _Flagged(x, tested, centre, low[row], high[row])
-        flagged = flagged.furthest(procedure.limit).whole_runs()
-        # Among fewer values, one candidate is all that there can be.
-        if n >= Procedure.fewest and flagged.count >= most:
-            kind = Kind.HALF if flagged.count >= half else Kind.MAX_OUTLIERS
-            notes.append(Note(kind, row))
-        flagged = flagged.at_most(half)
-        low[row], high[row] = flagged.low, flagged.high
-        if not flagged.count:  # the significant values are one run, too long to flag
-            least[row] = 1
+    flags = _join_sides(tests, settings.alpha)
+    flags, notes = _limit_flags(flags, described.x, sample, procedure, half, settings)
 
-    if caveat := procedure.caveat:
-        notes += [Note(caveat, row) for row in range(rows)]
-    found, is_plain = note_ties(described)
-    location, scale = _estimates(chosen, untied)
-    bounds = parting_bounds(lower[0], upper[0], described.recorded, low, high)
+    (lower, alone_lower), (upper, alone_upper) = (
+        _bounds(tests, broken, end) for end in ("lower", "upper")
+    )
+    lower, upper = parting_bounds(
+        lower, upper, described.recorded, flags.low, flags.high
+    )
+    location, scale = _estimates(tests[-1].chosen, broken)
     fit = ColumnFit.of(
-        rows,
+        n_columns,
         family,
         n=n,
-        n_outliers=low + high,
-        pvalue=least,
+        n_outliers=flags.low + flags.high,
+        pvalue=flags.pvalue,
         location=location,
         scale=scale,
-        resolution=untied.step,
-        lower=bounds[0],
-        upper=bounds[1],
-        alone_lower=lower[1],
-        alone_upper=upper[1],
+        resolution=broken.step,
+        lower=lower,
+        upper=upper,
+        alone_lower=alone_lower,
+        alone_upper=alone_upper,
     )
-    notes += found
-    if not procedure.is_robust:  # a clean sample's scale is under its shortest half
-        is_inflated = sample.scale > 2 * rough_spread(untied.values)
-        flags = np.array([low, high])
-        notes += note_masking(described, is_inflated, flags, settings.alternative)
-    # Where one value dominates, no family fits, and that has been said.
-    if (doubted := is_plain & (fit.n_outliers > 0)).any():
-        rivals = [] if is_chosen else settings.candidates
-        notes += doubt_flags(described, doubted, family, fit, low, rivals)
+    rivals = [] if is_chosen else settings.candidates
+    notes += _diagnose(
+        described, family, fit, flags, procedure, sample, settings, rivals
+    )
     return replace(
         fit, notes=notes, steps=partial(_show_steps, procedure, sample, tests)
     )
+
+
+def _test_each_side(
+    procedure: Procedure, sample: Sample, settings: Settings
+) -> list[_SideTest]:
+    tests = []
+    for side, null in null_distributions(procedure, settings.sides(procedure)).items():
+        pvalue = null.pvalue(procedure.score(sample, side))
+        threshold = null.threshold(settings.alpha)
+        # The p-value decides. Rounding must not leave a significant sample unflagged.
+        chosen = procedure.classify(sample, side, threshold - TIE * abs(threshold))
+        tests.append(_SideTest(side, threshold, pvalue, chosen))
+    return tests
+
+
+def _join_sides(tests: list[_SideTest], alpha: float) -> _Flags:
+    low, high = np.zeros((2, len(tests[0].pvalue)), dtype=np.intp)
+    for test in tests:
+        low += test.chosen.low * (test.pvalue <= alpha)
+        high += test.chosen.high * (test.pvalue <= alpha)
+    return _Flags(low, high, np.minimum(tests[0].pvalue, tests[-1].pvalue))
+
+
+def _limit_flags(
+    flags: _Flags,
+    x: Floats,
+    sample: Sample,
+    procedure: Procedure,
+    half: int,
+    settings: Settings,
+) -> tuple[_Flags, list[Note]]:
+    """Give equal values one label, and keep to the procedure's limit and to `half`."""
+    low, high, pvalue = flags.low.copy(), flags.high.copy(), flags.pvalue.copy()
+    most, notes = min(half, procedure.limit), []
+    for j in _to_adjust(x, pvalue <= settings.alpha, low, high, most):
+        flagged = _Flagged(x[j], sample.tested[j], sample.location[j], low[j], high[j])
+        flagged = flagged.furthest(procedure.limit).whole_runs()
+        # Among three or four values there is only one candidate, so no limit is met.
+        if procedure.n >= Procedure.fewest and flagged.count >= most:
+            kind = Kind.HALF if flagged.count >= half else Kind.MAX_OUTLIERS
+            notes.append(Note(kind, j))
+        flagged = flagged.at_most(half)
+        low[j], high[j] = flagged.low, flagged.high
+        if not flagged.count:  # The significant values are one run, too long to flag.
+            pvalue[j] = 1
+    return _Flags(low, high, pvalue), notes
+
+
+def _diagnose(
+    described: Description,
+    family: Family,
+    fit: ColumnFit,
+    flags: _Flags,
+    procedure: Procedure,
+    sample: Sample,
+    settings: Settings,
+    rivals: list[Family],
+) -> list[Note]:
+    caveat, (notes, is_plain) = procedure.caveat, note_ties(described)
+    if caveat:
+        notes = [Note(caveat, j) for j in range(len(fit.n))] + notes
+    ends = np.array([flags.low, flags.high])
+    if not procedure.is_robust:
+        # The scale of a clean sample is less than the length of its shortest half.
+        is_inflated = sample.scale > 2 * rough_spread(sample.values)
+        notes += note_masking(described, is_inflated, ends, settings.tested_ends)
+    # Where one value dominates no family fits, and `note_ties` has said so.
+    if (chosen := is_plain & (fit.n_outliers > 0)).any():
+        flagged = FlaggedFit(fit.location, fit.scale, fit.lower, fit.upper, ends)
+        notes += diagnose_flags(described, chosen, family, flagged, rivals)
+    return notes
 
 
 def with_not_positive(
@@ -118,7 +172,7 @@ def with_not_positive(
         fit = fit.noting([Note(Kind.NOT_POSITIVE, j, detail) for j in range(len(x))])
     if settings.alternative == "greater":
         return fit
-    # Midway from zero to the smallest value that was, or could be, recorded.
+    # The bound lies midway from zero to the least value that could be recorded.
     smallest = np.where(
         fit.resolution > 0, np.minimum(fit.resolution, x[:, 0]), x[:, 0]
     )
@@ -132,41 +186,48 @@ def with_not_positive(
     )
 
 
-def _estimates(chosen: Selection, untied: Untied) -> tuple[Floats, Floats]:
+def _estimates(chosen: Selection, broken: TiesBroken) -> tuple[Floats, Floats]:
     """The location and the scale, in the data's units."""
     with np.errstate(over="ignore"):
-        scale = chosen.scale / untied.family.unit
-        location = chosen.location - scale * untied.family.origin
-        return untied.origin + untied.unit * location, untied.unit * scale
+        scale = chosen.scale / broken.family.unit
+        location = chosen.location - scale * broken.family.origin
+        return broken.origin + broken.unit * location, broken.unit * scale
 
 
-def _boundaries(chosen: Selection, untied: Untied, outward: int) -> Floats:
-    """The bound of one side, and that for a value alone, in the data's units."""
-    z = np.empty((2, len(chosen.scale)))
-    z[0], z[1] = chosen.boundary, chosen.alone
-    with np.errstate(over="ignore"):
-        return untied.to_data(chosen.location + outward * z * chosen.scale, outward)
+def _bounds(tests: list[_SideTest], broken: TiesBroken, end: Side) -> Floats:
+    """The bound at one end, and that for a value alone, in the data's units."""
+    outward = -1 if end == "lower" else 1
+    z = np.full((2, len(broken.values)), np.inf)
+    for test in tests:
+        if test.side in (end, "both"):
+            chosen = test.chosen
+            z[0], z[1] = chosen.boundary, chosen.alone
+            with np.errstate(over="ignore"):
+                edge = chosen.location + outward * z * chosen.scale
+                return broken.to_data(edge, outward)
+    return outward * z
 
 
 def _show_steps(procedure: Procedure, sample: Sample, tests: list[_SideTest]) -> Steps:
+    """The working for the first column, with its more significant side first."""
     sides = [
-        (side, procedure.steps(sample, side, threshold))
-        for _, side, threshold in sorted(tests)
+        (test.side, procedure.steps(sample, test.side, test.threshold))
+        for test in sorted(tests, key=lambda test: test.pvalue[0])
     ]
     return Steps.of(sides, procedure.headline(sides[0][1]))
 
 
-def _in_doubt(
+def _to_adjust(
     x: Floats, is_significant: Bools, low: Ints, high: Ints, limit: int
 ) -> list[int]:
-    """The rows whose flags cut a run of equal values, reach the limit, or are none."""
+    """The significant columns whose flags cut a run, reach the limit, or are none."""
     if not is_significant.any():
         return []
     n, count, each = x.shape[1], low + high, np.arange(len(x))
     cuts_a_run = (low > 0) & (x[each, low - 1] == x[each, low % n])
     cuts_a_run |= (high > 0) & (x[each, -high] == x[each, n - 1 - high])
-    in_doubt = cuts_a_run | (count == 0) | (count >= limit)
-    return (in_doubt & is_significant).nonzero()[0].tolist()
+    needs_it = cuts_a_run | (count == 0) | (count >= limit)
+    return (needs_it & is_significant).nonzero()[0].tolist()
 
 
 @dataclass(frozen=True)

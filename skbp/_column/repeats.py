@@ -1,4 +1,4 @@
-"""Repeated values that only the data's owner can judge: codes, caps and true heaps."""
+"""Name repeated values, which may be codes or caps. Only their owner can tell."""
 
 from math import isclose
 
@@ -10,7 +10,8 @@ from .description import FEW, MANY, OUTNUMBERS
 from .values import CANCELLATION
 
 _MANY_COPIES = 10
-_MEASURED = 10  # with fewer distinct values, a column is a count or a rating
+# With fewer distinct values a column is a count or a rating, whose ends do repeat.
+_FEWEST_DISTINCT = 10
 
 
 def note_copies(flagged: Floats, n: int, column: int) -> list[Note]:
@@ -24,15 +25,15 @@ def note_copies(flagged: Floats, n: int, column: int) -> list[Note]:
     return [Note(Kind.COPIES_FLAGGED, column, list_some(names, MOST_NAMED))]
 
 
-def find_heaps(table: Floats) -> dict[int, str]:
+def find_repeated_ends(table: Floats) -> dict[int, str]:
     """Describe, by column, an end value that repeats far more than its neighbours."""
     ends = np.fmin.reduce(table), np.fmax.reduce(table)
     copies = np.maximum(*(np.count_nonzero(table == end, axis=0) for end in ends))
-    heaps = {}
+    found = {}
     for j in (copies >= FEW).nonzero()[0].tolist():
         values, counts = np.unique(table[~np.isnan(table[:, j]), j], return_counts=True)
         is_constant = isclose(values[0], values[-1], rel_tol=CANCELLATION)
-        if len(values) < _MEASURED or is_constant:
+        if len(values) < _FEWEST_DISTINCT or is_constant:
             continue
         names = [
             f"{values[end]:g} in {counts[end]} rows"
@@ -40,5 +41,5 @@ def find_heaps(table: Floats) -> dict[int, str]:
             if counts[end] >= max(FEW, OUTNUMBERS * neighbours.max())
         ]
         if names:
-            heaps[j] = f"a code or a cap? {', '.join(names)}"
-    return heaps
+            found[j] = f"a code or a cap? {', '.join(names)}"
+    return found

@@ -8,12 +8,12 @@ from typing import Any, ClassVar
 import numpy as np
 
 from .._arrays import Bools, Floats
-from .._laws.families import get_family_or_any
+from .._distributions.families import get_family_or_any
 from .._migration import upgrade_result
-from .._notes import count_outliers, quote
+from .._notes import NO_FAMILY, count_outliers, quote
 from .._reading.numbers import read_column
-from .column_fit import ColumnFit
-from .judgement import FittedLaw, Panel
+from .judgement import FittedDistribution, Panel
+from .verdict import FittedVerdict, Verdict
 
 _SHOWN = 10
 
@@ -152,7 +152,9 @@ class OutlierTestResult:
             alone=self.alone,
             family=self.family,
             bounds=(self.lower, self.upper),
-            law=None if self.untested else FittedLaw.of(family, location, scale),
+            distribution=None
+            if self.untested
+            else FittedDistribution.of(family, location, scale),
             is_log=family.log,
             quantity=quantity,
             untested=self.untested,
@@ -170,16 +172,16 @@ class OutlierTestResult:
                     f"{self.n_outliers} of {size} are flagged as zero or negative"
                 )
             return lines
-        law = "no law assumed" if self.family == "any" else f"{self.family} family"
+        assumed = NO_FAMILY if self.family == "any" else f"{self.family} family"
         pvalue = "approximate p-value" if self.family == "any" else "p-value"
         bounds = f"bounds {self._format(self.lower)} and {self._format(self.upper)}"
         if not self._has_sides:
             bounds = f"bound {self._format(self.upper)}"
         else:
-            law += f", {self.alternative}"
+            assumed += f", {self.alternative}"
         return [
             f"{title}: {count_outliers(self.n_outliers)} among {size}",
-            f"{pvalue} {self.pvalue:.2g} at alpha {self.alpha:g} ({law})",
+            f"{pvalue} {self.pvalue:.2g} at alpha {self.alpha:g} ({assumed})",
             f"{bounds} on the {self._statistic}" if self._statistic else bounds,
         ]
 
@@ -223,7 +225,7 @@ def check_match(matches: bool) -> None:
 
 
 def verdict_fields(
-    fit: ColumnFit,
+    fit: Verdict,
     statistic: Floats,
     zscores: Floats,
     index: Any,
@@ -234,7 +236,8 @@ def verdict_fields(
     A printed verdict lists the worst rows by their `index`, with the arrays `shown`.
     """
     is_outlier = (statistic < fit.lower) | (statistic > fit.upper)
-    alone = (statistic < fit.alone_lower) | (statistic > fit.alone_upper)
+    alone_lower, alone_upper = fit.alone_bounds()
+    alone = (statistic < alone_lower) | (statistic > alone_upper)
     flagged, steps = is_outlier.nonzero()[0], fit.steps()
     worst = [
         (i if index is None else index[i], *(each.item(i) for each in shown), alone[i])
@@ -244,12 +247,9 @@ def verdict_fields(
         "n": fit.n.item(),
         "n_outliers": fit.n_outliers.item(),
         "pvalue": fit.pvalue.item(),
-        "location": fit.location.item(),
-        "scale": fit.scale.item(),
         "lower": fit.lower.item(),
         "upper": fit.upper.item(),
         "untested": fit.untested.get(0, ""),
-        "_family_spec": fit.spec[0],
         "is_outlier": is_outlier,
         "alone": alone & is_outlier,
         "zscores": zscores,
@@ -257,4 +257,13 @@ def verdict_fields(
         "critical_value": steps.critical_value,
         "steps": steps.table,
         "_worst": tuple(worst),
+    }
+
+
+def estimate_fields(fit: FittedVerdict) -> dict[str, Any]:
+    """The fields of a result that describe the distribution that was fitted."""
+    return {
+        "location": fit.location.item(),
+        "scale": fit.scale.item(),
+        "_family_spec": fit.spec[0],
     }

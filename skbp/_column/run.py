@@ -1,14 +1,14 @@
-"""The way of the data: sort, set aside what cannot be tested, describe, test.
+"""Test the columns of a table: sort them, leave out the untestable, and test the rest.
 
-A *block* holds columns of one family and size, as the sorted rows of a 2-D array. So
-one code serves a column, a wide table, many groups and a simulation.
+Columns of one family and size are tested together, as a block: see `_arrays.py`.
 """
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 from numbers import Integral
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from joblib import effective_n_jobs
@@ -21,57 +21,84 @@ from .._arrays import (
     Ints,
     Resolution,
     has_three_values,
-    sort_rows,
+    sort_each,
     sorted_median,
 )
-from .._laws.families import ANY, FAMILIES, Family
+from .._distributions.families import ANY, FAMILIES, Family
 from .._notes import REASONS, Kind, Note
 from .._procedures.base import Procedure
 from .auto import fit_auto
-from .column_fit import ColumnFit, Steps
-from .description import FEW, describe
+from .column_fit import ColumnFit
+from .description import FEW, Description, describe
 from .named import fit_named, with_not_positive
 from .repeats import note_copies
 from .settings import Column, Settings
 from .tails import Tails
-from .values import CANCELLATION, join_twins
+from .values import CANCELLATION, merge_float_errors
+from .verdict import Steps
 
-# Two halves are two populations if this many of their own widths lie between them.
-_APART = 10
+# Two halves are two populations if this many of their own widths lie between them,
+_WIDTHS_APART = 10
+# and each has at least this many values.
 _LEAST_HALF = 3
 
 
-class _Block(NamedTuple):
+@dataclass(frozen=True)
+class Block:
+    """Sorted columns of one size, with the same options."""
+
     members: Ints  # the columns' positions in the table
     x: Floats
-    recorded: Floats  # the same, before twins were joined
+    recorded: Floats  # the same, before floating-point errors were merged
     family: Family | None  # None where "auto" is to choose
     resolution: Resolution
     not_positive: int  # how many values a log family left out of each
+    untestable: Kind | None = None  # the reason, if there is one
 
-    def select(self, rows: Bools) -> "_Block":
-        if rows.all():
+    def select(self, chosen: Bools) -> "Block":
+        if chosen.all():
             return self
-        x = self.x[rows]
-        recorded = x if self.recorded is self.x else self.recorded[rows]
-        return self._replace(members=self.members[rows], x=x, recorded=recorded)
+        x = self.x[chosen]
+        recorded = x if self.recorded is self.x else self.recorded[chosen]
+        return replace(self, members=self.members[chosen], x=x, recorded=recorded)
+
+    # These two are cached, because `CellDetector` reads them before it tests.
+    @cached_property
+    def described(self) -> Description:
+        return describe(self.x, self.resolution, self.recorded)
+
+    @cached_property
+    def tails(self) -> Tails:
+        return Tails(self.described)
 
 
 def fit_columns(
     table: Floats, columns: Sequence[Column], settings: Settings
 ) -> ColumnFit:
     """Test each column of `table` by itself. Nothing is warned of yet."""
+    return fit_blocks(split_into_blocks(table, columns, settings.fewest), settings)
+
+
+def split_into_blocks(
+    table: Floats, columns: Sequence[Column], fewest: int
+) -> Iterator[Block]:
+    """Sort the columns into blocks. One with under `fewest` values is untestable."""
+    for whole in _alike_columns(table, columns):
+        yield from _sort_out(whole, fewest)
+
+
+def fit_blocks(blocks: Iterable[Block], settings: Settings) -> ColumnFit:
+    """Test blocks that together hold each column of a table once."""
     parts = []
-    for whole in _split_into_blocks(table, columns):
-        for block, reason in _sort_out(whole, settings):
-            if reason:
-                fit = _leave_untested(block, reason, settings)
-            else:
-                fit = _test(block, settings)
-            if block.family and block.family.log:
-                fit = with_not_positive(fit, block.x, block.not_positive, settings)
-            parts.append((block.members, fit))
-    fit = ColumnFit.join(len(columns), parts)
+    for block in blocks:
+        if block.untestable:
+            fit = _leave_untested(block, block.untestable, settings)
+        else:
+            fit = _test(block, settings)
+        if block.family and block.family.log:
+            fit = with_not_positive(fit, block.x, block.not_positive, settings)
+        parts.append((block.members, fit))
+    fit = ColumnFit.join(sum(len(members) for members, _ in parts), parts)
     return replace(fit, notes=_by_column(fit.notes)) if fit.notes else fit
 
 
@@ -123,7 +150,7 @@ def _fit_in_parallel(
     if count == 1:
         return fit_columns(values, columns, settings)
     slices = list(gen_even_slices(len(columns), count))
-    # NumPy releases the interpreter lock, and threads share the null laws.
+    # NumPy releases the interpreter lock, and threads share the null distributions.
     parts = Parallel(n_jobs, prefer="threads")(
         delayed(_fit_part)(values[:, part], columns[part], settings) for part in slices
     )
@@ -136,9 +163,9 @@ def _fit_part(values: Floats, columns: list[Column], settings: Settings) -> Colu
     return replace(fit_columns(values, columns, settings), steps=Steps.none)
 
 
-def _split_into_blocks(table: Floats, columns: Sequence[Column]) -> Iterator[_Block]:
-    recorded, sizes = sort_rows(table.T)
-    x, alike = join_twins(recorded, sizes), defaultdict(list)
+def _alike_columns(table: Floats, columns: Sequence[Column]) -> Iterator[Block]:
+    recorded, sizes = sort_each(table.T)
+    x, alike = merge_float_errors(recorded, sizes), defaultdict(list)
     for j, (column, stop) in enumerate(zip(columns, sizes.tolist(), strict=True)):
         family, start = column.family, 0
         if family and family.log:
@@ -148,7 +175,7 @@ def _split_into_blocks(table: Floats, columns: Sequence[Column]) -> Iterator[_Bl
         part = slice(None) if len(alike) == 1 else members, slice(start, stop)
         values = x[part]
         as_recorded = values if recorded is x else recorded[part]
-        yield _Block(np.array(members), values, as_recorded, family, resolution, start)
+        yield Block(np.array(members), values, as_recorded, family, resolution, start)
 
 
 def _count_not_positive(x: Floats, family: Family, column: Column) -> int:
@@ -162,14 +189,15 @@ def _count_not_positive(x: Floats, family: Family, column: Column) -> int:
     return count
 
 
-def _test(block: _Block, settings: Settings) -> ColumnFit:
-    described = describe(block.x, block.resolution, block.recorded)
+def _test(block: Block, settings: Settings) -> ColumnFit:
     if block.family is None:
-        fit = fit_auto(described, settings)
-    elif block.family == ANY:
-        fit = Tails(described, settings.alpha, settings.errors).fit(settings)
+        fit = fit_auto(block.tails, settings)
+    elif block.family != ANY:
+        fit = fit_named(block.described, block.family, settings, block.not_positive)
+    elif settings.for_residuals:
+        fit = Tails(block.described, settings.for_residuals).fit(settings)
     else:
-        fit = fit_named(described, block.family, settings, block.not_positive)
+        fit = block.tails.fit(settings)
     notes = []
     for j in (fit.n_outliers >= FEW).nonzero()[0].tolist():
         x = block.x[j, block.x[j] > 0] if fit.is_log[j] else block.x[j]
@@ -177,23 +205,21 @@ def _test(block: _Block, settings: Settings) -> ColumnFit:
     return fit.noting(notes)
 
 
-def _sort_out(
-    block: _Block, settings: Settings
-) -> Iterator[tuple[_Block, Kind | None]]:
+def _sort_out(block: Block, fewest: int) -> Iterator[Block]:
     """Part the columns that no test can judge, each with its reason, from the rest."""
-    if block.x.shape[1] < settings.fewest:
-        yield block, Kind.TOO_FEW
+    if block.x.shape[1] < fewest:
+        yield replace(block, untestable=Kind.TOO_FEW)
         return
     testable = np.ones(len(block.x), dtype=bool)
     for reason, applies in _untestable(block):
         if (chosen := applies & testable).any():
-            yield block.select(chosen), reason
+            yield replace(block.select(chosen), untestable=reason)
             testable &= ~chosen
     if testable.any():
-        yield block.select(testable), None
+        yield block.select(testable)
 
 
-def _untestable(block: _Block) -> Iterator[tuple[Kind, Bools]]:
+def _untestable(block: Block) -> Iterator[tuple[Kind, Bools]]:
     x, n = block.x, block.x.shape[1]
     step = block.resolution if isinstance(block.resolution, float) else 0
     ends = (block.family or ANY).transform(x[:, :: n - 1])
@@ -203,15 +229,15 @@ def _untestable(block: _Block) -> Iterator[tuple[Kind, Bools]]:
     if n % 2 == 0 and n >= 2 * _LEAST_HALF:
         first, under, over, last = x[:, [0, n // 2 - 1, n // 2, -1]].T / 2
         width = np.maximum(np.maximum(under - first, last - over), step / 2)
-        yield Kind.TWO_POPULATIONS, (over - under) / _APART > width
+        yield Kind.TWO_POPULATIONS, (over - under) / _WIDTHS_APART > width
 
 
-def _leave_untested(block: _Block, reason: Kind, settings: Settings) -> ColumnFit:
+def _leave_untested(block: Block, reason: Kind, settings: Settings) -> ColumnFit:
     """Nothing is flagged, and the bounds lie half the range outside the values."""
     x, family = block.recorded, block.family or FAMILIES["normal"]
     fit = replace(
         ColumnFit.of(len(x), family, n=x.shape[1]),
-        notes=[Note(reason, row) for row in range(len(x))],
+        notes=[Note(reason, j) for j in range(len(x))],
         untested=dict.fromkeys(range(len(x)), REASONS[reason]),
     )
     if reason is Kind.TOO_FEW:
@@ -219,12 +245,12 @@ def _leave_untested(block: _Block, reason: Kind, settings: Settings) -> ColumnFi
     y = family.transform(block.x)
     with np.errstate(over="ignore"):
         half_range = y[:, -1] / 2 - y[:, 0] / 2
-        # A constant that arithmetic has blurred may come out a little otherwise.
-        blur = np.where(x[:, 0] < x[:, -1], CANCELLATION * np.abs(x[:, 0]), 0)
+        # If a constant shows floating-point error, new values may show a little more.
+        slack = np.where(x[:, 0] < x[:, -1], CANCELLATION * np.abs(x[:, 0]), 0)
         lower = np.minimum(family.inverse(y[:, 0] - half_range), x[:, 0])
         upper = np.maximum(family.inverse(y[:, -1] + half_range), x[:, -1])
-        lower = np.where(half_range > 0, lower, x[:, 0] - blur)
-        upper = np.where(half_range > 0, upper, x[:, -1] + blur)
+        lower = np.where(half_range > 0, lower, x[:, 0] - slack)
+        upper = np.where(half_range > 0, upper, x[:, -1] + slack)
     median, zeros = sorted_median(y), np.zeros(len(x))
     fit = replace(
         fit, pvalue=zeros + 1, resolution=zeros, location=median, scale=half_range

@@ -1,4 +1,4 @@
-"""What the engine is asked to do."""
+"""The options of a test of single columns."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -6,16 +6,18 @@ from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import Any
 
-from .._arrays import Resolution, Side
-from .._laws.baselines import NORMAL, Baseline
-from .._laws.families import ANY, FAMILIES, Family, get_family_or_any
+import numpy as np
+
+from .._arrays import Bools, Resolution, Side
+from .._distributions.baselines import NORMAL, Baseline
+from .._distributions.families import ANY, FAMILIES, Family, get_family_or_any
 from .._notes import name_column, quote
 from .._options import check_alternative, check_between
 from .._procedures.base import Procedure
 from .._procedures.bp import BP
-from .tail_evidence import Constants
+from .tail_constants import TailConstants
 
-_ANY_SIZE = 10  # at which options are checked
+_ANY_SIZE = 10  # Options are checked by making the procedure for a sample of this size.
 
 
 @dataclass(frozen=True)
@@ -41,7 +43,7 @@ class Settings:
     method: Callable[[Baseline, int], Procedure]
     alpha: float
     alternative: str
-    errors: Constants | None = None  # the tail test's, for standardized errors
+    for_residuals: TailConstants | None = None  # if the columns are such
     example: Procedure = field(init=False)
 
     def __post_init__(self) -> None:
@@ -54,6 +56,11 @@ class Settings:
     def fewest(self) -> int:
         """The fewest values that the method can test."""
         return self.example.fewest
+
+    @property
+    def tested_ends(self) -> Bools:
+        """Whether the lower end and the upper are tested, in the shape (2, 1)."""
+        return np.array([["greater"], ["less"]]) != self.alternative
 
     @property
     def takes_any(self) -> bool:

@@ -1,18 +1,19 @@
-"""How unlikely are the outermost values of a sample, given the tail under them?
+"""How unlikely are the outermost values of a column, given the tail under them?
 
-A *cut* parts the values at one end from the rest. Beyond an *anchor*, a tail is taken
-to follow the generalized Pareto law (Pickands 1975), so a value lies `gap` further out
-with the chance ``(1 + gap / scale) ** (-1 / shape)``. The scale comes from the spread
-of the rest, and the shape from how far its ends reach beyond those of a normal sample.
+A *cut* parts the values at one end from the rest. An *anchor* is the threshold beyond
+which the tail is taken to be generalized Pareto (Pickands 1975). A value then lies
+`gap` beyond the anchor with probability ``(1 + gap / scale) ** (-1 / shape)``. The
+scale comes from the spread of the rest. The shape comes from how much further out the
+rest's extreme quantiles lie than those of a normal sample.
 
-The innermost value beyond each cut is compared with these anchors:
+The innermost value beyond each cut is compared with two kinds of anchor:
 
-- the next value. That is a test of a spacing (Weissman 1978), and finds a group.
-- the value under each deeper cut. Then errors between the two hide nothing, and many
+- The next value inward. That is a test of a spacing (Weissman 1978), and finds a group.
+- The value under each deeper cut. Outliers between the two then mask nothing, and many
   are easier to find than one, as in the rule of Benjamini and Hochberg (1995).
 
-*Evidence* is minus the logarithm of a p-value. A tail that is read from few values is
-uncertain, so the formula has constants, which ``benchmarks/fit_tail.py`` fits.
+*Evidence* is minus the logarithm of a p-value. A tail that is estimated from few values
+is uncertain, so the formula has fitted constants: see `tail_constants.py`.
 """
 
 from functools import lru_cache
@@ -23,116 +24,100 @@ import numpy as np
 from scipy import special
 
 from .._arrays import Floats, Ints
-from .._laws.tabulated import NORMAL_IQR
+from .._distributions.tabulated import NORMAL_IQR
 from .._procedures.base import SMALLEST_SCALE
-from .description import NEIGHBOUR
+from .description import ADJACENT_STEPS
+from .tail_constants import TailConstants
 from .values import Runs
 
-
-class Constants(NamedTuple):
-    """The numbers in the formula of `weigh`."""
-
-    # The scale adds up the rest's deviation, more of it under a deeper anchor, and the
-    # anchor's distance from the median.
-    deviation: float = 2.51
-    deviation_of_depth: float = 0.106
-    distance: float = 0.0609
-    # The shape grows with the stretches of the ends, and with their difference.
-    base: float = 0.0816
-    own_end: float = 0.131
-    other_end: float = 0.285
-    lead: float = 0.502  # the other end counts only while it leads this one by so much
-    skew: float = 0.123
-    lightest: float = 0.106
-    heaviest: float = 0.754
-    # On top comes doubt, where values are few, or repeat but lie on no regular grid.
-    few_values: float = 0.424
-    few_kinds: float = 0.479
-    levels: float = 0.06
-    depth: float = 7.69  # the allowance for the values between a cut and its anchor
-    near: float = 0.614  # it is less among so many first ranks
-    power: float = 0.722  # k values beyond a cut count as k to this power
-    # Alpha is shared among all the cuts and anchors, at this price.
-    price: float = 1.61
-    price_of_count: float = 2.9
-    rebate: float = 0.321  # for a value that repeats more than its neighbours: a code
-
-
-FITTED = Constants()
-
-LARGEST_GROUP = 0.2  # of the rows; beyond that, it may be another kind of row
-CODES = 3  # so few distinct values may hold up to half of the rows
-_MOST_VALUES = 100  # more count as so many, or any flaw in a grid would be significant
-_NEIGHBOURS = 6  # the distinct values under a cut show how often values repeat there
-USUAL_ERROR = 3  # in spreads; errors this small are never remarkable
-_GROWTH = 1.5  # each cut is sought in a stretch of ranks this much deeper than the last
-_A_ROW = 10  # near a limit, each row to spare allows this much evidence: so no cliffs
-_SAME_STEP = 1e-4  # units blur a step by less than this share
+# At most this share of the rows is flagged. A larger group may be a population.
+MAX_GROUP_SHARE = 0.2
+# But so few distinct values are taken for codes, and may hold up to half of the rows.
+MAX_CODES = 3
+# More values than this count as this many, or any flaw in a grid would be significant.
+_MAX_COUNT = 100
+# So many distinct values under a cut show how often values repeat there.
+_NEIGHBOURS = 6
+# No standardized residual under this size is remarkable, however small the others are.
+_ORDINARY_RESIDUAL = 3
+# One cut is sought in each band of ranks. Each band ends this many times as deep as
+# the one before.
+_BAND_GROWTH = 1.5
+# Near a limit on the share of flags, each row to spare allows this much evidence. So
+# one more row cannot take a p-value from 1 to nothing.
+_EVIDENCE_A_ROW = 10
+# A change of units moves a value by less than this share of a step.
+_SAME_STEP = 1e-4
 _SIGNS = np.array([1, -1])[:, None, None]  # from each end inward
 
 
 class Cuts(NamedTuple):
-    """Arrays of shape (2, samples, cuts): the lower end, and the upper.
+    """Arrays of shape (2, columns, cuts), for the lower end and the upper.
 
-    Values are negated at the lower end. The first cut has nothing beyond it.
+    Values are negated at the lower end. The first cut has nothing beyond it. A *weight*
+    is a count in which ties are capped: see `_DistinctValues`.
     """
 
-    # Of the values beyond the cut.
+    # These describe the values beyond the cut.
     rows: Ints
-    kinds: Ints  # how many are distinct
+    n_distinct: Ints  # how many are distinct
     rank: Ints  # their weight
     counted: Floats  # as how many independent values they count
     value: Floats  # the innermost
-    room: Floats  # the most evidence that a group of their size is allowed
-    majority: Floats  # the same, for the rest to remain the majority
-    # Of the rest.
-    edge: Floats  # its outermost value, and a step
+    group_cap: Floats  # the most evidence that counts against a group of their size
+    majority_cap: Floats  # the same, so that the rest remains the majority
+    # These describe the rest.
+    edge: Floats  # its outermost value, plus one recording step
     distance: Floats  # of that from the median
     deviation: Floats
     size: Ints  # its weight
-    distinct: Ints
+    rest_distinct: Ints
     irregularity: Floats  # the share of its weight in repeats, off a regular grid
-    # A stretch is the log of a distance from the median, over that of normal values.
-    stretch: Floats
-    other_stretch: Floats
-    skew: Floats  # the difference of the two ends' stretches, a little further in
+    # The log ratio of the edge's distance from the median to that of the same quantile
+    # of a normal sample. It is positive in a long tail.
+    log_ratio: Floats
+    other_log_ratio: Floats
+    skew: Floats  # the difference of the two ends' log ratios, a little further in
 
 
-class _Levels:
-    """The distinct values of sorted samples, counted from either end.
+class _DistinctValues:
+    """The distinct values of sorted columns, counted from either end.
 
-    No value weighs more than the third commonest, or else its neighbour on a grid. So
-    neither a heap of zeros nor a code passes for a narrow bulk.
+    A value's weight is its count, capped at the third largest count, or at its
+    neighbour's on a grid if that is more. So neither many zeros nor a code can pass for
+    a narrow bulk.
     """
 
-    def __init__(self, x: Floats, step: Floats, is_weighed: bool) -> None:
+    def __init__(self, x: Floats, step: Floats, caps_counts: bool) -> None:
         runs = Runs.of(x, _SAME_STEP * step if step.any() else None)
-        samples, width = runs.counts.shape
-        commonest, weights = np.ones((samples, 3), dtype=np.intp), runs.counts
-        if is_weighed and runs.counts.max() > 1:
+        n_columns, width = runs.counts.shape
+        commonest, weights = np.ones((n_columns, 3), dtype=np.intp), runs.counts
+        if caps_counts and runs.counts.max() > 1:
             commonest[:, -width:] = np.sort(runs.counts, axis=1)[:, -3:].clip(1)
             pairs = np.minimum(runs.counts[:, 1:], runs.counts[:, :-1])
-            pairs *= np.diff(runs.values) < NEIGHBOUR * step[:, None]
+            pairs *= np.diff(runs.values) < ADJACENT_STEPS * step[:, None]
             weights = np.minimum(runs.counts, commonest[:, :1])
             for side in weights[:, 1:], weights[:, :-1]:
                 np.maximum(side, pairs, out=side)
         self.values, self.counts = runs.values.ravel(), runs.counts.ravel()
         self.rows = _running_total(runs.counts)
         self.weights = self.rows if weights is runs.counts else _running_total(weights)
-        self.kinds = np.count_nonzero(runs.counts, axis=1)[:, None]
-        first = np.arange(samples)[:, None] * width
-        self._ends = np.array([first, first + self.kinds])
-        # Where the commonest value lies, and by how many rows it leads.
-        self.heap = first + runs.counts.argmax(axis=1)[:, None]
-        self.lead = (commonest[:, 2] - commonest[:, 1])[:, None]
+        self.n_distinct = np.count_nonzero(runs.counts, axis=1)[:, None]
+        first = np.arange(n_columns)[:, None] * width
+        self._ends = np.array([first, first + self.n_distinct])
+        # These say where the mode lies, and how many more rows it has than any other.
+        self.mode = first + runs.counts.argmax(axis=1)[:, None]
+        self.mode_excess = (commonest[:, 2] - commonest[:, 1])[:, None]
 
-    def beyond(self, totals: Ints, kinds: Ints) -> Ints:
+    def beyond(self, totals: Ints, n_distinct: Ints) -> Ints:
         """The rows or the weight of so many outermost values."""
-        return np.abs(totals[self._ends + _SIGNS * kinds] - totals[self._ends])
+        return np.abs(totals[self._ends + _SIGNS * n_distinct] - totals[self._ends])
 
     def place(self, depth: Ints) -> Ints:
         """Where the value lies that has `depth` distinct values beyond it."""
-        return self._ends + _SIGNS * np.minimum(depth, self.kinds - 1) - (_SIGNS < 0)
+        return (
+            self._ends + _SIGNS * np.minimum(depth, self.n_distinct - 1) - (_SIGNS < 0)
+        )
 
     def find(self, totals: Ints, ranks: Ints) -> Ints:
         """Where the value of each rank lies, by rows or by weight."""
@@ -153,78 +138,91 @@ def find_cuts(
     x: Floats,
     step: Floats,
     regularity: Floats,
-    are_errors: bool = False,
+    are_residuals: bool = False,
     taken: Ints | int = 0,
 ) -> Cuts:
-    """Cut sorted samples, from which groups of so many rows were `taken` already.
+    """Cut sorted columns, from which so many flagged rows were `taken` already.
 
-    Standardized errors have a known spread, and no levels.
+    Standardized residuals have a known spread of 1, and their ties are not capped.
     """
-    n, levels = x.shape[1], _Levels(x, step, is_weighed=not are_errors)
+    n, distinct = x.shape[1], _DistinctValues(x, step, caps_counts=not are_residuals)
     step = step[:, None]
-    widest = levels.find(levels.rows, _widest_gaps(x))
-    kinds = np.abs(widest - levels.place(np.zeros(1, np.intp))) + 1
+    widest = distinct.find(distinct.rows, _widest_gaps(x))
+    n_distinct = np.abs(widest - distinct.place(np.zeros(1, np.intp))) + 1
     # Where ties make cuts coincide, the later ones move on to the next values.
-    kinds = np.maximum(kinds, np.arange(kinds.shape[2])).clip(max=levels.kinds - 1)
-    kinds[..., 0] = 0
-    innermost = levels.place(np.maximum(kinds - 1, 0))
-    rows, rank = levels.beyond(levels.rows, kinds), levels.beyond(levels.weights, kinds)
-    total = levels.beyond(levels.weights, levels.kinds)
+    n_distinct = np.maximum(n_distinct, np.arange(n_distinct.shape[2])).clip(
+        max=distinct.n_distinct - 1
+    )
+    n_distinct[..., 0] = 0
+    innermost = distinct.place(np.maximum(n_distinct - 1, 0))
+    rows, rank = (
+        distinct.beyond(distinct.rows, n_distinct),
+        distinct.beyond(distinct.weights, n_distinct),
+    )
+    total = distinct.beyond(distinct.weights, distinct.n_distinct)
     size, last = total - rank, total - 1
 
-    # The other end is read from the same depth, since it may hold errors too.
+    # The other end is read from the same depth, since it may hold outliers too.
     half, root = (size - 1) // 2, np.sqrt(total).astype(np.intp)
     other = np.minimum(np.maximum(rank, 1), half)
     inner = rank + np.minimum(2 * rank + root, half) // 4
     other_inner = other + np.minimum(2 * other + root, half - other) // 4
     ends = [rank, inner, last - other, last - other_inner]
     bulk = [rank + half, last - half, rank + size // 4, last - size // 4]
-    found = levels.outward(levels.find(levels.weights, np.array(ends + bulk)))
+    found = distinct.outward(distinct.find(distinct.weights, np.array(ends + bulk)))
     over, under, outer_quartile, inner_quartile = found[len(ends) :]
     deviation = (outer_quartile - inner_quartile + step) / NORMAL_IQR
-    deviation = np.maximum(deviation, 1 if are_errors else SMALLEST_SCALE)
+    deviation = np.maximum(deviation, 1 if are_residuals else SMALLEST_SCALE)
     distances = np.abs(found[: len(ends)] - (over + under) / 2) + step / 2
     depths = np.array([rank, inner, other, other_inner])
     normal = -special.ndtri((depths + 0.625) / (total + 0.25))  # Blom's scores
-    # Near the median, both distances vanish.
-    stretches = np.log(
+    # Near the median both distances vanish, so each has a floor.
+    log_ratios = np.log(
         np.maximum(distances / deviation, 0.05) / np.maximum(normal, 0.3)
     )
 
-    # Copies count only as far as a value repeats more than its neighbours do. In a
-    # price list some levels are popular and some rare, so each weighs by its own count.
-    neighbours = kinds + np.arange(_NEIGHBOURS)[:, None, None, None]
-    near = levels.counts[levels.place(neighbours)]
-    count = np.maximum(kinds, rows * near.sum(axis=0) / (near**2).sum(axis=0))
-    rest = size if are_errors else levels.kinds - kinds
-    room = _A_ROW * np.maximum(LARGEST_GROUP * (n + taken) + 1.5 - rows - taken, 0)
-    # A large code might be a kind of row, so its copies do not count.
-    most = np.where(kinds <= CODES, np.minimum(1 + room, _MOST_VALUES), _MOST_VALUES)
-    # A heap of zeros does not make the rest a majority.
-    heap = levels.lead * (_SIGNS * (levels.heap - innermost) > 0)
+    # Copies of a value count only as far as it repeats more than its neighbours do. In
+    # a price list some prices are popular and some rare, so the neighbours' mean count
+    # is weighted by the counts themselves.
+    neighbours = n_distinct + np.arange(_NEIGHBOURS)[:, None, None, None]
+    near = distinct.counts[distinct.place(neighbours)]
+    count = np.maximum(n_distinct, rows * near.sum(axis=0) / (near**2).sum(axis=0))
+    rest = size if are_residuals else distinct.n_distinct - n_distinct
+    group_cap = _EVIDENCE_A_ROW * np.maximum(
+        MAX_GROUP_SHARE * (n + taken) + 1.5 - rows - taken, 0
+    )
+    # A value that fills many rows may be a true category, so its copies do not count.
+    most = np.where(
+        n_distinct <= MAX_CODES, np.minimum(1 + group_cap, _MAX_COUNT), _MAX_COUNT
+    )
+    # The excess rows of the mode, such as many zeros, do not make the rest a majority.
+    mode = distinct.mode_excess * (_SIGNS * (distinct.mode - innermost) > 0)
     return Cuts(
         rows=rows,
-        kinds=kinds,
+        n_distinct=n_distinct,
         rank=rank,
         counted=count.clip(1, most),
-        value=levels.outward(innermost),
-        room=room,
-        majority=_A_ROW * np.minimum(n - heap - 2 * rows + 1, n / 2 - rows),
-        edge=np.maximum(found[0] + step, USUAL_ERROR if are_errors else -np.inf),
+        value=distinct.outward(innermost),
+        group_cap=group_cap,
+        majority_cap=_EVIDENCE_A_ROW
+        * np.minimum(n - mode - 2 * rows + 1, n / 2 - rows),
+        edge=np.maximum(
+            found[0] + step, _ORDINARY_RESIDUAL if are_residuals else -np.inf
+        ),
         distance=distances[0],
         deviation=deviation,
         size=size,
-        distinct=rest,
+        rest_distinct=rest,
         irregularity=(1 - rest / size) * (1 - regularity[:, None]),
-        stretch=stretches[0],
-        other_stretch=stretches[2],
-        skew=np.abs(stretches[1] - stretches[3]),
+        log_ratio=log_ratios[0],
+        other_log_ratio=log_ratios[2],
+        skew=np.abs(log_ratios[1] - log_ratios[3]),
     )
 
 
 def _widest_gaps(x: Floats) -> Ints:
-    """The rank beyond the widest gap in each stretch of ranks, after a rank of 0."""
-    half, borders = x.shape[1] // 2, _stretches(x.shape[1])
+    """The rank beyond the widest gap in each band of ranks, after a rank of 0."""
+    half, borders = x.shape[1] // 2, _bands(x.shape[1])
     gaps = np.empty((2, len(x), half))
     np.subtract(x[:, 1 : half + 1], x[:, :half], out=gaps[0])
     np.subtract(x[:, : -half - 1 : -1], x[:, -2 : -half - 2 : -1], out=gaps[1])
@@ -236,69 +234,84 @@ def _widest_gaps(x: Floats) -> Ints:
 
 
 @lru_cache(maxsize=256)
-def _stretches(n: int) -> list[int]:
+def _bands(n: int) -> list[int]:
     borders = [0, 1]
     while borders[-1] < n // 2:
-        borders.append(max(borders[-1] + 1, int(_GROWTH * borders[-1])))
+        borders.append(max(borders[-1] + 1, int(_BAND_GROWTH * borders[-1])))
     return sorted(
-        {min(each, n // 2) for each in (*borders, int(LARGEST_GROUP * n + 1))}
+        {min(each, n // 2) for each in (*borders, int(MAX_GROUP_SHARE * n + 1))}
     )
 
 
-def _tail_under(anchor: Cuts, fitted: Constants) -> tuple[Floats, Floats]:
-    """The scale and the shape of the generalized Pareto law."""
-    deviations = fitted.deviation + fitted.deviation_of_depth * np.log1p(anchor.rank)
-    scale = deviations * anchor.deviation + fitted.distance * anchor.distance
-    other_stretch = np.minimum(anchor.other_stretch, anchor.stretch + fitted.lead)
+def _tail_under(anchor: Cuts, constants: TailConstants) -> tuple[Floats, Floats]:
+    """The scale and the shape of the generalized Pareto distribution."""
+    deviations = constants.deviation + constants.deviation_of_depth * np.log1p(
+        anchor.rank
+    )
+    scale = deviations * anchor.deviation + constants.distance * anchor.distance
+    other_log_ratio = np.minimum(
+        anchor.other_log_ratio, anchor.log_ratio + constants.other_end_cap
+    )
     shape = (
-        fitted.base
-        + fitted.own_end * anchor.stretch
-        + fitted.other_end * np.maximum(other_stretch, 0)
-        + fitted.skew * anchor.skew
+        constants.base
+        + constants.own_end * anchor.log_ratio
+        + constants.other_end * np.maximum(other_log_ratio, 0)
+        + constants.skew * anchor.skew
     )
-    shape = shape.clip(fitted.lightest, fitted.heaviest)
-    doubt = fitted.few_values / anchor.size + fitted.few_kinds / anchor.distinct
-    doubt += fitted.levels * anchor.irregularity
-    return scale, shape + doubt
+    shape = shape.clip(constants.lightest, constants.heaviest)
+    uncertainty = (
+        constants.few_values / anchor.size
+        + constants.few_distinct / anchor.rest_distinct
+    )
+    uncertainty += constants.irregular_ties * anchor.irregularity
+    return scale, shape + uncertainty
 
 
-def weigh(cut: Cuts, anchor: Cuts, fitted: Constants) -> Floats:
+def evidence_of(cut: Cuts, anchor: Cuts, constants: TailConstants) -> Floats:
     """The evidence against the values beyond each cut, whatever their share."""
-    scale, shape = _tail_under(anchor, fitted)
-    surprise = np.log1p(np.maximum(cut.value - anchor.edge, 0) / scale) / shape
-    expected = fitted.depth * (
-        np.log(anchor.rank + fitted.near) - np.log(cut.rank + fitted.near)
+    scale, shape = _tail_under(anchor, constants)
+    log_tail = np.log1p(np.maximum(cut.value - anchor.edge, 0) / scale) / shape
+    expected = constants.depth * (
+        np.log(anchor.rank + constants.rank_offset)
+        - np.log(cut.rank + constants.rank_offset)
     )
-    price = fitted.price + fitted.price_of_count * np.log(cut.counted)
-    price -= fitted.rebate * np.log(
-        np.maximum(cut.counted / np.maximum(cut.kinds, 1), 1)
+    penalty = constants.multiplicity + constants.multiplicity_of_count * np.log(
+        cut.counted
     )
-    return cut.counted**fitted.power * (surprise - expected) - price
+    penalty -= constants.repeat_bonus * np.log(
+        np.maximum(cut.counted / np.maximum(cut.n_distinct, 1), 1)
+    )
+    return cut.counted**constants.power * (log_tail - expected) - penalty
 
 
-def allowed(cut: Cuts) -> Floats:
+def evidence_cap(cut: Cuts) -> Floats:
     """The most evidence that counts against so many rows."""
     return np.where(
-        cut.kinds <= CODES, cut.majority, np.minimum(cut.room, cut.majority)
+        cut.n_distinct <= MAX_CODES,
+        cut.majority_cap,
+        np.minimum(cut.group_cap, cut.majority_cap),
     )
 
 
 def pair_up(cuts: Cuts) -> tuple[Cuts, Cuts, Floats]:
-    """Views of the cuts and of their anchors, on a last axis; and each pair's limit.
+    """Pair each cut with each anchor, on a last axis, and cap each pair's evidence.
 
-    A deeper anchor takes all beyond it for errors, so it must allow their number too.
+    A deeper anchor takes all the values beyond it for outliers. So the cap for that
+    many rows applies too.
     """
     cut = Cuts._make(each[..., None] for each in cuts)
     anchor = Cuts._make(each[..., None, :] for each in cuts)
-    limit = np.where(anchor.rows == cut.rows, np.inf, allowed(anchor))
+    limit = np.where(anchor.rows == cut.rows, np.inf, evidence_cap(anchor))
     return cut, anchor, np.where((anchor.rows >= cut.rows) & (cut.rows > 0), limit, 0)
 
 
-def reach(cuts: Cuts, evidence: float, fitted: Constants) -> Floats:
-    """How far out one more value must lie for this evidence: `weigh`, inverted."""
-    scale, shape = _tail_under(cuts, fitted)
+def bound_for(cuts: Cuts, evidence: float, constants: TailConstants) -> Floats:
+    """How far out one more value must lie for this evidence: `evidence_of` inverted."""
+    scale, shape = _tail_under(cuts, constants)
     needed = (
-        evidence + fitted.price + fitted.depth * np.log1p(cuts.rank / (1 + fitted.near))
+        evidence
+        + constants.multiplicity
+        + constants.depth * np.log1p(cuts.rank / (1 + constants.rank_offset))
     )
     bounds = cuts.edge + scale * np.expm1(np.minimum(shape * needed, 400))
-    return np.where(cuts.room > evidence, bounds, np.inf).min(axis=2)
+    return np.where(cuts.group_cap > evidence, bounds, np.inf).min(axis=2)

@@ -1,7 +1,7 @@
-"""family="any": the tail test, for columns of no known family. It is not the paper's.
+"""family="any": the tail test, which assumes no distribution. It is not the paper's.
 
-At each end, it flags the values beyond the least likely cut if that is significant,
-and tests the rest again. `tail_evidence` says how unlikely a cut is.
+At each end, it flags the values beyond the least likely cut if that is significant, and
+tests the rest again. `tail_evidence.py` defines cuts, and says how unlikely one is.
 """
 
 from dataclasses import replace
@@ -11,81 +11,86 @@ from typing import NamedTuple
 import numpy as np
 
 from .._arrays import Bools, Floats, Ints, alike_ends, sorted_median, take
-from .._calibration.laws import SMALLEST_PVALUE
-from .._laws.families import ANY
-from .._laws.tabulated import NORMAL_IQR
+from .._calibration.pvalues import SMALLEST_PVALUE
+from .._distributions.families import ANY
+from .._distributions.tabulated import NORMAL_IQR
 from .._notes import Kind, Note
 from .._procedures.base import SMALLEST_SCALE, Procedure
 from . import tail_evidence
-from .column_fit import ColumnFit, Steps, parting_bounds
+from .column_fit import ColumnFit
 from .description import Description
 from .settings import Settings
-from .tail_evidence import CODES, FITTED, Constants
-from .untie import untie
+from .tail_constants import FOR_VALUES, TailConstants
+from .tail_evidence import MAX_CODES, Cuts
+from .tie_breaking import break_ties
+from .verdict import Steps, parting_bounds
 
 _MOST_ROUNDS = 50
-STANDS_OUT = 0.02  # the level at which other tests consult this one, whatever alpha
+# Other tests use this one to set far values aside, at this level whatever their alpha.
+SCREENING_ALPHA = 0.02
 
 
 class _Round(NamedTuple):
-    """Each array is of shape (2, samples), for the lower and the upper end."""
+    """One round of the test. Each array is of shape (2, columns), for the two ends."""
 
     evidence: Floats  # minus the log of the p-value of the least likely cut
-    beyond: Ints  # how many values lie beyond that
-    kinds: Ints  # and how many of them are distinct
+    beyond: Ints  # how many values lie beyond that cut
+    n_distinct: Ints  # and how many of them are distinct
     apart: Floats  # the evidence for a group that is too large to flag
-    group: Ints  # its size
-    bound: Floats  # how far out a new value must lie to be significant
+    group: Ints  # the size of that group
 
-    def select(self, rows: Ints) -> "_Round":
-        return _Round._make(each[:, rows] for each in self)
+    def select(self, columns: Ints) -> "_Round":
+        return _Round._make(each[:, columns] for each in self)
 
 
 class Tails:
-    """The tail test of described samples, at a level."""
+    """The tail test of described columns. Its first round serves every alpha."""
 
     def __init__(
-        self, described: Description, alpha: float, errors: Constants | None = None
+        self, described: Description, for_residuals: TailConstants | None = None
     ) -> None:
-        """Standardized `errors` come with the constants for their kind."""
-        self.described, (rows, self.n) = described, described.x.shape
-        self._threshold, self._errors = -np.log(alpha), errors
-        self._first = self._measure(np.arange(rows), 0, self.n, taken=0)
+        """Standardized residuals come with the constants for their kind."""
+        self.described, (n_columns, self.n) = described, described.x.shape
+        self._are_residuals = for_residuals is not None
+        self._constants = for_residuals or FOR_VALUES
+        self._first, self._cuts = self._measure(np.arange(n_columns), 0, self.n, 0)
 
     @cached_property
     def estimates(self) -> tuple[Floats, Floats]:
-        """The median, and the shortest half as a deviation. They only describe."""
-        untied, half = untie(self.described, ANY), self.n // 2
-        x = untied.values
+        """The median, and the shortest half as a standard deviation, for z-scores."""
+        broken, half = break_ties(self.described, ANY), self.n // 2
+        x = broken.values
         deviation = (x[:, half:] - x[:, : self.n - half]).min(axis=1) / NORMAL_IQR
         with np.errstate(over="ignore"):
-            centre = untied.origin + untied.unit * sorted_median(x)
-            return centre, untied.unit * np.maximum(deviation, SMALLEST_SCALE)
+            centre = broken.origin + broken.unit * sorted_median(x)
+            return centre, broken.unit * np.maximum(deviation, SMALLEST_SCALE)
 
     def count(self, alpha: float) -> Ints:
-        """How many values a two-sided test at another level flags at each end."""
-        rows = np.arange(len(self.described.x))
-        return self._peel(rows, np.ones((2, 1), dtype=bool), alpha)[0]
+        """How many values a two-sided test flags at each end."""
+        columns = np.arange(len(self.described.x))
+        return self._peel(columns, np.ones((2, 1), dtype=bool), alpha)[0]
 
     def fit(self, settings: Settings, chosen: Bools | None = None) -> ColumnFit:
-        """Test the samples, or the `chosen` ones."""
-        described, rows = self.described, np.arange(len(self.described.x))
+        """Test the columns, or the `chosen` ones."""
+        described, columns = self.described, np.arange(len(self.described.x))
         if chosen is not None:
-            described, rows = described.select(chosen), rows[chosen]
-        # One side gets no more alpha than of two: a skewed column spends it all on one.
-        is_tested = np.array([["greater"], ["less"]]) != settings.alternative
-        first = self._first.select(rows)
-        (low, high), last = self._peel(rows, is_tested, settings.alpha)
+            described, columns = described.select(chosen), columns[chosen]
+        # A one-sided test gets the same level as each side of a two-sided one, because
+        # a skewed column spends all of alpha on one side anyway.
+        is_tested = settings.tested_ends
+        first = self._first.select(columns)
+        (low, high), last, outward = self._peel(columns, is_tested, settings.alpha)
+        threshold = -np.log(settings.alpha)
         with np.errstate(over="ignore"):
-            outward = np.where(is_tested, last.bound, np.inf)
+            outward = np.where(is_tested, outward, np.inf)
             bounds = outward * described.scaled.unit * [[-1], [1]]
             bounds += described.scaled.origin
-        centre, spread = (each[rows] for each in self.estimates)
+        centre, spread = (each[columns] for each in self.estimates)
         lower, upper = parting_bounds(
             bounds[0], bounds[1], described.recorded, low, high
         )
         fit = ColumnFit.of(
-            len(rows),
+            len(columns),
             ANY,
             n=self.n,
             pvalue=_pvalue(np.where(is_tested, first.evidence, 0).max(axis=0)),
@@ -100,20 +105,30 @@ class Tails:
             alone_lower=lower,
             alone_upper=upper,
         )
-        groups = (last.group * (is_tested & (last.apart > self._threshold))).max(axis=0)
+        groups = (last.group * (is_tested & (last.apart > threshold))).max(axis=0)
         notes = [
-            Note(Kind.STANDS_APART, row, f"{groups[row] / self.n:.0%} of the values")
-            for row in groups.nonzero()[0].tolist()
+            Note(Kind.STANDS_APART, j, f"{groups[j] / self.n:.0%} of the values")
+            for j in groups.nonzero()[0].tolist()
         ]
         steps = partial(
-            _show_steps, first, is_tested[:, 0], self._threshold, settings.alternative
+            _show_steps, first, is_tested[:, 0], threshold, settings.alternative
         )
         return replace(fit, notes=notes, steps=steps)
 
-    def _peel(self, rows: Ints, is_tested: Bools, alpha: float) -> tuple[Ints, _Round]:
-        """Return the flags at each end, and the round on what is left."""
-        counts, last = np.zeros((2, len(rows)), dtype=np.intp), self._first.select(rows)
-        taken = np.zeros(len(rows), dtype=np.intp)  # in groups; codes are apart
+    def _peel(
+        self, columns: Ints, is_tested: Bools, alpha: float
+    ) -> tuple[Ints, _Round, Floats]:
+        """Return the flags at each end, the last round, and the outward bounds."""
+        counts, last = (
+            np.zeros((2, len(columns)), dtype=np.intp),
+            self._first.select(columns),
+        )
+        bound_of = partial(
+            tail_evidence.bound_for, evidence=-np.log(alpha), constants=self._constants
+        )
+        bounds = bound_of(self._cuts)[:, columns]
+        # Flagged rows count towards the largest share of flags, unless they are codes.
+        taken = np.zeros(len(columns), dtype=np.intp)
         for _ in range(_MOST_ROUNDS):
             found = last.beyond * (is_tested & (_pvalue(last.evidence) <= alpha))
             # Where both ends together are too many, the more evident one goes first.
@@ -123,45 +138,55 @@ class Tails:
             if not len(moved := found.sum(axis=0).nonzero()[0]):
                 break
             counts += found
-            taken += (found * (last.kinds > CODES)).sum(axis=0)
+            taken += (found * (last.n_distinct > MAX_CODES)).sum(axis=0)
             low, high = counts[:, moved]
             for start, stop, alike in alike_ends(low, high, self.n):
                 among = moved[alike]
-                left = self._measure(rows[among], start, stop, taken[among, None])
+                left, cuts = self._measure(
+                    columns[among], start, stop, taken[among, None]
+                )
+                bounds[:, among] = bound_of(cuts)
                 whole: np.ndarray
                 for whole, part in zip(last, left, strict=True):
                     whole[:, among] = part
-        return counts, last
+        return counts, last, bounds
 
-    def _measure(self, rows: Ints, start: int, stop: int, taken: Ints | int) -> _Round:
-        """Test these samples, between two ranks."""
-        described, fitted = self.described, self._errors or FITTED
+    def _measure(
+        self, columns: Ints, start: int, stop: int, taken: Ints | int
+    ) -> tuple[_Round, Cuts]:
+        """Run one round on the values of these columns between two ranks."""
+        described, constants = self.described, self._constants
         x = described.scaled.values
-        x = x[:, start:stop] if len(rows) == len(x) else x[rows, start:stop]
+        x = x[:, start:stop] if len(columns) == len(x) else x[columns, start:stop]
         cuts = tail_evidence.find_cuts(
             x,
-            described.grid_step[rows],
-            described.regularity()[rows],
-            are_errors=bool(self._errors),
+            described.grid_step[columns],
+            described.regularity()[columns],
+            are_residuals=self._are_residuals,
             taken=taken,
         )
         cut, anchor, limit = tail_evidence.pair_up(cuts)
-        found = np.minimum(tail_evidence.weigh(cut, anchor, fitted), limit).max(axis=3)
+        found = np.minimum(
+            tail_evidence.evidence_of(cut, anchor, constants), limit
+        ).max(axis=3)
         found *= x.shape[1] >= Procedure.fewest
-        evidence = np.minimum(found, tail_evidence.allowed(cuts))
-        # Spikes on one value have no tail under them, and only their rarity speaks.
-        rarity = -np.log(described.spike_chance[rows])[:, None]
-        is_spike = (cuts.rows > 0) & (cuts.rows == cuts.kinds)
-        evidence = np.maximum(evidence, rarity * is_spike)
+        evidence = np.minimum(found, tail_evidence.evidence_cap(cuts))
+        # Rare departures from a constant have no tail under them. The evidence against
+        # them is their rarity alone.
+        rarity = -np.log(described.departure_pvalue[columns])[:, None]
+        is_departure = (cuts.rows > 0) & (cuts.rows == cuts.n_distinct)
+        evidence = np.maximum(evidence, rarity * is_departure)
         apart = (
-            np.minimum(found, cuts.majority) * (cuts.room == 0) * (cuts.kinds > CODES)
+            np.minimum(found, cuts.majority_cap)
+            * (cuts.group_cap == 0)
+            * (cuts.n_distinct > MAX_CODES)
         )
-        return _Round(
+        strongest = _Round(
             *_strongest(evidence, cuts.rows),
-            _strongest(evidence, cuts.kinds)[1],
+            _strongest(evidence, cuts.n_distinct)[1],
             *_strongest(apart, cuts.rows),
-            bound=tail_evidence.reach(cuts, self._threshold, fitted),
         )
+        return strongest, cuts
 
 
 def _strongest(evidence: Floats, rows: Ints) -> tuple[Floats, Ints]:

@@ -1,4 +1,4 @@
-"""Floats as recorded values: a safe scale for them, and which of them are equal."""
+"""Floating-point care: a scale that cannot overflow, and which values are equal."""
 
 from typing import NamedTuple
 
@@ -6,22 +6,28 @@ import numpy as np
 
 from .._arrays import Bools, Floats, Ints, take
 
-LARGEST = 1e100  # beyond any boundary, and its square is still finite
-_FAR_FROM_ZERO = 1e4  # in spreads; further out, sums of squares would lose digits
-_SAFE_POWERS = 64  # a spread between 2**-64 and 2**64 is left as it is
-_WINDOWS = 32  # tried by `rough_spread`
-# Values chained over more tolerances than this are merely dense, and not one value.
+# Scaled values are clipped here. It is beyond any bound, and its square is finite.
+LARGEST = 1e100
+# A median this many spreads from zero is subtracted, or sums of squares lose digits.
+_FAR_FROM_ZERO = 1e4
+# A spread between 2**-64 and 2**64 needs no rescaling.
+_SAFE_POWERS = 64
+# How many candidates for the shortest half `rough_spread` tries.
+_WINDOWS = 32
+# Neighbours that chain over more tolerances than this are dense, and not one value.
 _WIDEST_RUN = 10
-# Relative widths. A difference of two large numbers keeps fewer digits than a sum,
-# and shows it: the last bits of its float are zero.
+# The relative floating-point error of a sum or a product.
 _ROUNDING = 1e-12
+# That of a difference of two large numbers. Such a difference can be recognized,
+# because the last bits of its mantissa are zero.
 CANCELLATION = 1e-9
+# Two such differences are equal if they are this many of their lowest bits apart.
 _LAST_BITS = 4
 _QUARTERS = np.array([1, 2, 3])
 
 
 class Scaled(NamedTuple):
-    """Sorted rows as ``(x - origin) / unit``, on which arithmetic is safe."""
+    """Sorted columns as ``(x - origin) / unit``, on which arithmetic is safe."""
 
     values: Floats
     origin: Floats
@@ -30,7 +36,7 @@ class Scaled(NamedTuple):
 
 
 def rescale(x: Floats, step: float | None = None) -> Scaled:
-    """Shift and rescale only the rows that need it, and those without rounding."""
+    """Shift and rescale the columns that need it. A power of two rounds nothing."""
     n = x.shape[1]
     spread, middle = rough_spread(x), x[:, n // 2]
     if step:
@@ -48,31 +54,34 @@ def rescale(x: Floats, step: float | None = None) -> Scaled:
 
 
 def rough_spread(x: Floats) -> Floats:
-    """A positive yardstick for each sorted row, which far values cannot stretch.
+    """A positive measure of each sorted column's spread, which outliers cannot inflate.
 
-    It is about the length of the shortest half. Where that is zero, it is a low
-    quartile of the distances to the other distinct values.
+    It is about the length of the shortest half. Where that is zero, it is the lower
+    quartile of the distances from the median to the other distinct values.
     """
     n = x.shape[1]
     half, stride = n // 2, max(1, n // (2 * _WINDOWS))
     with np.errstate(over="ignore"):
         spread = (x[:, half::stride] - x[:, : n - half : stride]).min(axis=1)
-        for row in (spread == 0).nonzero()[0]:
-            distances = np.unique(np.abs(x[row] - x[row, half]))[1:]
-            spread[row] = distances[(len(distances) - 1) // 4] if len(distances) else 1
+        for j in (spread == 0).nonzero()[0]:
+            distances = np.unique(np.abs(x[j] - x[j, half]))[1:]
+            spread[j] = distances[(len(distances) - 1) // 4] if len(distances) else 1
     return np.minimum(spread, 1e308)
 
 
 class Runs(NamedTuple):
-    """A row a sample. A short row ends in copies of its last value, with count 0."""
+    """The runs of equal values in each sorted column of a block.
+
+    A column with fewer runs than the others is padded with its last value, at count 0.
+    """
 
     values: Floats
     counts: Ints
-    starts: Ints  # where each run begins in its sample
+    starts: Ints  # where each run begins in its column
 
     @classmethod
     def of(cls, x: Floats, tolerance: Floats | None = None) -> "Runs":
-        """Find the runs. Neighbours within a row's `tolerance` join one run."""
+        """Find the runs. Neighbours within a column's `tolerance` join one run."""
         is_new = np.ones(x.shape, dtype=bool)
         if tolerance is None:
             np.not_equal(x[:, 1:], x[:, :-1], out=is_new[:, 1:])
@@ -87,50 +96,51 @@ class Runs(NamedTuple):
 
     @classmethod
     def _from_starts(cls, x: Floats, is_new: Bools) -> "Runs":
-        rows, n = x.shape
+        n_columns, n = x.shape
         flat = is_new.ravel().nonzero()[0]
-        if rows == 1:  # nothing to pad
+        if n_columns == 1:  # A single column needs no padding.
             counts = np.concatenate([flat[1:], [n]]) - flat
             return cls(x[:, flat], counts[None], flat[None])
-        edges = flat.searchsorted(np.arange(rows + 1) * n)
+        edges = flat.searchsorted(np.arange(n_columns + 1) * n)
         slots = edges[:-1, None] + np.arange((edges[1:] - edges[:-1]).max())
         is_used = slots < edges[1:, None]
         slots = np.minimum(slots, edges[1:, None] - 1)
-        first, following = flat[slots], np.append(flat[1:], rows * n)[slots]
+        first, following = flat[slots], np.append(flat[1:], n_columns * n)[slots]
         return cls(
             values=x.take(first),
             counts=np.where(is_used, following - first, 0),
-            starts=first - np.arange(rows)[:, None] * n,
+            starts=first - np.arange(n_columns)[:, None] * n,
         )
 
-    def select(self, rows: Bools | Ints) -> "Runs":
-        return Runs(self.values[rows], self.counts[rows], self.starts[rows])
+    def select(self, columns: Bools | Ints) -> "Runs":
+        return Runs(self.values[columns], self.counts[columns], self.starts[columns])
 
 
 def tied_pairs(counts: Ints) -> Ints:
     return (counts * (counts - 1)).sum(axis=1) // 2
 
 
-def join_twins(x: Floats, sizes: Ints) -> Floats:
-    """Return the sorted rows with twins made equal; `x` itself if there are none.
+def merge_float_errors(x: Floats, sizes: Ints) -> Floats:
+    """Make values equal that differ only by floating-point error, as 0.1 + 0.2 and 0.3.
 
-    Only rows whose middle is flat are looked at. In others, twins are tiny beside the
-    spread, and `Runs` joins them.
+    Return `x` itself if there are none. Only columns whose middle is nearly constant
+    are searched. In the others such errors are tiny beside the spread, and the
+    tolerance of `Runs` covers them.
     """
     if not x.size:
         return x
     first, middle, third = take(x, (sizes[:, None] - 1) * _QUARTERS // 4).T / 2
     is_flat = np.minimum(middle - first, third - middle) <= CANCELLATION * abs(middle)
     joined = x
-    for row in is_flat.nonzero()[0].tolist():
-        for start, stop in _find_twins(x[row, : sizes[row]]):
+    for j in is_flat.nonzero()[0].tolist():
+        for start, stop in _find_float_errors(x[j, : sizes[j]]):
             joined = x.copy() if joined is x else joined
-            joined[row, start:stop] = x[row, (start + stop) // 2]
+            joined[j, start:stop] = x[j, (start + stop) // 2]
     return joined
 
 
-def _find_twins(x: Floats) -> list[tuple[int, int]]:
-    """The slices of `x` that each hold one value in several forms."""
+def _find_float_errors(x: Floats) -> list[tuple[int, int]]:
+    """The slices of `x` that each hold one value, but for floating-point error."""
     with np.errstate(over="ignore"):
         breaks = np.flatnonzero(x[1:] - x[:-1] > CANCELLATION * np.abs(x[1:])) + 1
     starts, stops = np.append(0, breaks), np.append(breaks, len(x))
@@ -140,16 +150,19 @@ def _find_twins(x: Floats) -> list[tuple[int, int]]:
 
 
 def _is_one_value(x: Floats) -> bool:
-    forms = np.unique(x)
-    # Whole numbers are exact, and measurements seldom repeat as arithmetic does.
-    if (forms == np.round(forms)).all() or len(forms) > max(2, len(x) * 2 // 3):
+    variants = np.unique(x)
+    # Whole numbers have no such error. And arithmetic gives few variants of a value,
+    # whereas precise measurements are nearly all distinct.
+    if (variants == np.round(variants)).all() or len(variants) > max(
+        2, len(x) * 2 // 3
+    ):
         return False
-    width = (forms[-1] - forms[0]) / np.abs(forms).max()
+    width = (variants[-1] - variants[0]) / np.abs(variants).max()
     if width <= _ROUNDING:
         return True
-    precision = _lowest_bit(forms)
+    precision = _lowest_bit(variants)
     allowed = _LAST_BITS * np.maximum(precision[1:], precision[:-1])
-    return bool(width <= CANCELLATION and (np.diff(forms) <= allowed).all())
+    return bool(width <= CANCELLATION and (np.diff(variants) <= allowed).all())
 
 
 def _lowest_bit(x: Floats) -> Floats:

@@ -26,14 +26,19 @@ _STARTS = 200
 _STARTING_COLUMNS = 20  # more columns give no more starts, and fewer random ones
 _BATCH = 2**19  # values held at once
 _GROSS = 20  # in spreads; a row with such a cell is not searched, but may be readmitted
-_FIRST_STEPS, _FINALISTS, _LAST_STEPS = 2, 10, 20
+# Every start takes the first steps, and only the best few go on to converge.
+_FIRST_STEPS = 2
+_FINALISTS = 10
+_LAST_STEPS = 20
 FILL = 1e12  # in spreads; no measurement lies so far out, and it would drown the others
 _FAR = 1e4  # in spreads; clipped here, a far row does not swamp the sums
 _RIDGE = 1e-11  # makes the sums of a flat subset invertible
 # Readmission turns a clean row away with this chance: about one row in twelve tables,
 # but at least one in a thousand, or a near cluster would seep into a large table.
-_TURNED_AWAY, _LEAST_LEVEL = 0.08, 1e-3
-_STALLED = 4  # and half a row a column: how many clean rows a growing subset may lack
+_TURNED_AWAY = 0.08
+_LEAST_LEVEL = 1e-3
+# A growing subset may lack so many clean rows, plus half a row for each column.
+_STALLED = 4
 
 
 def fewest_rows(p: int) -> int:
@@ -44,10 +49,10 @@ def best_half(z: Floats, measure: Measure) -> Bools:
     """Mark the best half of the rows; in a large table, of a sample of them."""
     rng, (n, p) = np.random.default_rng(_SEED), z.shape
     # With a code in every column, most rows may hold one, and no half would be clean.
-    reach = np.abs(z).max(axis=1)
-    searched = (reach < _GROSS).nonzero()[0]
+    largest = np.abs(z).max(axis=1)
+    searched = (largest < _GROSS).nonzero()[0]
     if len(searched) < fewest_rows(p):
-        searched = (reach < FILL).nonzero()[0]
+        searched = (largest < FILL).nonzero()[0]
     if len(searched) <= p + 1:
         searched = np.arange(n)
     if len(searched) > (most := max(_SEARCHED_ROWS, 10 * p)):
@@ -87,7 +92,7 @@ def readmit(subset: Bools, passes: Callable[[Bools, float], Bools], p: int) -> B
 
     This keeps the level: on clean data the fit ends as the classical one. `passes` is
     told what share of the clean rows the subset may lack. A small subset is tighter
-    than its law, and without that allowance it would stall.
+    than its distribution, and without that allowance it would stall.
     """
     n = len(subset)
     for _ in range(n):  # each round but the last adds a row

@@ -82,7 +82,7 @@ def _fisher_scoring(
     psi: Callable[[Floats], Floats],
     information: tuple[float, float],
 ) -> tuple[Floats, Floats]:
-    """Fit a symmetric law whose log density has slope ``-psi``, from a start."""
+    """Fit a symmetric density whose log has the slope ``-psi``, from a start."""
     active = np.arange(len(samples))
     for _ in range(_MAX_STEPS):
         z = (samples[active] - location[active, None]) / scale[active, None]

@@ -143,8 +143,8 @@ def cut_outside(level: Floats | float, m: int, p: int) -> Floats:
 
 def tail_inside(squared: Floats, m: int, p: int) -> Floats:
     """The same chance for one of the m rows, whose distance the fit has shrunk."""
-    room = np.clip(1 - squared * m / (m - 1) ** 2, 0, 1)
-    return special.betainc(max(m - p - 1, 1e-9) / 2, p / 2, room)
+    complement = np.clip(1 - squared * m / (m - 1) ** 2, 0, 1)
+    return special.betainc(max(m - p - 1, 1e-9) / 2, p / 2, complement)
 
 
 def clean_rows(z: Floats, searched: Ints, steps: Floats) -> tuple[Bools, Ellipsoid]:

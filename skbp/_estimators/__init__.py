@@ -1,1 +1,1 @@
-"""The scikit-learn side: what all detectors share, and the estimators that hold one."""
+"""The base class of all detectors, and the detectors of single columns."""

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Collection, Sequence
 from copy import copy
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from sklearn.base import BaseEstimator, OutlierMixin
@@ -14,7 +14,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .._arrays import Bools, Floats, Ints
 from .._column.judgement import Fit, Judgement
-from .._column.repeats import find_heaps
+from .._column.repeats import find_repeated_ends
 from .._docstrings import document
 from .._migration import FORMAT, upgrade_detector
 from .._notes import Kind, Note, list_some, quote, warn, warn_of
@@ -24,7 +24,7 @@ from .._reading.frames import NUMERIC_REMEDY, Table
 from .._reading.numbers import read_column
 from .._reading.roles import Roles, choose_tested
 
-_NO_ROOM = "too many levels for these rows, or only one that is not rare"
+_UNUSED_CONTEXT = "too many levels for these rows, or only one that is not rare"
 # What is said of a 0/1 column, in the table or in one of its groups.
 _OF_FEW_VALUES = {
     Kind.TWO_VALUES,
@@ -36,6 +36,21 @@ _OF_FEW_VALUES = {
 }
 
 
+class Training(NamedTuple):
+    """The numbers that a detector is fitted on."""
+
+    values: Floats  # the tested columns, then those of the context
+    labels: list[Any]  # of the tested columns
+    members: Sequence[Any] = (slice(None),)  # the rows of each group
+    keys: Sequence[Any] = ()  # of each group; without keys, all the rows are one
+    counters: Collection[int] = ()  # their places among the columns of the context
+
+    @classmethod
+    def of(cls, table: Table, roles: Roles) -> "Training":
+        labels = [table.labels[j] for j in roles.tested]
+        return cls(roles.read(table, NUMERIC_REMEDY), labels, counters=roles.counters)
+
+
 class BaseDetector(OutlierMixin, BaseEstimator, ABC):
     """All that is asked of a fitted detector, it answers from its `Fit`."""
 
@@ -44,7 +59,7 @@ class BaseDetector(OutlierMixin, BaseEstimator, ABC):
     _positions: list[int]
     _context: dict[int, list[Any] | None]
     _left_out: dict[int, str]
-    _heaps: dict[int, str]  # by tested column
+    _heaps: dict[int, str]  # the repeated end values, by tested column
     _alpha: float  # before it was shared
     _fits: dict[str, Any]
 
@@ -209,9 +224,9 @@ class BaseDetector(OutlierMixin, BaseEstimator, ABC):
         sizes = np.abs(judged.describe(*cells)[judged.statistic_name])
         cells, flagged = cells[:, np.argsort(-sizes, kind="stable")], len(sizes)
         if near:
-            reach, furthest = judged.reach()
-            kept = (~judged.is_flagged & (reach >= 0)).nonzero()[0]
-            nearest = kept[np.argsort(-reach[kept], kind="stable")[:near]]
+            extremeness, furthest = judged.extremeness()
+            kept = (~judged.is_flagged & (extremeness >= 0)).nonzero()[0]
+            nearest = kept[np.argsort(-extremeness[kept], kind="stable")[:near]]
             cells = np.hstack([cells, [nearest, furthest[nearest]]])
         rows, columns = cells
         report = pd.DataFrame(
@@ -238,50 +253,43 @@ class BaseDetector(OutlierMixin, BaseEstimator, ABC):
             repeats far more than its neighbours, which may be a code or a cap.
         """
         self._check_fitted()
-        pd, lines = require("pandas", "summary()"), self._fitted().lines(self.columns_)
-        for i, pvalue in enumerate(lines["pvalue"]):
-            notes = [lines["note"][i]]
-            if pvalue <= self._alpha and not lines["n_outliers"][i]:
-                notes.insert(0, "significant by itself, but not at its share of alpha")
-            if "column" in lines:
-                notes.append(self._heaps.get(i % len(self.columns_), ""))
-            else:  # a line is about all the columns
-                notes += [
-                    f"{quote(self.columns_[j])}: {h}" for j, h in self._heaps.items()
-                ]
-            lines["note"][i] = "; ".join(filter(None, notes))
-        return self._index_summary(pd, self._with_untested(lines))
+        pd, fit = require("pandas", "summary()"), self._fitted()
+        lines = fit.lines(self.columns_)
+        lines["note"] = [
+            "; ".join(filter(None, self._remarks(fit, lines, i)))
+            for i in range(len(lines["note"]))
+        ]
+        if not fit.is_by_column:
+            return self._index_summary(pd, lines, labels=None)
+        roles = self._other_roles()
+        labels = [*self.columns_, *(self._labels[j] for j in roles)]
+        lines = _with_untested(lines, len(self.columns_), list(roles.values()))
+        return self._index_summary(pd, lines, labels)
 
-    def _index_summary(self, pd: Any, lines: dict[str, Any]) -> Any:
-        if "column" not in lines:
-            return pd.DataFrame(lines)
-        index = pd.Index(lines.pop("column"), name="column", tupleize_cols=False)
-        return pd.DataFrame(lines, index)
+    def _remarks(self, fit: Fit, lines: dict[str, Any], i: int) -> list[str]:
+        """The parts of the note on line `i` of a summary."""
+        remarks = [lines["note"][i]]
+        if lines["pvalue"][i] <= self._alpha and not lines["n_outliers"][i]:
+            remarks.insert(0, "significant by itself, but not at its share of alpha")
+        if fit.is_by_column:
+            return [*remarks, self._heaps.get(i % len(self.columns_), "")]
+        remarks += [f"{quote(self.columns_[j])}: {h}" for j, h in self._heaps.items()]
+        roles = self._other_roles().items()
+        return remarks + [f"{quote(self._labels[j])} {role}" for j, role in roles]
 
-    def _with_untested(self, lines: dict[str, Any]) -> dict[str, Any]:
-        """Add the columns that are not tested to a summary, with their roles."""
+    def _other_roles(self) -> dict[int, str]:
+        """What a summary says of the columns that are not tested, by position."""
         roles = dict.fromkeys(self._context, "context")
         roles |= {j: f"left out: {why}" for j, why in self._left_out.items()}
-        others = [
-            {"column": self._labels[j], "n": 0, "n_outliers": 0, "note": roles[j]}
-            for j in sorted(roles)
-        ]
-        if not others:
-            return lines
-        if "column" not in lines:  # a line is about all the columns
-            named = [f"{quote(each['column'])} {each['note']}" for each in others]
-            notes = ["; ".join(filter(None, [note, *named])) for note in lines["note"]]
-            return lines | {"note": notes}
-        # They come after the tested columns of each group.
-        groups = list(gen_batches(len(lines["note"]), len(self.columns_)))
-        return {
-            name: [
-                entry
-                for group in groups
-                for entry in (*own[group], *(each.get(name, np.nan) for each in others))
-            ]
-            for name, own in lines.items()
-        }
+        return dict(sorted(roles.items()))
+
+    def _index_summary(
+        self, pd: Any, lines: dict[str, Any], labels: list[Any] | None
+    ) -> Any:
+        """The lines are about the columns with these `labels`, or about whole rows."""
+        if labels is None:
+            return pd.DataFrame(lines)
+        return pd.DataFrame(lines, pd.Index(labels, name="column", tupleize_cols=False))
 
     def _judge(self, table: Table, warns: bool = True) -> Judgement:
         return self._fitted().judge(self._read(table, warns))
@@ -305,9 +313,12 @@ class BaseDetector(OutlierMixin, BaseEstimator, ABC):
         self.columns_, self.offset_ = [table.labels[j] for j in roles.tested], -1.0
         self._labels, self._alpha = table.labels, float(alpha)
         self._positions, self._context = roles.tested, roles.context
-        idle = [list(roles.context)[k] for k in fit.idle_context()]
-        self._left_out = roles.left_out | dict.fromkeys(idle, _NO_ROOM)
-        self._heaps, self._format = find_heaps(values[:, : len(roles.tested)]), FORMAT
+        unused = [list(roles.context)[k] for k in fit.unused_context()]
+        self._left_out = roles.left_out | dict.fromkeys(unused, _UNUSED_CONTEXT)
+        self._heaps, self._format = (
+            find_repeated_ends(values[:, : len(roles.tested)]),
+            FORMAT,
+        )
         self._keep(fit)
 
     def _check_fitted(self) -> None:
@@ -364,14 +375,8 @@ class Tester(BaseDetector):
     columns: Any
 
     @abstractmethod
-    def _fit_groups(
-        self,
-        values: Floats,
-        labels: list[Any],
-        members: Sequence[Any],
-        keys: Sequence[Any],
-    ) -> Fit:
-        """Fit the rows in each of `members`, and warn. Without `keys`, there is one."""
+    def _fit_groups(self, data: Training) -> Fit:
+        """Fit each group of rows, and warn."""
 
     def _choose(self, table: Table, without: Collection[int]) -> Roles:
         """Give roles to the columns, but for some."""
@@ -403,11 +408,27 @@ class Tester(BaseDetector):
         table = read_table(X)
         roles = self._choose(table, without=())
         self._check_y(y, table, roles)
-        values = roles.read(table, NUMERIC_REMEDY)
-        labels = [table.labels[j] for j in roles.tested]
-        fit = self._fit_groups(values, labels, [slice(None)], keys=())
-        self._remember(table, roles, values, fit, self.alpha)
+        data = Training.of(table, roles)
+        self._remember(table, roles, data.values, self._fit_groups(data), self.alpha)
         return self
+
+
+def _with_untested(
+    lines: dict[str, Any], width: int, notes: list[str]
+) -> dict[str, Any]:
+    """Add a line with each of these `notes` after the `width` lines of each group."""
+    if not notes:
+        return lines
+    others = [{"n": 0, "n_outliers": 0, "note": note} for note in notes]
+    groups = list(gen_batches(len(lines["note"]), width))
+    return {
+        name: [
+            entry
+            for group in groups
+            for entry in (*own[group], *(each.get(name, np.nan) for each in others))
+        ]
+        for name, own in lines.items()
+    }
 
 
 def read_table(X: Any) -> Table:
@@ -431,23 +452,18 @@ def tested_positions(detector: BaseDetector) -> list[int]:
     return detector._positions
 
 
-def warn_of_table(
-    notes: list[Note],
-    values: Floats,
-    labels: list[Any],
-    keys: Sequence[Any],
-    **wording: Any,
-) -> None:
+def warn_of_table(notes: list[Note], data: Training, **wording: Any) -> None:
     """Warn, but not that a 0/1 column has few values: its owner knows."""
 
     def is_binary(j: int) -> bool:
-        counts = [np.count_nonzero(values[:, j] == each) for each in (0, 1)]
-        return all(counts) and sum(counts) == np.count_nonzero(~np.isnan(values[:, j]))
+        x = data.values[:, j]
+        counts = [np.count_nonzero(x == each) for each in (0, 1)]
+        return all(counts) and sum(counts) == np.count_nonzero(~np.isnan(x))
 
     noted = {note.column for note in notes if note.kind in _OF_FEW_VALUES}
     binary = {j for j in noted if j is not None and is_binary(j)}
     notes = [n for n in notes if not (n.column in binary and n.kind in _OF_FEW_VALUES)]
-    warn_of(notes, labels, keys, **wording)
+    warn_of(notes, data.labels, data.keys, **wording)
 
 
 def read_labels(y: Any, n_rows: int) -> Bools | None:

@@ -1,19 +1,17 @@
 """The five tests, as scikit-learn outlier detectors."""
 
 from abc import abstractmethod
-from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from .._arrays import Floats
 from .._column.column_fit import ColumnFit
 from .._column.judgement import Fit
 from .._column.run import fit_in_groups
 from .._column.settings import Column, Settings
+from .._distributions.baselines import Baseline
 from .._docstrings import document
-from .._laws.baselines import Baseline
 from .._options import check_choice
 from .._procedures.base import Procedure
 from .._procedures.bolshev import Bolshev
@@ -23,7 +21,7 @@ from .._procedures.hawkins import Hawkins
 from .._procedures.likelihood_rule import bp_with_rule
 from .._procedures.rosner import Rosner
 from .._reading.columns import per_column, read_resolutions
-from .base_detector import Tester, warn_of_table
+from .base_detector import Tester, Training, warn_of_table
 
 
 class ColumnDetector(Tester):
@@ -51,13 +49,13 @@ class ColumnDetector(Tester):
     def _procedure(self, baseline: Baseline, n: int) -> Procedure:
         """The test for samples of size `n`, with this detector's own options."""
 
-    def _fit_groups(
-        self,
-        values: Floats,
-        labels: list[Any],
-        members: Sequence[Any],
-        keys: Sequence[Any],
-    ) -> ColumnFit:
+    def _fit_groups(self, data: Training) -> ColumnFit:
+        values, labels, members, keys = (
+            data.values,
+            data.labels,
+            data.members,
+            data.keys,
+        )
         check_choice("correction", self.correction, ("bonferroni", None))
         settings = Settings(self._procedure, self.alpha, self.alternative)
         if self.correction:
@@ -79,7 +77,7 @@ class ColumnDetector(Tester):
                 f"No column of X has the {settings.fewest} usable values that are "
                 f"needed (n_samples={len(values)}). {settings.too_few_remedy}"
             )
-        warn_of_table(fit.notes, values, labels, keys, takes_any=settings.takes_any)
+        warn_of_table(fit.notes, data, takes_any=settings.takes_any)
         return fit
 
     def _restore(self, state: dict[str, Any]) -> ColumnFit:

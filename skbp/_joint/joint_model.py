@@ -1,39 +1,34 @@
 """Odd combinations: fit the clean rows, then test every row's distance from them."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import linalg, special
 
 from .._arrays import Bools, Floats, take
 from .._column.choice import fit_scores
-from .._column.column_fit import ColumnFit, Steps
 from .._column.description import describe
-from .._column.doubts import doubt_flags
-from .._column.judgement import DistanceLaw, Panel
+from .._column.diagnostics import FlaggedFit, diagnose_flags
+from .._column.judgement import ChiDistribution, Panel
 from .._column.run import fit_columns
 from .._column.settings import Column, Settings
+from .._column.verdict import Steps, Verdict, entries
+from .._distributions.families import ANY, FAMILIES, Family
 from .._estimates import mcd
 from .._estimates.concentration import FILL
 from .._estimates.mcd import Ellipsoid
-from .._laws.families import ANY, FAMILIES, Family
 from .._notes import Kind, Note
 from .._procedures.bp import BP
 from .._reading.columns import is_per_column, per_column
-from .._rows.complete_rows import (
-    Rows,
-    ScaledModel,
-    agreeing,
-    note_columns,
-    parting_range,
-    settle,
-)
+from .._rows.complete_rows import Rows, ScaledModel, note_columns, prepare_rows
+from .._rows.last_fit import consistent_pvalue, parting_range, refit_without_flagged
 from .._rows.row_fit import ByModel, Measured
 
 _SMALLEST_TAIL = 1e-300
+# The weight of a cell's own distance from the centre, when a cell is to be blamed.
 _TIE_BREAK = 1e-3
 _NORMAL = FAMILIES["normal"]
 
@@ -49,6 +44,11 @@ class JointModel(ScaledModel):
     fitted_rows: int
 
     statistic_name = "distance"
+    verdict_class = Verdict
+
+    @property
+    def is_distribution_free(self) -> bool:
+        return self.family == ANY.name
 
     @property
     def ellipsoid(self) -> Ellipsoid:
@@ -70,9 +70,9 @@ class JointModel(ScaledModel):
         precision = whitener @ whitener.T
         predicted, variances = mcd.predict_cells(offsets, precision)
         # In an exact relation all cells are equally wrong. Then the furthest is blamed.
-        surprise = np.log1p((offsets - predicted) ** 2 / variances)
-        surprise += _TIE_BREAK * np.log1p(np.abs(offsets))
-        worst = np.nan_to_num(surprise, nan=-1).argmax(axis=1)[:, None]
+        blame = np.log1p((offsets - predicted) ** 2 / variances)
+        blame += _TIE_BREAK * np.log1p(np.abs(offsets))
+        worst = np.nan_to_num(blame, nan=-1).argmax(axis=1)[:, None]
         expected = take(predicted, worst)
         if (huge := np.abs(take(offsets, worst)[:, 0]) > FILL**0.5).any():
             # Such a cell cancels in its own prediction, and takes the digits with it.
@@ -89,14 +89,15 @@ class JointModel(ScaledModel):
         tails = mcd.tail_outside(
             self.distances(values) ** 2, self.fitted_rows, self.ellipsoid.rank
         )
-        return fit_scores([(_normal_scores(tails), self.law, 0, 1)])
+        family = ANY if self.is_distribution_free else _NORMAL
+        return fit_scores([(_normal_scores(tails), family, 0, 1)])
 
     @classmethod
     def panel(cls, judged: ByModel, test: int, labels: Sequence[Any]) -> Panel:
         panel, model = judged.statistic_panel(test, None, "distance"), judged.model
-        if not isinstance(model, JointModel) or model.law == ANY:
+        if not isinstance(model, JointModel) or model.is_distribution_free:
             return panel
-        return replace(panel, law=DistanceLaw(model.ellipsoid.rank))
+        return replace(panel, distribution=ChiDistribution(model.ellipsoid.rank))
 
     def in_data_units(self) -> tuple[Floats, Floats]:
         """Return the centre and the covariance, with NaN for columns set aside."""
@@ -130,105 +131,151 @@ def prepare_joint(
     values: Floats, labels: Sequence[Any], families: Sequence[Family]
 ) -> Rows:
     is_log = np.array([family.log for family in families])
-    return Rows(values, labels, is_log, has_target=False)
+    return prepare_rows(values, labels, is_log, has_target=False)
+
+
+class _Tested(NamedTuple):
+    """The test of the distances from the robust fit.
+
+    Its marks are for the complete rows, followed by the rows with gaps.
+    """
+
+    robust: Ellipsoid
+    pvalue: float
+    flagged: Bools
+    left_out: Bools  # of the last fit, whether flagged or not
+    notes: list[Note]
+    bound: float = np.inf  # on the distance, if the test itself gives one
+    steps: Callable[[], Steps] = Steps.none
 
 
 def fit_joint(
     rows: Rows, alpha: float, families: Sequence[Family]
 ) -> tuple[JointModel, Floats]:
     """Return the model, and each row's distance."""
-    is_lawless, used = families[0] == ANY, rows.is_checked
+    used = rows.is_checked
     # Rows with gaps are judged, but not fitted. They follow the complete ones.
     z = np.vstack([rows.z[:, used], rows.with_gaps[:, used]])
-    gaps = np.arange(len(rows.with_gaps))
     noise, notes = _noise(rows)
-    blurred = rows.z[:, used] + noise[rows.copy_of]
-    flagged = left_out = np.arange(len(z)) >= len(rows.z)
+    jittered = rows.z[:, used] + noise[rows.copy_of]
     if rows.untested:
-        notes.append(Note(Kind.NO_MEASUREMENT))
-        robust = Ellipsoid.of(blurred, np.zeros(used.sum()))
-        test = ColumnFit.of(1, _NORMAL, pvalue=1.0)
-        flagged = np.zeros(len(z), dtype=bool)
+        tested = _leave_untested(jittered, len(z))
     else:
-        searched, fitted = (used.cumsum() - 1)[rows.searched], blurred[rows.is_first]
-        subset, robust = mcd.clean_rows(fitted, searched, rows.least_gaps()[used])
-        judged = z[np.append(rows.is_first, gaps >= 0)]
-        squared = robust.squared_distances(judged, int(subset.sum()))
-        if is_lawless:
-            test, flagged = _test_by_tail(np.sqrt(squared), alpha)
-            notes += [
-                Note(Kind.ROWS_STAND_APART)
-                for note in test.notes
-                if note.kind is Kind.STANDS_APART
-            ]
-            # Without a law, the rows that the robust fit left out stay out.
-            left_out = np.append(~subset[rows.copy_of], gaps >= 0)
-        else:
-            test, flagged = _test_by_law(squared, subset, robust.rank, alpha)
-        if (exact := _note_exact_fit(rows, robust)) is not None:
-            notes += exact
-        elif flagged.any() and not is_lawless:
-            # The fit, and so the law, is of the blurred rows.
-            squared = robust.squared_distances(fitted, int(subset.sum()))
-            if _is_doubtful(_tails(squared, subset, robust.rank), alpha):
-                notes.append(Note(Kind.MODEL_MISFIT, detail="distances"))
-        flagged = flagged[np.append(rows.copy_of, len(subset) + gaps)]
-
-    def distances_of(subset: Bools) -> Floats:
-        if not used.any():
-            return np.full(len(z), np.nan)
-        fit = robust.refit(blurred[subset[: len(blurred)]])
-        return np.sqrt(fit.squared_distances(z, int(subset.sum())))
-
-    # The last fit is without the flagged rows, and the bound is that of its distances.
-    flagged, subset, distances = settle(flagged, left_out, distances_of)
-    fit, m = robust.refit(blurred[subset[: len(blurred)]]), int(subset.sum())
-    n, critical = int(np.count_nonzero(~np.isnan(distances))), test.upper[0]
-    if np.isinf(critical):
-        level = -np.expm1(np.log1p(-alpha) / max(n, 1))
-        critical = float(np.sqrt(mcd.cut_outside(level, m, fit.rank)))
-        headline = np.nanmax(distances, initial=0), critical
-        test = replace(test, steps=partial(Steps.none, headline))
-    _, upper = parting_range(-np.inf, critical, distances, flagged)
-    verdict = ColumnFit.of(
-        1,
-        ANY if is_lawless else _NORMAL,
-        n=n,
-        n_outliers=int(flagged.sum()),
-        pvalue=agreeing(float(test.pvalue[0]), alpha, flagged),
-        location=0.0,
-        scale=1.0,
-        upper=upper,
-        alone_upper=upper,
-    )
-    untested = {0: rows.untested} if rows.untested else {}
+        tested = _test(rows, z, jittered, alpha, families[0] == ANY)
+    last = _last_fit(tested, z, jittered)
     model = JointModel(
-        test=replace(verdict, untested=untested, steps=test.steps),
+        test=_verdict(tested, last, alpha, rows.untested),
+        flagged_rows=rows.in_table_order(last.flagged) == 1,
         is_log=rows.is_log,
         origin=rows.origin,
         unit=rows.unit,
         set_aside=rows.set_aside,
-        notes=rows.notes + notes,
+        notes=rows.notes + notes + tested.notes,
         used=used,
-        centre=fit.centre,
-        covariance=fit.covariance,
-        flat=fit.flat,
-        rounding=fit.rounding,
-        fitted_rows=m,
+        centre=last.fit.centre,
+        covariance=last.fit.covariance,
+        flat=last.fit.flat,
+        rounding=last.fit.rounding,
+        fitted_rows=last.fitted_rows,
         family=" and ".join(sorted({family.name for family in families})),
     )
-    return model, rows.in_table_order(distances)
+    return model, rows.in_table_order(last.distances)
+
+
+def _leave_untested(complete: Floats, n: int) -> _Tested:
+    return _Tested(
+        robust=Ellipsoid.of(complete, np.zeros(complete.shape[1])),
+        pvalue=1.0,
+        flagged=np.zeros(n, dtype=bool),
+        left_out=np.arange(n) >= len(complete),
+        notes=[Note(Kind.NO_MEASUREMENT)],
+    )
+
+
+def _test(
+    rows: Rows, z: Floats, jittered: Floats, alpha: float, is_distribution_free: bool
+) -> _Tested:
+    """Fit the majority of the rows, and test each distinct row's distance from them."""
+    used, fitted = rows.is_checked, jittered[rows.is_first]
+    searched = (used.cumsum() - 1)[rows.searched]
+    subset, robust = mcd.clean_rows(fitted, searched, rows.least_gaps()[used])
+    has_gaps = np.ones(len(rows.with_gaps), dtype=bool)
+    judged = z[np.append(rows.is_first, has_gaps)]
+    squared = robust.squared_distances(judged, int(subset.sum()))
+    # Each row of `z` takes the label of its equal among the judged rows.
+    equal = np.append(rows.copy_of, np.arange(len(subset), len(judged)))
+    exact = _note_exact_fit(rows, robust)
+    if is_distribution_free:
+        # No distribution vouches for the rows that the robust fit left out.
+        left_out = np.append(~subset[rows.copy_of], has_gaps)
+        tested = _test_by_tail(np.sqrt(squared), alpha, robust, left_out)
+        notes = tested.notes + (exact or [])
+        return tested._replace(flagged=tested.flagged[equal], notes=notes)
+
+    pvalues, notes = _pvalues(_tails(squared, subset, robust.rank)), exact or []
+    if exact is None and (pvalues <= alpha).any():
+        # The jittered rows were fitted, so it is their distances that must be normal.
+        squared = robust.squared_distances(fitted, int(subset.sum()))
+        if _is_misfit(_tails(squared, subset, robust.rank), alpha):
+            notes.append(Note(Kind.MODEL_MISFIT, detail="distances"))
+    left_out = np.arange(len(z)) >= len(rows.z)
+    return _Tested(robust, np.nanmin(pvalues), pvalues[equal] <= alpha, left_out, notes)
+
+
+class _LastFit(NamedTuple):
+    fit: Ellipsoid
+    fitted_rows: int
+    distances: Floats
+    flagged: Bools
+
+
+def _last_fit(tested: _Tested, z: Floats, jittered: Floats) -> _LastFit:
+    """Fit again without the flagged rows. The bound will be on these distances."""
+
+    def refit(subset: Bools) -> Ellipsoid:
+        return tested.robust.refit(jittered[subset[: len(jittered)]])
+
+    def distances_of(subset: Bools) -> Floats:
+        if not z.shape[1]:
+            return np.full(len(z), np.nan)
+        return np.sqrt(refit(subset).squared_distances(z, int(subset.sum())))
+
+    flagged, subset, distances = refit_without_flagged(
+        tested.flagged, tested.left_out, distances_of
+    )
+    return _LastFit(refit(subset), int(subset.sum()), distances, flagged)
+
+
+def _verdict(tested: _Tested, last: _LastFit, alpha: float, untested: str) -> Verdict:
+    n = int(np.count_nonzero(~np.isnan(last.distances)))
+    critical, steps = tested.bound, tested.steps
+    if np.isinf(critical):
+        level = -np.expm1(np.log1p(-alpha) / max(n, 1))
+        squared = mcd.cut_outside(level, last.fitted_rows, last.fit.rank)
+        critical = float(np.sqrt(squared))
+        steps = partial(Steps.none, (np.nanmax(last.distances, initial=0), critical))
+    return Verdict(
+        **entries(
+            n=n,
+            n_outliers=int(last.flagged.sum()),
+            pvalue=consistent_pvalue(float(tested.pvalue), alpha, last.flagged),
+            lower=-np.inf,
+            upper=parting_range(-np.inf, critical, last.distances, last.flagged)[1],
+        ),
+        untested={0: untested} if untested else {},
+        steps=steps,
+    )
 
 
 def _noise(rows: Rows) -> tuple[Floats, list[Note]]:
-    """`Rows.blur` for all the checked columns. A total gets the noise of its parts."""
+    """`Rows.jitter` for the checked columns. A total gets the noise of its parts."""
     if rows.untested:
         return np.zeros((rows.is_first.sum(), rows.is_checked.sum())), []
-    noise, notes = rows.blur(rows.searched)
+    noise, notes = rows.jitter(rows.searched)
     if not noise.any():
         return np.zeros((len(noise), rows.is_checked.sum())), notes
     z = np.column_stack([np.ones(len(rows.z)), rows.z])
-    z /= np.linalg.norm(z, axis=1, keepdims=True)  # no row may outweigh another
+    z /= np.linalg.norm(z, axis=1, keepdims=True)  # No row may outweigh another.
     basis = z[:, np.append(0, rows.searched + 1)]
     parts = np.linalg.lstsq(basis, z[:, 1:], rcond=None)[0]
     return noise @ parts[1:, rows.is_checked], notes
@@ -264,33 +311,36 @@ def _pvalues(tails: Floats) -> Floats:
         return np.maximum(-np.expm1(n * np.log1p(-tails)), _SMALLEST_TAIL)
 
 
-def _test_by_law(
-    squared: Floats, subset: Bools, p: int, alpha: float
-) -> tuple[ColumnFit, Bools]:
-    pvalues = _pvalues(_tails(squared, subset, p))
-    return ColumnFit.of(1, _NORMAL, pvalue=np.nanmin(pvalues)), pvalues <= alpha
-
-
-def _test_by_tail(distances: Floats, alpha: float) -> tuple[ColumnFit, Bools]:
+def _test_by_tail(
+    distances: Floats, alpha: float, robust: Ellipsoid, left_out: Bools
+) -> _Tested:
     """Rows with a fill value are flagged however many they are."""
     is_fill, settings = distances > FILL, Settings(BP, alpha, "greater")
     others = np.where(is_fill, np.nan, distances)[:, None]
     test = fit_columns(others, [Column(None, ANY, "auto")], settings)
-    pvalue = np.nan_to_num(test.pvalue, nan=1) * (not is_fill.any())
-    test = replace(test, upper=np.minimum(test.upper, FILL), pvalue=pvalue)
-    return test, distances > test.upper
+    pvalue = np.nan_to_num(test.pvalue[0], nan=1) * (not is_fill.any())
+    bound = min(test.upper[0], FILL)
+    stands_apart = any(note.kind is Kind.STANDS_APART for note in test.notes)
+    notes = [Note(Kind.ROWS_STAND_APART)] if stands_apart else []
+    return _Tested(
+        robust, pvalue, distances > bound, left_out, notes, bound, test.steps
+    )
 
 
 def _normal_scores(tails: Floats) -> Floats:
-    """Values that are standard normal if the distances follow their law."""
+    """Values that are standard normal if the distances follow their distribution."""
     return -special.ndtri(tails.clip(_SMALLEST_TAIL, 1 - 1e-15))
 
 
-def _is_doubtful(tails: Floats, alpha: float) -> bool:
+def _is_misfit(tails: Floats, alpha: float) -> bool:
+    """Run a column's diagnostics on the normal scores of the distances."""
     count = int((_pvalues(tails) <= alpha).sum())
     scores = np.sort(_normal_scores(tails))[None]
     if not count or scores[0, 0] == scores[0, max(len(tails) - count - 1, 0)]:
         return bool(count)
-    known = {"location": 0.0, "scale": 1.0, "upper": scores[0, -count]}
-    fit, only = ColumnFit.of(1, _NORMAL, n_outliers=count, **known), np.ones(1, bool)
-    return bool(doubt_flags(describe(scores), only, _NORMAL, fit, 0 * fit.n, [_NORMAL]))
+    fit = FlaggedFit(
+        **entries(location=0.0, scale=1.0, lower=-np.inf, upper=scores[0, -count]),
+        flagged=np.array([[0], [count]]),
+    )
+    only = np.ones(1, dtype=bool)
+    return bool(diagnose_flags(describe(scores), only, _NORMAL, fit, [_NORMAL]))

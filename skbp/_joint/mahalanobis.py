@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 
 from .._arrays import Floats
-from .._column.judgement import DistanceLaw, Panel
+from .._column.judgement import ChiDistribution, Panel
 from .._column.result import OutlierTestResult, check_match
+from .._distributions.families import ANY
 from .._docstrings import document
-from .._laws.families import ANY
+from .._estimators.base_detector import Training
 from .._options import check_between
 from .._reading.frames import Table, count_rows
 from .._rows.row_detector import RelationDetector, verdict_of
@@ -31,10 +32,12 @@ class MahalanobisResult(OutlierTestResult):
 
     def _panel(self, x: Any) -> Panel:
         check_match(x is None or count_rows(x) == len(self.distances))
-        law = DistanceLaw(int((~np.isnan(self.center)).sum()))
-        has_law = self.family != ANY.name and not self.untested
+        distribution = ChiDistribution(int((~np.isnan(self.center)).sum()))
+        has_distribution = self.family != ANY.name and not self.untested
         panel = self._panel_of(self.distances, "distance")
-        return replace(panel, law=law if has_law else None, is_log=False)
+        return replace(
+            panel, distribution=distribution if has_distribution else None, is_log=False
+        )
 
 
 @document
@@ -92,7 +95,13 @@ def mahalanobis_test(
     shown[0, flagged] = np.fromiter(labels, dtype=object)[blamed]
     shown[1:, flagged] = values[flagged, blamed], measured.expected[:, 0]
     return MahalanobisResult(
-        **verdict_of(model, labels, distances, table.index, list(shown)),
+        **verdict_of(
+            model, labels, distances, distances.copy(), table.index, list(shown)
+        ),
+        # A distance needs no standardizing, so it is its own z-score.
+        location=0.0,
+        scale=1.0,
+        _family_spec="any" if model.is_distribution_free else "normal",
         method="Mahalanobis test",
         alpha=alpha,
         alternative="greater",
@@ -154,8 +163,9 @@ class MahalanobisDetector(RelationDetector):
         self.alpha = alpha
         self.columns = columns
 
-    def _prepare(self, values: Floats, labels: list[Any]) -> Any:
-        return prepare_joint(values, labels, read_joint_families(self.family, labels))
+    def _prepare(self, values: Floats, data: Training) -> Any:
+        families = read_joint_families(self.family, data.labels)
+        return prepare_joint(values, data.labels, families)
 
     def _test(self, prepared: Any, alpha: float) -> JointModel:
         families = read_joint_families(self.family, prepared.labels)

@@ -173,7 +173,10 @@ class OutlierDisplay:
                 "kind='expected' is for CellDetector and series_test. Use 'index' here."
             )
         panels = self._panels
-        if kind in ("qq", "hist"):  # these show a law, which only the errors follow
+        if kind in (
+            "qq",
+            "hist",
+        ):  # these show a distribution, which only the errors follow
             panels = [each.standardized or each for each in panels]
         count = len(self._panels)
         axes = self._new_axes() if ax is None else np.ravel(ax)

@@ -10,18 +10,19 @@ from scipy import special
 from .._arrays import Bools, Floats, Ints
 from .._column.description import describe
 from .._column.judgement import Panel
-from .._laws.families import logarithm
-from .._notes import count_outliers
+from .._distributions.families import logarithm
+from .._notes import NO_FAMILY, count_outliers
 from .._options import require
 
 _LEGIBLE = 1.5  # how far the view may grow for a bound or an outlier, in its own widths
 _PAD = 1 / 8
 _EDGE = 0.03  # where an arrowhead stands, as a share of the view
-_HISTOGRAM_REACH = 12  # in interquartile ranges; further out, bars are too low to see
+_HISTOGRAM_WIDTH = 12  # in interquartile ranges; further out, bars are too low to see
 _MOST_POINTS = 4000  # drawn one by one
-_CELLS = 150  # a side; of more points, one is drawn in each cell
+# Of more points, one is drawn in each square of a grid with so many a side.
+_PIXELS = 150
 _CROWDED = 2000  # from here, kept points are small
-_QUANTILES = 1000  # read from the law; more are interpolated
+_QUANTILES = 1000  # read from the distribution; more are interpolated
 _LONGEST_NAME = 40
 _KEPT, _ALONE, _GROUPED = "#4477aa", "#cc3311", "#ee7733"
 _STYLES: dict[str, dict[str, Any]] = {
@@ -68,12 +69,12 @@ def view_of(panel: Panel, is_histogram: bool) -> View:
     ):
         bounds = bounds[bounds > -_PAD * width]
     for others in (bounds, y):
-        reach = _LEGIBLE * (high - low or width)
-        shown = others[(others > low - reach) & (others < high + reach)]
+        margin = _LEGIBLE * (high - low or width)
+        shown = others[(others > low - margin) & (others < high + margin)]
         low, high = shown.min(initial=low), shown.max(initial=high)
     if is_histogram and third > first:
-        reach = _HISTOGRAM_REACH * (third - first)
-        low, high = max(low, first - reach), min(high, third + reach)
+        margin = _HISTOGRAM_WIDTH * (third - first)
+        low, high = max(low, first - margin), min(high, third + margin)
     pad = _PAD * (high - low or width)
     low, high = even.unflatten([low - pad, high + pad])
     return View(low, high, panel.is_log)
@@ -163,10 +164,12 @@ def draw_qq(panel: Panel, ax: Any, view: View) -> None:
     if n:
         odds = special.logit(np.arange(0.5, n) / n)
         knots = odds if n <= _QUANTILES else np.linspace(odds[0], odds[-1], _QUANTILES)
-        quantile = special.ndtri if panel.law is None else panel.law.quantile
+        quantile = (
+            special.ndtri if panel.distribution is None else panel.distribution.quantile
+        )
         expected[order] = np.interp(odds, knots, quantile(special.expit(knots)))
     _points(panel, ax, view, expected)
-    if panel.law is None or not n:
+    if panel.distribution is None or not n:
         ax.set(xlabel="normal quantile, for reference")
         return
     line = np.quantile(expected[order], np.linspace(0, 1, 50))
@@ -196,8 +199,8 @@ def draw_hist(panel: Panel, ax: Any, view: View) -> None:
             color=_ALONE,
             alpha=0.6,
         )
-    if panel.law is not None:
-        expected = np.diff(panel.law.cdf(edges)) * np.isfinite(y).sum()
+    if panel.distribution is not None:
+        expected = np.diff(panel.distribution.cdf(edges)) * np.isfinite(y).sum()
         middles = view.unflatten(
             (view.flatten(edges[1:]) + view.flatten(edges[:-1])) / 2
         )
@@ -284,9 +287,9 @@ def _thin(places: Floats, heights: Floats) -> Ints:
     if len(places) <= _MOST_POINTS:
         return np.arange(len(places))
     across, up = (
-        np.rint((v - v.min()) / (np.ptp(v) or 1) * _CELLS) for v in (places, heights)
+        np.rint((v - v.min()) / (np.ptp(v) or 1) * _PIXELS) for v in (places, heights)
     )
-    return np.unique(across * (_CELLS + 1) + up, return_index=True)[1]
+    return np.unique(across * (_PIXELS + 1) + up, return_index=True)[1]
 
 
 def _label_off_scale(
@@ -346,7 +349,7 @@ def _frame(panel: Panel, ax: Any, view: View, axis: str) -> None:
 
 
 def _title(panel: Panel) -> str:
-    family = "no law assumed" if panel.family == "any" else panel.family
+    family = NO_FAMILY if panel.family == "any" else panel.family
     verdict = f"{count_outliers(int(panel.flagged.sum()))} ({family})"
     if panel.untested:
         verdict = f"not tested: {panel.untested}"

@@ -7,7 +7,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from .._arrays import Bools, Floats, Ints, Side
-from .._laws.baselines import Baseline
+from .._distributions.baselines import Baseline
 from .._notes import Kind
 
 # Distances this close are one distance, whatever a change of units did to them.
@@ -18,22 +18,22 @@ SMALLEST_SCALE = 1e-50  # keeps the z-scores of prepared values finite
 
 @dataclass(frozen=True)
 class Sample:
-    """Sorted samples of one size, a row each, with their estimates."""
+    """A block of sorted samples of one size, with their estimates."""
 
     values: Floats  # what estimates are made from
-    tested: Floats  # what is judged: rounded values get the benefit of the doubt
+    tested: Floats  # what is judged: rounded values move half a step inward
     location: Floats
     scale: Floats
     memo: dict[str, Any] = field(default_factory=dict)  # a procedure's own working
 
-    def select(self, rows: Bools) -> "Sample":
-        if rows.all():
+    def select(self, chosen: Bools) -> "Sample":
+        if chosen.all():
             return self
         return Sample(
-            values=self.values[rows],
-            tested=self.tested[rows],
-            location=self.location[rows],
-            scale=self.scale[rows],
+            values=self.values[chosen],
+            tested=self.tested[chosen],
+            location=self.location[chosen],
+            scale=self.scale[chosen],
         )
 
     def ends(self, depth: int) -> tuple[Floats, Floats]:
@@ -78,9 +78,9 @@ class Selection(NamedTuple):
 class Procedure(ABC):
     """A test for samples of size `n` from `baseline`.
 
-    Procedures are hashable, and equal ones share their null laws. A *score* is an
-    increasing function of the evidence against "no outliers", chosen so that the
-    log of its null tail probability is concave or straight: extending that as a
+    Procedures are hashable, and equal ones share their null distributions. A *score* is
+    an increasing function of the evidence against "no outliers". It is chosen so that
+    the log of its null tail probability is concave or straight. Extending that as a
     line then errs on the safe side.
     """
 
@@ -90,11 +90,6 @@ class Procedure(ABC):
     title: ClassVar[str]
     fewest: ClassVar[int] = 5  # values that it can test
     largest_simulated: ClassVar[int] = 501  # beyond this size, a shortcut is used
-
-    @property
-    def table(self) -> str | None:
-        """The name of the shipped tables for the named baselines, if any."""
-        return None
 
     @property
     def depth(self) -> int:
@@ -113,7 +108,7 @@ class Procedure(ABC):
 
     @property
     def asymptotic(self) -> bool:
-        """Whether `limit_pvalue` stands in for the exact null law."""
+        """Whether `limit_pvalue` stands in for the exact null distribution."""
         return False
 
     @property
@@ -132,11 +127,11 @@ class Procedure(ABC):
 
     @abstractmethod
     def estimate(self, values: Floats) -> tuple[Floats, Floats]:
-        """Location and scale of each sorted row."""
+        """Location and scale of each sorted sample."""
 
     @abstractmethod
     def score(self, sample: Sample, side: Side) -> Floats:
-        """The evidence in each row."""
+        """The evidence in each sample."""
 
     @abstractmethod
     def classify(self, sample: Sample, side: Side, threshold: float) -> Selection:
@@ -144,7 +139,7 @@ class Procedure(ABC):
 
     @abstractmethod
     def steps(self, sample: Sample, side: Side, threshold: float) -> dict[str, Floats]:
-        """The working for the first row: `statistic` and `critical_value` by step."""
+        """The first sample's working: `statistic` and `critical_value` by step."""
 
     @abstractmethod
     def headline(self, steps: dict[str, Floats]) -> tuple[float, float]:
@@ -181,5 +176,5 @@ def sinh(score: Any) -> Floats:
 
 
 def last_true(marks: Bools) -> Ints:
-    """The position, from 1, of the last True in each row; 0 if there is none."""
+    """The position, from 1, of the last True along the last axis; 0 if none."""
     return np.where(marks, np.arange(1, marks.shape[1] + 1), 0).max(axis=1)

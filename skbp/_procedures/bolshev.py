@@ -15,7 +15,7 @@ class Bolshev(NormalTheory):
     title = "Bolshev test"
 
     def estimate(self, values: Floats) -> tuple[Floats, Floats]:
-        return fit_normal(values)  # Thompson's law needs the divisor n
+        return fit_normal(values)  # Thompson's distribution needs the divisor n.
 
     def score(self, sample: Sample, side: Side) -> Floats:
         return -self._log_ratios(sample, side).min(axis=1)

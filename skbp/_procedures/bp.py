@@ -31,10 +31,6 @@ class BP(Procedure):
         check_choice("calibration", self.calibration, ("exact", "asymptotic"))
 
     @property
-    def table(self) -> str:
-        return "bp"
-
-    @property
     def depth(self) -> int:
         return WINDOW
 
@@ -85,13 +81,13 @@ class BP(Procedure):
     def _walk(self, sample: Sample, side: Side, fifth: Floats) -> tuple[Ints, Floats]:
         """Remove one value a step while the fifth is significant; count them."""
         tail = self.baseline.tail(side)
-        for reach in depths(min(self.limit, self.n - WINDOW)):
-            ranked = sample.ranked(side, reach + WINDOW)
-            boundary = tail.zscore(fifth, self._size(side, np.arange(reach + 1)))
+        for deepest in depths(min(self.limit, self.n - WINDOW)):
+            ranked = sample.ranked(side, deepest + WINDOW)
+            boundary = tail.zscore(fifth, self._size(side, np.arange(deepest + 1)))
             goes_on = ranked[:, WINDOW - 1 :] > boundary
             goes_on[:, -1] = False
             removed = goes_on.argmin(axis=1)
-            if removed.max() < reach:
+            if removed.max() < deepest:
                 break
         return removed, ranked
 

@@ -24,10 +24,6 @@ class DaviesGather(Procedure):
             )
 
     @property
-    def table(self) -> str:
-        return f"davies_gather_{self.method}"
-
-    @property
     def depth(self) -> int:
         return 1
 

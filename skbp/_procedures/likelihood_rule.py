@@ -18,7 +18,7 @@ import numpy as np
 from scipy import special
 
 from .._arrays import Bools, Floats, Ints, Side, alike_ends, take
-from .._laws.baselines import Baseline
+from .._distributions.baselines import Baseline
 from .._options import check_choice
 from .base import Sample, Selection, depths, sinh
 from .bp import BP
@@ -63,13 +63,13 @@ class LikelihoodBP(BP):
     def _count(self, sample: Sample, side: Side) -> Ints:
         """Peel off groups while another is more likely than not."""
         count = np.zeros(len(sample.values), dtype=np.intp)
-        rows = np.arange(len(count))
+        columns = np.arange(len(count))
         for _ in range(_MOST_GROUPS):
-            peeled = count[rows]
+            peeled = count[columns]
             # Start without all that might be in the group: it inflates the scale.
             rarity = self._rarities(sample, side, peeled)
             group = (rarity >= _SET_ASIDE).sum(axis=1)
-            is_moving = np.ones(len(rows), dtype=bool)
+            is_moving = np.ones(len(columns), dtype=bool)
             for _ in range(_REFITS):
                 # A far value stays out of the fit, though its group may come later.
                 out = np.maximum(group, (rarity > _BORDERS[-1]).sum(axis=1))
@@ -80,20 +80,20 @@ class LikelihoodBP(BP):
                 is_moving = np.abs(group - before) > _SETTLED * self.n
                 if not is_moving.any():
                     break
-            count[rows] += group
-            goes_on = (group > 0) & (count[rows] < self.limit)
+            count[columns] += group
+            goes_on = (group > 0) & (count[columns] < self.limit)
             if not goes_on.any():
                 break
-            rows, sample = rows[goes_on], sample.select(goes_on)
+            columns, sample = columns[goes_on], sample.select(goes_on)
         return count
 
-    def _refit(self, sample: Sample, side: Side, count: Ints, rows: Bools) -> Sample:
-        """Estimate these rows again, without the `count` most extreme values."""
+    def _refit(self, sample: Sample, side: Side, count: Ints, columns: Bools) -> Sample:
+        """Estimate these columns again, without the `count` most extreme values."""
         low, high = sample.split(side, count)
         location, scale = sample.location.copy(), sample.scale.copy()
         stride = max(1, self.n // _REFIT_SIZE)
-        for start, stop, among in alike_ends(low[rows], high[rows], self.n):
-            alike = np.flatnonzero(rows)[among]
+        for start, stop, among in alike_ends(low[columns], high[columns], self.n):
+            alike = np.flatnonzero(columns)[among]
             rest = sample.values[alike, start + stride // 2 : stop : stride]
             if rest.shape[1] < self.fewest:
                 continue
@@ -125,9 +125,9 @@ class LikelihoodBP(BP):
         """Of the values after the peeled ones, as far in as a group may reach."""
         tail, size = self.baseline.tail(side), self._size(side, peeled[:, None])
         for depth in depths(self.limit):
-            reach = min(int(peeled.max()) + depth, self.limit)
-            ranks = np.minimum(peeled[:, None] + np.arange(depth), reach - 1)
-            z = take(sample.ranked(side, reach), ranks)
+            deepest = min(int(peeled.max()) + depth, self.limit)
+            ranks = np.minimum(peeled[:, None] + np.arange(depth), deepest - 1)
+            z = take(sample.ranked(side, deepest), ranks)
             rarity = np.clip(-tail.log_count(z, size), -_RAREST, _RAREST)
             within = int((rarity >= _BORDERS[0]).sum(axis=1).max())
             if within < depth:

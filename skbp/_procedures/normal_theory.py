@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from .._arrays import Floats
-from .._laws.baselines import NORMAL
+from .._distributions.baselines import NORMAL
 from .._options import is_number
 from .base import Procedure
 

@@ -12,7 +12,7 @@ from .base import TIE, Sample, Selection, last_true
 from .normal_theory import NormalTheory, thompson_isf, thompson_log_sf
 
 _FEW_LEFT = 15  # with so few values left at the last step, the formula is too bold
-_FEW_ROWS = 32  # under this, a loop over the rows beats NumPy
+_FEW_SAMPLES = 32  # For fewer samples than this, a Python loop over each beats NumPy.
 
 
 class _Path(NamedTuple):
@@ -63,8 +63,8 @@ class Rosner(NormalTheory):
         m = self.n - count
         # The z-score, against the values kept, at which one more value has R = lambda.
         r = self._lambda(threshold, side, m + 1)
-        room = np.maximum(m * m - (m + 1) * r * r, 1e-30)
-        alone = r * (m + 1) * np.sqrt((m - 1) / (m * room))
+        denominator = np.maximum(m * m - (m + 1) * r * r, 1e-30)
+        alone = r * (m + 1) * np.sqrt((m - 1) / (m * denominator))
         low = path.low[kept]
         # Two values have no R of their own.
         boundary = self._lambda(threshold, side, np.maximum(m, self.fewest))
@@ -126,14 +126,14 @@ class Rosner(NormalTheory):
             low = _peel(tested, sums, self.limit)
         else:
             low = np.tile(removed if side == "lower" else 0 * removed, (len(values), 1))
-        m, rows = self.n - removed, np.arange(len(values))[:, None]
-        mean = (sums[rows, low + m] - sums[rows, low]) / m
-        scatter = squares[rows, low + m] - squares[rows, low] - m * mean * mean
+        m, samples = self.n - removed, np.arange(len(values))[:, None]
+        mean = (sums[samples, low + m] - sums[samples, low]) / m
+        scatter = squares[samples, low + m] - squares[samples, low] - m * mean * mean
         deviation = np.sqrt(np.maximum(scatter, 0) / (m - 1))
         distance = np.where(
             np.diff(low) > 0,
-            (mean - tested[rows, low])[:, :-1],
-            (tested[rows, low + m - 1] - mean)[:, :-1],
+            (mean - tested[samples, low])[:, :-1],
+            (tested[samples, low + m - 1] - mean)[:, :-1],
         )
         statistic = distance / np.maximum(deviation[:, :-1], 1e-150)
         scores = self._step_scores(statistic, side)
@@ -151,8 +151,8 @@ def _outward_sums(values: Floats) -> Floats:
 
     No removed value ever enters the sum of those left, so nothing cancels.
     """
-    rows, n = values.shape
-    middle, sums = n // 2, np.zeros((rows, n + 1))
+    samples, n = values.shape
+    middle, sums = n // 2, np.zeros((samples, n + 1))
     np.cumsum(values[:, middle:], axis=1, out=sums[:, middle + 1 :])
     np.cumsum(-values[:, middle - 1 :: -1], axis=1, out=sums[:, middle - 1 :: -1])
     return sums
@@ -160,18 +160,20 @@ def _outward_sums(values: Floats) -> Floats:
 
 def _peel(tested: Floats, sums: Floats, steps: int) -> Ints:
     """Remove the value furthest from the mean, again and again; count the low ones."""
-    rows, n = tested.shape
-    if 1 < rows < _FEW_ROWS:
+    samples, n = tested.shape
+    if 1 < samples < _FEW_SAMPLES:
         pairs = zip(tested[:, None], sums[:, None], strict=True)
         return np.concatenate([_peel(*pair, steps) for pair in pairs])
     x: Any = np.pad(tested, ((0, 0), (0, 1))).ravel()
     total: Any = sums.ravel()
-    start: Any = np.arange(rows) * (n + 1)
-    if rows == 1:  # the same loop on Python numbers, which are far quicker one by one
+    start: Any = np.arange(samples) * (n + 1)
+    if (
+        samples == 1
+    ):  # the same loop on Python numbers, which are far quicker one by one
         x, total, start = memoryview(x), memoryview(total), 0
     path, first = [start], start
     for m in range(n, n - steps, -1):
         mean = (total[first + m] - total[first]) / m
         first = first + (mean - x[first] > (x[first + m - 1] - mean) * (1 + TIE))
         path.append(first)
-    return (np.array(path) - start).T.reshape(rows, -1)
+    return (np.array(path) - start).T.reshape(samples, -1)

@@ -86,6 +86,7 @@ class Table:
             range(X.shape[1]) if self.frame is None else self.frame.columns
         )
         self.is_pandas = self.index is not None
+        self._keys: dict[tuple[int, ...], tuple[list[Any], Ints]] = {}
         self.labels = list(X.columns if self.is_pandas else self._names)
 
     @classmethod
@@ -108,14 +109,18 @@ class Table:
         return as_list(self.column(j))
 
     @cached_property
-    def _are_plain_numbers(self) -> list[bool]:
-        """pandas is slow to hand out the columns of a wide table."""
+    def _numpy_kinds(self) -> list[str]:
+        """The NumPy kind of each pandas column that has one, and otherwise "O".
+
+        pandas is slow to hand out the columns of a wide table, so these are read at
+        once.
+        """
         types = self.native.dtypes if self.is_pandas else [None] * self.shape[1]
-        return [isinstance(each, np.dtype) and each.kind in "iuf" for each in types]
+        return [each.kind if isinstance(each, np.dtype) else "O" for each in types]
 
     def kind(self, j: int) -> str:
         """Say what a column holds: "numbers", "booleans", "labels" or "other"."""
-        if self._are_plain_numbers[j]:
+        if self._numpy_kinds[j] in "iuf":
             return "numbers"
         column = self.column(j)
         dtype = column.dtype
@@ -178,12 +183,9 @@ class Table:
         X, is_all = self.native, positions == list(range(self.shape[1]))
         if self.frame is None and X.dtype.kind in "biuf":
             return read_values(X if is_all else X[:, positions], "X")
-        if self.is_pandas:
-            part = X if is_all else X.iloc[:, positions]
-            types = set(part.dtypes)
-            if all(isinstance(t, np.dtype) and t.kind in "biuf" for t in types):
-                values = part.to_numpy(dtype=float)
-                return None if (np.abs(values) > LAST_EXACT).any() else values
+        if self.is_pandas and all(self._numpy_kinds[j] in "biuf" for j in positions):
+            values = (X if is_all else X.iloc[:, positions]).to_numpy(dtype=float)
+            return None if (np.abs(values) > LAST_EXACT).any() else values
         return None
 
     def keys(self, positions: Sequence[int]) -> tuple[list[Any], Ints]:
@@ -191,6 +193,11 @@ class Table:
 
         The key of several columns is a tuple.
         """
+        if (wanted := tuple(positions)) not in self._keys:
+            self._keys[wanted] = self._read_keys(wanted)
+        return self._keys[wanted]
+
+    def _read_keys(self, positions: Sequence[int]) -> tuple[list[Any], Ints]:
         columns = [self.entries(j) for j in positions]
         rows = columns[0] if len(columns) == 1 else list(zip(*columns, strict=True))
         try:

@@ -13,7 +13,7 @@ from .._notes import Kind, name_column, warn
 
 _KINDS = {"U": "text", "S": "text", "T": "text", "M": "dates", "m": "durations"}
 LAST_EXACT = 2**53  # the last integer that a float holds exactly
-_BLURRED = 8  # a spread of so few steps between floats has lost its digits
+_FEWEST_FLOAT_STEPS = 8  # a spread of so few steps between floats has lost its digits
 
 
 class NotNumericError(TypeError):
@@ -107,7 +107,7 @@ def read_values(data: Any, subject: str) -> Floats:
     if array.dtype.kind not in "biufO":
         held = _KINDS.get(array.dtype.kind, array.dtype)
         raise NotNumericError(f"{subject} holds {held}")
-    if array.dtype.kind in "iu" and array.ndim and _is_blurred(array):
+    if array.dtype.kind in "iu" and array.ndim and _loses_digits(array):
         warn(Kind.HUGE_INTEGERS, subject)
     if np.ma.is_masked(data):
         array = np.where(np.ma.getmaskarray(data), np.nan, array)
@@ -135,7 +135,7 @@ def _unwrap(data: Any, subject: str) -> Any:
     return data.to_numpy()
 
 
-def _is_blurred(integers: np.ndarray) -> bool:
+def _loses_digits(integers: np.ndarray) -> bool:
     """Say whether a column's spread is within a few steps of the float grid."""
     if (
         not integers.size
@@ -145,7 +145,11 @@ def _is_blurred(integers: np.ndarray) -> bool:
     first, third = np.quantile(integers, [0.25, 0.75], axis=0, method="nearest")
     grid = np.spacing(np.abs(first.astype(float)))
     return bool(
-        np.any((first < third) & (third * 1.0 - first < _BLURRED * grid) & (grid > 1))
+        np.any(
+            (first < third)
+            & (third * 1.0 - first < _FEWEST_FLOAT_STEPS * grid)
+            & (grid > 1)
+        )
     )
 
 

@@ -16,8 +16,10 @@ from .numbers import LAST_EXACT
 
 MOST_COLUMNS = 100  # that are tested in context
 _MOST_LEVELS = 50  # of a column that serves as context
-_FEW_LEVELS = 10  # so few numbers in text form may well be meant as categories
-_MANY_TIES = 7  # measurements that should tie so often do at least once, but for 0.1%
+# So few distinct numbers in text form may well be meant as categories.
+_FEW_LEVELS = 10
+# Measurements with so many expected ties have none in only one column of a thousand.
+_MANY_TIES = 7
 _COUNTER = "a counter, which only helps to predict"
 _IDENTIFIER = re.compile(
     r"\b(id|idx|uuid|sku|zip|code|phone)$|. (no|nr|key)$|. ?number$"
@@ -34,6 +36,11 @@ class Roles(NamedTuple):
     tested: list[int]
     context: dict[int, list[Any] | None]  # the levels of each; None for a counter
     left_out: dict[int, str]  # the reason, unless the user left it out
+
+    @property
+    def counters(self) -> list[int]:
+        """The places of the counters among the columns of the context."""
+        return [k for k, levels in enumerate(self.context.values()) if levels is None]
 
     def read(self, table: Table, remedy: str) -> Floats:
         """The tested columns, then for each of the context the number of its level."""
@@ -59,11 +66,18 @@ class Roles(NamedTuple):
 
 def choose_tested(table: Table, columns: Any, without: Collection[int]) -> Roles:
     """Test what the option `columns` names, but for some."""
+    left_out = _not_numeric(table, columns, without)
+    return Roles(select_columns(table, columns, without), {}, left_out)
+
+
+def _not_numeric(
+    table: Table, columns: Any, without: Collection[int]
+) -> dict[int, str]:
+    """The columns that ``columns="numeric"`` leaves out, each with the reason."""
     is_numeric = isinstance(columns, str) and columns == "numeric"
     others = [j for j in range(table.shape[1]) if is_numeric and j not in without]
     left_out = {j: _WHAT[kind] for j in others if (kind := table.kind(j)) != "numbers"}
-    left_out |= _warn_of_misread(table, left_out)
-    return Roles(select_columns(table, columns, without), {}, left_out)
+    return left_out | _warn_of_misread(table, left_out)
 
 
 _WHAT = {
@@ -75,7 +89,7 @@ _WHAT = {
 
 def choose_with_context(table: Table, columns: Any, without: Collection[int]) -> Roles:
     """Test the measurements, and take categories and counters as their context."""
-    roles = Roles([], {}, choose_tested(table, columns, without).left_out)
+    roles = Roles([], {}, _not_numeric(table, columns, without))
     # A column that the user names is no identifier, whatever it looks like.
     may_identify = table.frame is not None and (
         columns is None or isinstance(columns, str)
@@ -114,7 +128,7 @@ def choose_with_context(table: Table, columns: Any, without: Collection[int]) ->
         raise ValueError(
             f"X has no column to test (n_features={table.shape[1]}). {_NO_NUMBERS}"
         )
-    warn_of_twin_levels(table, list(roles.context))
+    warn_of_case_variants(table, list(roles.context))
     return roles
 
 
@@ -162,7 +176,7 @@ def _why_no_measurement(table: Table, j: int) -> str:
     return _COUNTER if is_dense or (gaps == 1).all() else ""
 
 
-def warn_of_twin_levels(table: Table, positions: list[int]) -> None:
+def warn_of_case_variants(table: Table, positions: list[int]) -> None:
     """Warn where levels of these columns differ only by case or blanks."""
     notes = []
     for j in positions:
@@ -173,6 +187,6 @@ def warn_of_twin_levels(table: Table, positions: list[int]) -> None:
             if isinstance(each, str)
         }
         counts = Counter(plain.values())
-        if twins := [quote(each) for each in plain if counts[plain[each]] > 1]:
-            notes.append(Note(Kind.TWIN_LEVELS, j, list_some(twins, 4)))
+        if variants := [quote(each) for each in plain if counts[plain[each]] > 1]:
+            notes.append(Note(Kind.CASE_VARIANTS, j, list_some(variants, 4)))
     warn_of(notes, table.labels)

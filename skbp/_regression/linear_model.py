@@ -9,34 +9,32 @@ from scipy import special
 
 from .._arrays import Bools, Floats
 from .._column.choice import fit_scores
-from .._column.column_fit import ColumnFit
-from .._column.judgement import FittedLaw, Panel
+from .._column.judgement import FittedDistribution, Panel
 from .._column.run import fit_columns
 from .._column.settings import Column, Settings
+from .._column.verdict import FittedVerdict, entries
+from .._distributions.baselines import CAUCHY, NORMAL, Baseline
+from .._distributions.families import ANY, FAMILIES, Family, get_family_or_any
 from .._estimates import lts
-from .._laws.baselines import CAUCHY, NORMAL, Baseline
-from .._laws.families import ANY, FAMILIES, Family, get_family_or_any
-from .._notes import DOUBTS, Kind, Note
+from .._notes import MISFIT_KINDS, Kind, Note
 from .._procedures.likelihood_rule import LikelihoodBP
-from .._rows.complete_rows import (
-    Rows,
-    ScaledModel,
-    agreeing,
-    note_columns,
-    parting_range,
-    settle,
-)
+from .._rows.complete_rows import Rows, ScaledModel, note_columns, prepare_rows
+from .._rows.last_fit import consistent_pvalue, parting_range, refit_without_flagged
 from .._rows.row_fit import ByModel, Measured
 
-_FAR_OUT = 6  # in deviations; an unflagged row this far out still stays out of the fit
-_LOG_ODDS = np.linspace(-20, 20, 801)  # at which the family's law is summed up
-_KNOTS = slice(100, -100, 4)  # beyond these, both laws go on with the same slope
+# A row with a residual of so many deviations stays out of the fit, flagged or not.
+_FAR_DEVIATIONS = 6
+# The log odds at which the family is evaluated, to convolve it with a normal.
+_LOG_ODDS = np.linspace(-20, 20, 801)
+# The knots of the quantile map. Beyond them, it goes on with a slope of 1.
+_KNOTS = slice(100, -100, 4)
 
 
 @dataclass(frozen=True, kw_only=True)
 class LinearModel(ScaledModel):
     """The last column is the target, and `used` marks the predictors."""
 
+    test: FittedVerdict
     coef: Floats
     whitener: Floats
     deviation: float
@@ -65,16 +63,20 @@ class LinearModel(ScaledModel):
     def scores(self, values: Floats) -> list[float]:
         residuals = self.measure(values).statistic[:, 0]
         test = self.test
-        return fit_scores([(residuals, self.law, test.location[0], test.scale[0])])
+        return fit_scores(
+            [(residuals, test.family_of(0), test.location[0], test.scale[0])]
+        )
 
     @classmethod
     def panel(cls, judged: ByModel, test: int, labels: Sequence[Any]) -> Panel:
         panel = judged.statistic_panel(test, str(labels[-1]), "standardized residual")
         panel = replace(panel, leverage=np.ravel(judged.measured.leverage))
-        if (model := judged.model) is None:
+        if not isinstance(model := judged.model, LinearModel):
             return panel
-        law = FittedLaw.of(model.law, model.test.location[0], model.test.scale[0])
-        return replace(panel, law=law)
+        distribution = FittedDistribution.of(
+            model.test.family_of(0), model.test.location[0], model.test.scale[0]
+        )
+        return replace(panel, distribution=distribution)
 
     def in_data_units(self) -> tuple[Floats, float]:
         """Return the slopes, 0 for a predictor that is set aside, and the intercept."""
@@ -87,7 +89,7 @@ class LinearModel(ScaledModel):
 def read_error_family(spec: Any) -> Family:
     if isinstance(spec, str) and spec.lower() != "auto":
         family = get_family_or_any(spec)
-        if family.distribution is None:
+        if family.custom is None:
             return family
     raise ValueError(
         f"family must be 'any' or one of {', '.join(map(repr, FAMILIES))} in a "
@@ -95,7 +97,7 @@ def read_error_family(spec: Any) -> Family:
     )
 
 
-def _law_of_errors(family: Family) -> Family:
+def _without_log(family: Family) -> Family:
     """The family without its logarithm."""
     if not family.log:
         return family
@@ -104,7 +106,7 @@ def _law_of_errors(family: Family) -> Family:
 
 def prepare_regression(values: Floats, labels: Sequence[Any], family: Family) -> Rows:
     is_log = (np.arange(len(labels)) == len(labels) - 1) & family.log
-    return Rows(values, labels, is_log, has_target=True)
+    return prepare_rows(values, labels, is_log, has_target=True)
 
 
 def fit_regression(
@@ -114,21 +116,24 @@ def fit_regression(
 
     Beside the model, return each row's residual and leverage within that fit.
     """
-    settings, law = Settings(LikelihoodBP, alpha, alternative), _law_of_errors(family)
+    settings, error_family = (
+        Settings(LikelihoodBP, alpha, alternative),
+        _without_log(family),
+    )
     y, target = rows.z[:, -1], len(rows.used) - 1
     if rows.untested:
         test = replace(
-            ColumnFit.of(1, law, pvalue=1.0, location=0.0),
+            _without_test(error_family, pvalue=1.0, scale=np.nan),
             untested={0: rows.untested},
             notes=[Note(Kind.NO_TARGET, target, rows.untested)],
         )
         flagged = left_out = np.zeros(len(y), dtype=bool)
     else:
-        test, flagged, left_out = _test(rows, law, settings)
+        test, flagged, left_out = _test(rows, error_family, settings)
 
     # The last fit is without the flagged rows, and the bounds are in its deviations.
     design = lts.with_intercept(rows.z[:, rows.used])
-    flagged, subset, residuals = settle(
+    flagged, subset, residuals = refit_without_flagged(
         flagged, left_out, lambda subset: _fit(design, y, subset)[1]
     )
     fit = lts.least_squares(design, y, subset)
@@ -137,25 +142,28 @@ def fit_regression(
     lower, upper = parting_range(
         test.lower[0] / deviation, test.upper[0] / deviation, residuals, flagged
     )
-    verdict = ColumnFit.of(
-        1,
-        law,
-        n=len(y),
-        n_outliers=int(flagged.sum()),
-        pvalue=agreeing(float(test.pvalue[0]), alpha, flagged),
+    verdict = FittedVerdict(
+        **entries(
+            n=len(y),
+            n_outliers=int(flagged.sum()),
+            pvalue=consistent_pvalue(float(test.pvalue[0]), alpha, flagged),
+            lower=lower,
+            upper=upper,
+        ),
+        spec=[error_family.spec],
         location=test.location / deviation,
         scale=test.scale / deviation,
-        lower=lower,
-        upper=upper,
         alone_lower=test.alone_lower / deviation,
         alone_upper=test.alone_upper / deviation,
+        untested=test.untested if rows.untested else {},
+        steps=test.steps,
     )
-    untested = test.untested if rows.untested else {}
     notes = test.notes
     if not rows.untested and np.isnan(residuals).any():
         notes = [*notes, Note(Kind.FULL_LEVERAGE)]
     model = LinearModel(
-        test=replace(verdict, untested=untested, steps=test.steps),
+        test=verdict,
+        flagged_rows=rows.in_table_order(flagged) == 1,
         is_log=rows.is_log,
         origin=rows.origin,
         unit=rows.unit,
@@ -167,7 +175,7 @@ def fit_regression(
         whitener=fit.whitener,
         deviation=deviation,
         family=family.name,
-        is_ranked=law == ANY,
+        is_ranked=error_family == ANY,
     )
     # A row that is not in the fit gets the leverage that it would have there.
     leverage = lts.leverages(design, fit.whitener)
@@ -183,15 +191,15 @@ def _fit(design: Floats, y: Floats, subset: Bools) -> tuple[lts.LinearFit, Float
 
 
 def _test(
-    rows: Rows, law: Family, settings: Settings
-) -> tuple[ColumnFit, Bools, Bools]:
+    rows: Rows, error_family: Family, settings: Settings
+) -> tuple[FittedVerdict, Bools, Bools]:
     """Test the residuals of the robust fit, in spreads of the target.
 
     Also mark the flagged rows, and those that must stay out of the last fit.
     """
     target, z = np.array([len(rows.used) - 1]), rows.z[rows.is_first]
     design = lts.with_intercept(z[:, rows.searched])
-    noise, notes = rows.blur(target)
+    noise, notes = rows.jitter(target)
     y = z[:, -1] + noise[:, 0]
     subset = lts.clean_rows(design[:, 1:], y)
     fit, residuals = _fit(design, y, subset)
@@ -199,78 +207,93 @@ def _test(
         notes += note_columns(Kind.EXACT_FIT, np.append(rows.used[:-1], True))
         steps = rows.least_gaps()
         rounding = (steps[-1] + np.abs(fit.coef[1:]) @ steps[rows.searched]) / 2
-        test, flagged = _test_exact_fit(residuals, rounding, law, settings.alternative)
-        return test.noting(notes), flagged[rows.copy_of], ~subset[rows.copy_of]
+        test, flagged = _test_exact_fit(
+            residuals, rounding, error_family, settings.alternative
+        )
+        return replace(test, notes=notes), flagged[rows.copy_of], ~subset[rows.copy_of]
 
     judged = residuals[~np.isnan(residuals)]
-    unblur = Unblur.fit(judged, law.baseline, len(rows.searched) / len(y))
-    errors = unblur.forward(residuals)
-    test = fit_columns(errors[:, None], [Column(None, law, "auto")], settings)
+    mapping = QuantileMap.fit(
+        judged, error_family.baseline, len(rows.searched) / len(y)
+    )
+    errors = mapping.forward(residuals)
+    test = fit_columns(errors[:, None], [Column(None, error_family, "auto")], settings)
     flagged = (errors < test.lower) | (errors > test.upper)
     kinds = {note.kind for note in test.notes + rows.notes + notes}
-    if kinds.intersection(DOUBTS) and Kind.COMMON_VALUE not in kinds:
+    if kinds.intersection(MISFIT_KINDS) and Kind.COMMON_VALUE not in kinds:
         notes.append(Note(Kind.MODEL_MISFIT, detail="residuals"))
     if Kind.STANDS_APART in kinds:
         notes.append(Note(Kind.ROWS_STAND_APART))
     test = replace(
         test,
         pvalue=np.nan_to_num(test.pvalue, nan=1),  # too few rows could be judged
-        lower=unblur.backward(test.lower),
-        upper=unblur.backward(test.upper),
-        alone_lower=unblur.backward(test.alone_lower),
-        alone_upper=unblur.backward(test.alone_upper),
+        lower=mapping.backward(test.lower),
+        upper=mapping.backward(test.upper),
+        alone_lower=mapping.backward(test.alone_lower),
+        alone_upper=mapping.backward(test.alone_upper),
         notes=notes,
     )
     # Under a heavy tail, least squares is no good even without the flagged rows.
-    is_heavy = law in (ANY, FAMILIES["cauchy"])
-    left_out = ~subset & (is_heavy | (np.abs(residuals) > _FAR_OUT * fit.deviation))
+    is_heavy = error_family in (ANY, FAMILIES["cauchy"])
+    left_out = ~subset & (
+        is_heavy | (np.abs(residuals) > _FAR_DEVIATIONS * fit.deviation)
+    )
     return test, flagged[rows.copy_of], left_out[rows.copy_of]
 
 
 def _test_exact_fit(
-    residuals: Floats, rounding: float, law: Family, alternative: str
-) -> tuple[ColumnFit, Bools]:
+    residuals: Floats, rounding: float, error_family: Family, alternative: str
+) -> tuple[FittedVerdict, Bools]:
     """No error is possible but `rounding`, so every row further off is an outlier."""
-    reach = rounding + _FAR_OUT * lts.EXACT
-    lower = -np.inf if alternative == "greater" else -reach
-    upper = np.inf if alternative == "less" else reach
+    bound = rounding + _FAR_DEVIATIONS * lts.EXACT
+    lower = -np.inf if alternative == "greater" else -bound
+    upper = np.inf if alternative == "less" else bound
     flagged = (residuals < lower) | (residuals > upper)
-    test = ColumnFit.of(
-        1,
-        law,
-        pvalue=float(not flagged.any()),
-        location=0.0,
-        scale=max(rounding, lts.EXACT),
-        lower=lower,
-        upper=upper,
-        alone_lower=lower,
-        alone_upper=upper,
+    pvalue, scale = float(not flagged.any()), max(rounding, lts.EXACT)
+    return _without_test(error_family, pvalue, scale, lower, upper), flagged
+
+
+def _without_test(
+    error_family: Family,
+    pvalue: float,
+    scale: float,
+    lower: float = -np.inf,
+    upper: float = np.inf,
+) -> FittedVerdict:
+    """A verdict that follows from the data alone. The last fit counts its rows."""
+    return FittedVerdict(
+        **entries(n=0, n_outliers=0, pvalue=pvalue, location=0.0, scale=scale),
+        **entries(lower=lower, upper=upper, alone_lower=lower, alone_upper=upper),
+        spec=[error_family.spec],
     )
-    return test, flagged
 
 
 @dataclass(frozen=True)
-class Unblur:
-    """A rising map, from residuals to what the errors would have been.
+class QuantileMap:
+    """Maps each quantile of the residuals to the same quantile of the errors.
 
-    A residual is its own error, shrunk, plus a little of all the others, which is about
-    normal. That blurs a short tail, and would raise false alarms under Weibull errors.
+    A residual is its own error, shrunk, plus a little of all the other errors, whose
+    sum is about normal. That lengthens a short tail, and would raise false alarms under
+    Weibull errors.
     """
 
     residuals: Floats
     errors: Floats
 
     @classmethod
-    def fit(cls, residuals: Floats, baseline: Baseline, leverage: float) -> "Unblur":
+    def fit(
+        cls, residuals: Floats, baseline: Baseline, leverage: float
+    ) -> "QuantileMap":
         """`leverage` is the rows' mean."""
-        if baseline in (NORMAL, CAUCHY):  # sums of these keep their law
+        if baseline in (NORMAL, CAUCHY):  # Sums of these stay in their family.
             return cls(np.zeros(1), np.zeros(1))
         levels = special.expit(_LOG_ODDS)
         z, weights = baseline.ppf(levels), levels * (1 - levels)
         weights /= weights.sum()
         deviation = np.sqrt(weights @ (z - weights @ z) ** 2)
         shrunk, noise = np.sqrt(1 - leverage) * z, np.sqrt(leverage) * deviation
-        if noise < np.diff(z[_KNOTS]).max() / 8:  # too little for the sum to resolve
+        # The grid cannot resolve so little noise.
+        if noise < np.diff(z[_KNOTS]).max() / 8:
             return cls(np.zeros(1), np.zeros(1))
         knots = (
             np.sqrt(1 - leverage) * z[_KNOTS]
@@ -279,7 +302,7 @@ class Unblur:
         chances = special.ndtr((knots[:, None] - shrunk) / noise) @ weights
         usable = (chances > 1e-12) & (chances < 1 - 1e-12)
         knots, chances = knots[usable], chances[usable]
-        # The robust fit of the residuals is that of the blurred law.
+        # The residuals' robust estimates are those of the convolved distribution.
         typical = np.interp(np.arange(0.5, 1000) / 1000, chances, knots)
         (own,), (own_scale,) = baseline.fit_robust(typical[None])
         (seen,), (seen_scale,) = baseline.fit_robust(np.sort(residuals)[None])

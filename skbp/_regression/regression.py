@@ -8,9 +8,10 @@ import numpy as np
 
 from .._arrays import Floats
 from .._column.judgement import Panel
-from .._column.result import OutlierTestResult, check_match
+from .._column.result import OutlierTestResult, check_match, estimate_fields
+from .._distributions.families import standardize
 from .._docstrings import document
-from .._estimators.base_detector import read_labels
+from .._estimators.base_detector import Training, read_labels
 from .._notes import Kind, quote, warn
 from .._options import check_alternative, check_between
 from .._reading.columns import find_positions
@@ -94,7 +95,7 @@ def regression_test(
     >>> result.is_outlier.nonzero()[0].tolist(), result.coef.round(1).tolist()
     ([4], [2.0])
     """
-    alpha, law = check_between("alpha", alpha, 0, 1), read_error_family(family)
+    alpha, error_family = check_between("alpha", alpha, 0, 1), read_error_family(family)
     check_alternative(alternative)
     if as_frame(y) is not None and y.shape[1] == 1:
         name = Table(y).labels[0]
@@ -115,13 +116,15 @@ def regression_test(
         )
     labels = [*table.labels, "y" if name is None else name]
     values = np.column_stack([table.numbers(range(len(labels) - 1), _REMEDY), target])
-    rows = prepare_regression(values, labels, law)
-    model, residuals, leverage = fit_regression(rows, alpha, law, alternative)
+    rows = prepare_regression(values, labels, error_family)
+    model, residuals, leverage = fit_regression(rows, alpha, error_family, alternative)
     coef, intercept = model.in_data_units()
     fitted = model.measure(values).expected[:, 0]
     index = row_labels(y) if index is None else index
+    zscores = standardize(residuals, model.test.location, model.test.scale)
     return RegressionResult(
-        **verdict_of(model, labels, residuals, index, [target, fitted]),
+        **verdict_of(model, labels, residuals, zscores, index, [target, fitted]),
+        **estimate_fields(model.test),
         method="Regression test",
         alpha=alpha,
         alternative=alternative,
@@ -213,9 +216,9 @@ class RegressionDetector(RelationDetector):
         if y is not None and read_labels(y, count_rows(y) or 0) is None:
             warn(Kind.Y_IS_NO_TARGET, quote(table.labels[roles.tested[-1]]))
 
-    def _prepare(self, values: Floats, labels: list[Any]) -> Any:
+    def _prepare(self, values: Floats, data: Training) -> Any:
         check_alternative(self.alternative)
-        return prepare_regression(values, labels, read_error_family(self.family))
+        return prepare_regression(values, data.labels, read_error_family(self.family))
 
     def _test(self, prepared: Any, alpha: float) -> LinearModel:
         family = read_error_family(self.family)

@@ -1,1 +1,1 @@
-"""What regression, the joint test, cells and series share."""
+"""What the tests of regressions, joint distances, cells and series share."""

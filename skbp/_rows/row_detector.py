@@ -1,15 +1,13 @@
 """From a model of the rows to a detector, and to the result of a function."""
 
 from abc import abstractmethod
-from collections.abc import Sequence
 from typing import Any, ClassVar
 
 import numpy as np
 
 from .._arrays import Floats
 from .._column.result import verdict_fields
-from .._estimators.base_detector import Tester, warn_of_table
-from .._laws.families import standardize
+from .._estimators.base_detector import Tester, Training, warn_of_table
 from .._notes import warn_of
 from .._options import check_between
 from .row_fit import RowFit, RowModel, fit_groups
@@ -22,31 +20,25 @@ class RelationDetector(Tester):
     _bounds_cells = False
 
     @abstractmethod
-    def _prepare(self, values: Floats, labels: list[Any]) -> Any:
-        """Make one group's rows ready, or refuse them."""
+    def _prepare(self, values: Floats, data: Training) -> Any:
+        """Make the `values` of one group of the `data` ready, or refuse them."""
 
     @abstractmethod
     def _test(self, prepared: Any, alpha: float) -> RowModel:
         """Test what `_prepare` gave."""
 
-    def _fit_groups(
-        self,
-        values: Floats,
-        labels: list[Any],
-        members: Sequence[Any],
-        keys: Sequence[Any],
-    ) -> RowFit:
+    def _fit_groups(self, data: Training) -> RowFit:
         fit = fit_groups(
             self._model_class,
-            lambda rows: self._prepare(rows, labels),
+            lambda rows: self._prepare(rows, data),
             self._test,
-            values,
-            members,
+            data.values,
+            data.members,
             check_between("alpha", self.alpha, 0, 1),
-            is_grouped=bool(keys),
-            width=len(labels) if self._model_class.tests_each_column else 1,
+            is_grouped=bool(data.keys),
+            width=len(data.labels) if self._model_class.tests_each_column else 1,
         )
-        warn_of_table(fit.notes, values, labels, keys, noun="Variable")
+        warn_of_table(fit.notes, data, noun="Variable")
         return fit
 
     def _restore(self, state: dict[str, Any]) -> RowFit:
@@ -57,11 +49,11 @@ def verdict_of(
     model: RowModel,
     labels: list[Any],
     statistic: Floats,
+    zscores: Floats,
     index: Any,
     shown: list[np.ndarray],
 ) -> dict[str, Any]:
     """Warn, and give the fields that every result has. A verdict prints `shown`."""
     warn_of(model.notes, labels, noun="Variable")
-    zscores = standardize(statistic, model.test.location, model.test.scale)
     fields = verdict_fields(model.test, statistic, zscores, index, [*shown, statistic])
     return fields | {"family": model.family, "resolution": 0.0}

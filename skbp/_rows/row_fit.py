@@ -12,11 +12,10 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from .._arrays import Bools, Floats, Ints, rows_by_group, take
-from .._column.column_fit import ColumnFit
 from .._column.description import FEW
 from .._column.judgement import Fit, Judgement, Panel, by_rank
 from .._column.repeats import note_copies
-from .._laws.families import ANY, Family, get_family_or_any
+from .._column.verdict import FittedVerdict, Verdict
 from .._notes import Kind, Note, list_some, quote
 
 
@@ -44,12 +43,15 @@ class Measured(NamedTuple):
 class RowModel(ABC):
     """Gives each row one statistic, or one for each of its cells."""
 
-    test: ColumnFit  # of those statistics, with their law and their bounds
+    test: Verdict  # of those statistics
     family: str  # as the user knows it
     set_aside: list[int] = field(default_factory=list)  # columns
     is_ranked: bool = False  # whether scores order rows by the statistic alone
-    notes: list[Note] = field(default_factory=list)  # not kept in a pickle
+    # A pickle holds neither of these.
+    notes: list[Note] = field(default_factory=list)
+    flagged_rows: Any = None  # marks the training rows that are flagged
 
+    verdict_class: ClassVar[type[Verdict]] = FittedVerdict
     statistic_name: ClassVar[str]
     tests_each_column: ClassVar[bool] = False
 
@@ -59,30 +61,26 @@ class RowModel(ABC):
 
     @abstractmethod
     def scores(self, values: Floats) -> list[float]:
-        """How well the law fits the statistic of these rows."""
+        """How well the distribution fits the statistic of these rows."""
 
     @classmethod
     @abstractmethod
     def panel(cls, judged: "ByModel", test: int, labels: Sequence[Any]) -> Panel:
         """What to plot of one test."""
 
-    def idle_context(self) -> set[int]:
+    def unused_context(self) -> set[int]:
         """The columns of the context that it could not use, by their number there."""
         return set()
 
-    @property
-    def law(self) -> Family:
-        return get_family_or_any(self.test.spec[0])
-
     def state(self) -> dict[str, Any]:
         state = vars(self) | {"test": self.test.state()}
-        del state["notes"]
+        del state["notes"], state["flagged_rows"]
         return state
 
     @classmethod
     def from_state(cls, state: dict[str, Any]) -> "RowModel":
         own = dict(state)
-        return cls(test=ColumnFit.from_state(own.pop("test")), **own)
+        return cls(test=cls.verdict_class.from_state(own.pop("test")), **own)
 
 
 @dataclass(frozen=True)
@@ -98,13 +96,13 @@ class RowFit(Fit):
         models = [each and kind.from_state(each) for each in state["models"]]
         return cls(kind, models, state["sizes"], state["width"])
 
-    def _tests(self) -> list[ColumnFit]:
-        """The test of each group; a blank one where it was refused."""
-        refused = dict.fromkeys(range(self.width), "too few rows or values")
+    @property
+    def is_by_column(self) -> bool:
+        return self.kind.tests_each_column
+
+    def _tests(self) -> list[Verdict]:
         return [
-            model.test
-            if model
-            else replace(ColumnFit.of(self.width, ANY, n=n), untested=refused)
+            model.test if model else _refused(n, self.width)
             for model, n in zip(self.models, self.sizes, strict=True)
         ]
 
@@ -128,9 +126,9 @@ class RowFit(Fit):
         pairs = zip(self.models, members, strict=True)
         return [s for model, rows in pairs if model for s in model.scores(values[rows])]
 
-    def idle_context(self) -> set[int]:
-        idle = [model.idle_context() for model in self.models if model]
-        return set.intersection(*idle) if idle else set()
+    def unused_context(self) -> set[int]:
+        unused = [model.unused_context() for model in self.models if model]
+        return set.intersection(*unused) if unused else set()
 
     def lines(self, labels: Sequence[Any]) -> dict[str, Any]:
         tests, notes = self._tests(), []
@@ -142,8 +140,7 @@ class RowFit(Fit):
                 test.note(j) or (aside and f"set aside: {aside}")
                 for j in range(self.width)
             ]
-        heads = {"column": list(labels) * len(tests)}
-        return (heads if self.kind.tests_each_column else {}) | {
+        return {
             "n": np.concatenate([test.n for test in tests]),
             "lower": np.concatenate([test.lower for test in tests]),
             "upper": np.concatenate([test.upper for test in tests]),
@@ -151,6 +148,18 @@ class RowFit(Fit):
             "n_outliers": np.concatenate([test.n_outliers for test in tests]),
             "note": notes,
         }
+
+
+def _refused(n: int, width: int) -> Verdict:
+    """The verdict on a group of `n` rows that could not be tested."""
+    return Verdict(
+        n=np.full(width, n),
+        n_outliers=np.zeros(width, dtype=np.intp),
+        pvalue=np.full(width, np.nan),
+        lower=np.full(width, -np.inf),
+        upper=np.full(width, np.inf),
+        untested=dict.fromkeys(range(width), "too few rows or values"),
+    )
 
 
 class ByModel(Judgement):
@@ -166,7 +175,7 @@ class ByModel(Judgement):
         else:
             assert groups is not None
             self._measure_groups(fit, rows_by_group(groups, len(fit.models)))
-        if self.kind.tests_each_column:  # the rest is context
+        if self.kind.tests_each_column:  # The later columns are context.
             self.values = values[:, : fit.width]
         statistic = self.measured.statistic
         self.beyond = (statistic < self.lower) | (statistic > self.upper)
@@ -195,17 +204,17 @@ class ByModel(Judgement):
         outside[self.beyond.nonzero()[0], self.measured.blamed[self.beyond]] = True
         return outside
 
-    def reach(self) -> tuple[Floats, Ints]:
+    def extremeness(self) -> tuple[Floats, Ints]:
         statistic = self.measured.statistic
         with np.errstate(all="ignore"):
             bound = np.where(statistic < 0, self.lower, self.upper)
-            reach = np.nan_to_num(np.abs(statistic / bound))
+            extremeness = np.nan_to_num(np.abs(statistic / bound))
         if self.is_ranked:
             is_judged = np.isfinite(bound) | self.beyond
-            reach = np.where(is_judged, by_rank(statistic, self.beyond), 0)
-        reach[np.isnan(statistic)] = -1
-        worst = reach.argmax(axis=1)[:, None]
-        return reach.max(axis=1), take(self.measured.blamed, worst)[:, 0]
+            extremeness = np.where(is_judged, by_rank(statistic, self.beyond), 0)
+        extremeness[np.isnan(statistic)] = -1
+        worst = extremeness.argmax(axis=1)[:, None]
+        return extremeness.max(axis=1), take(self.measured.blamed, worst)[:, 0]
 
     def describe(self, rows: Ints, columns: Ints) -> dict[str, Any]:
         cells = rows, columns * self.kind.tests_each_column
@@ -214,7 +223,7 @@ class ByModel(Judgement):
             self.statistic_name: self.measured.statistic[cells],
         }
 
-    def limits(self) -> tuple[Any, Any]:
+    def bounds(self) -> tuple[Any, Any]:
         return self.measured.lowest, self.measured.highest
 
     def panels(self, labels: Sequence[Any]) -> list[Panel]:
@@ -228,9 +237,8 @@ class ByModel(Judgement):
         if (model := self.model) is None:
             return panel
         fit = model.test
-        alone = (statistic < fit.alone_lower[test]) | (
-            statistic > fit.alone_upper[test]
-        )
+        alone_lower, alone_upper = fit.alone_bounds()
+        alone = (statistic < alone_lower[test]) | (statistic > alone_upper[test])
         alone |= (statistic >= fit.lower[test]) & (statistic <= fit.upper[test])
         return replace(
             panel,
@@ -241,14 +249,15 @@ class ByModel(Judgement):
         )
 
 
-def _note_copies(model: RowModel, values: Floats, width: int) -> list[Note]:
+def _note_flagged_copies(model: RowModel, values: Floats, width: int) -> list[Note]:
     if model.test.n_outliers.max() < FEW:
         return []
-    outside = RowFit(type(model), [model], [len(values)], width).judge(values).outside
+    rows = values[model.flagged_rows]
+    outside = RowFit(type(model), [model], [len(rows)], width).judge(rows).outside
     return [
         note
         for j, flagged in enumerate(outside.T)
-        for note in note_copies(values[flagged, j], len(values), j)
+        for note in note_copies(rows[flagged, j], len(values), j)
     ]
 
 
@@ -276,6 +285,6 @@ def fit_groups(
     share = alpha / max(1, sum(not each.untested for each in prepared.values()))
     models = {group: test(each, share) for group, each in prepared.items()}
     for group, model in models.items():
-        found = model.notes + _note_copies(model, values[members[group]], width)
+        found = model.notes + _note_flagged_copies(model, values[members[group]], width)
         notes += [n._replace(group=group if is_grouped else None) for n in found]
     return RowFit(kind, [*map(models.get, range(len(members)))], sizes, width, notes)

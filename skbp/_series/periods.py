@@ -1,44 +1,58 @@
-"""Where to look for the period of a series."""
+"""Find the candidates for the period of a series.
+
+A *pulse* is a narrow peak that comes at the same phase of most seasons, as a nightly
+job's does. It is part of the season, and no outlier.
+"""
 
 import numpy as np
 from scipy import fft, ndimage, signal, special
 
 from .._arrays import Bools, Floats
-from .neighbours import NEAR
+from .kriging import NEAR
 
-_SEARCHED, _PEAKS = 2**15, 3  # values in which a period is sought, and periods tried
+# A period is sought in the first so many values, and one of pulses in the first so
+# many.
+_SEARCHED = 2**15
 _SEARCHED_FOR_PULSES = 2**18
-_BEYOND_CHANCE = 4  # in standard errors; the likeness that suggests a period
-_PLAIN = 0.3  # the correlation at which a day or a week is plain to see
-# In mean changes. Low pulses need the low cut; few stand out only over a higher one.
+# So many of the highest peaks of the autocorrelation are tried.
+_PEAKS = 3
+# An autocorrelation suggests a period if it is so many standard errors above zero.
+_BEYOND_CHANCE = 4
+# A day or a week is a clear period from this autocorrelation.
+_CLEAR_CORRELATION = 0.3
+# The least sharp rise, in mean absolute changes. Each is tried in turn: low pulses need
+# the first, and a few pulses among much noise stand out only over a higher one.
 _JUMPS = (3, 4, 6)
-# A pulse comes so often at least, and in this share of the seasons.
-_RECURRENCES, _MOST_SEASONS = 4, 0.7
-_CHANCE = 0.05  # of finding pulses among random rises; it is shared among the lags
+# A pulse comes at least so many times, and in this share of the seasons.
+_RECURRENCES = 4
+_MOST_SEASONS = 0.7
+# The chance of finding pulses among random rises. It is shared among the lags.
+_CHANCE = 0.05
 
 
-def _likeness(y: Floats, longest: int) -> Floats:
+def _autocovariance(y: Floats, longest: int) -> Floats:
     """The sum of ``y[t] * y[t + lag]``, for each lag from 0 to `longest`."""
     size = fft.next_fast_len(2 * len(y), real=True)
     return fft.irfft(np.abs(fft.rfft(y, size)) ** 2, size)[: longest + 1]
 
 
-def _tamed(y: Floats) -> Floats:
+def _winsorized(y: Floats) -> Floats:
     y = y.clip(*np.quantile(y, [0.02, 0.98]))
     return y - y.mean()
 
 
 def likely_periods(x: Floats) -> set[int]:
-    """Lags at which the series or its changes repeat the best."""
+    """The lags at which the series, or its changes, are most autocorrelated."""
     x, periods = x[:_SEARCHED], set()
     longest = (len(x) - 2 * NEAR) // 2
     for y in (np.diff(x), signal.detrend(x)) if longest >= 2 else ():
-        likeness = _likeness(_tamed(y), longest + 1)
+        covariance = _autocovariance(_winsorized(y), longest + 1)
         least = min(_BEYOND_CHANCE / np.sqrt(len(y)), 0.45)
-        peaks = signal.find_peaks(likeness, height=least * likeness[0] + 1e-9)[0]
-        for peak in peaks[np.argsort(-likeness[peaks])[:_PEAKS]].tolist():
-            # A multiple of the period is about as like as the period itself.
-            is_alike = likeness[peaks] > 0.7 * likeness[peak]
+        peaks = signal.find_peaks(covariance, height=least * covariance[0] + 1e-9)[0]
+        for peak in peaks[np.argsort(-covariance[peaks])[:_PEAKS]].tolist():
+            # A multiple of the period has about the autocorrelation of the period
+            # itself.
+            is_alike = covariance[peaks] > 0.7 * covariance[peak]
             divisors = peaks[(peak % peaks == 0) & is_alike]
             periods.add(int(divisors[0]))
     return periods
@@ -53,7 +67,8 @@ def period_of_pulses(rises: Floats) -> int:
     lag = next(filter(None, (_recurrence(rises > least) for least in _JUMPS)), 0)
     if not lag:
         return 0
-    # Rises near a cut pass it by chance, and may seem to keep a multiple of the period.
+    # Rises of about the least size pass it by chance, and may then seem to recur at a
+    # multiple of the period. So the least divisor with the same profile is taken.
     usual = np.median(rises[: len(rises) // lag * lag].reshape(-1, lag), axis=0)
     divisors = (each for each in range(2, lag + 1) if lag % each == 0)
     return next(
@@ -64,16 +79,17 @@ def period_of_pulses(rises: Floats) -> int:
 
 
 def _recurrence(is_jump: Bools) -> int:
+    """The lag at which the marked rises recur more often than by chance, or 0."""
     n, places = len(is_jump), is_jump.nonzero()[0]
     if (count := len(places)) < _RECURRENCES:
         return 0
-    pairs = _likeness(is_jump.astype(float), n // (_RECURRENCES - 1)).round()
+    pairs = _autocovariance(is_jump.astype(float), n // (_RECURRENCES - 1)).round()
     lags = 2 + (pairs[2:] >= _RECURRENCES - 1).nonzero()[0]
     lags = lags[pairs[lags] >= _MOST_SEASONS**2 * (n / lags - 1)]
     by_chance = count * (count - 1) * (n - lags) / n**2
     period, explained = 0, 0.0
     for lag in lags[special.gammainc(pairs[lags], by_chance) < _CHANCE / n].tolist():
-        # A longer period must explain clearly more, as a week does beside its days.
+        # A longer period must explain clearly more rises, as a week may beside a day.
         recurring = min(pairs[lag] * n / (n - lag), count)
         if period and recurring <= explained + 1 + np.sqrt(count - explained):
             continue
@@ -84,8 +100,8 @@ def _recurrence(is_jump: Bools) -> int:
     return period
 
 
-def is_plain(x: Floats, period: int) -> bool:
-    """Say whether the series is plainly like itself a period later."""
-    y = _tamed(x - ndimage.uniform_filter1d(x, period))
-    least = max(_PLAIN, _BEYOND_CHANCE / np.sqrt(len(y)))
+def is_clearly_periodic(x: Floats, period: int) -> bool:
+    """Say whether the autocorrelation at `period` is clearly positive."""
+    y = _winsorized(x - ndimage.uniform_filter1d(x, period))
+    least = max(_CLEAR_CORRELATION, _BEYOND_CHANCE / np.sqrt(len(y)))
     return bool(y[period:] @ y[:-period] > least * (y @ y))

@@ -8,37 +8,26 @@ import numpy as np
 from .._arrays import Bools, Floats, Ints
 from .._column.judgement import Panel
 from .._column.repeats import note_copies
-from .._column.result import OutlierTestResult, check_match, verdict_fields
+from .._column.result import (
+    OutlierTestResult,
+    check_match,
+    estimate_fields,
+    verdict_fields,
+)
 from .._column.settings import Settings
-from .._column.tail_evidence import FITTED, LARGEST_GROUP
+from .._column.tail_constants import FOR_SERIES_RESIDUALS
+from .._column.tail_evidence import MAX_GROUP_SHARE
+from .._column.verdict import entries
+from .._distributions.families import standardize
 from .._docstrings import document
-from .._laws.families import standardize
-from .._notes import DOUBTS, REASONS, Kind, Note, list_some, name_column, warn_of
+from .._notes import MISFIT_KINDS, REASONS, Kind, Note, list_some, name_column, warn_of
 from .._options import check_count
 from .._procedures.likelihood_rule import LikelihoodBP
 from .._reading.frames import count_rows
 from .._reading.numbers import read_column, row_labels, series_name
-from .._rows.errors import FAR_ERROR, judge_errors, read_standardized_family
-from .spikes import measure_series, stand_apart
+from .._rows.residual_test import FAR_RESIDUAL, judge_residuals, read_residual_family
+from .series_residuals import flagged_by_tail_test, measure_series
 from .stamps import NOWHERE, place_in_time
-
-# The errors are taken to have about the tail of t(4), whatever they show: in a real
-# log, spikes are so many that they would pass for a heavier one. With the shape known,
-# anchors need less allowance. Spikes come in bursts, so their count says less.
-_TAIL = FITTED._replace(
-    deviation=0.31,
-    deviation_of_depth=0.065,
-    distance=0.244,
-    lightest=0.28,
-    heaviest=0.28,
-    few_values=0,
-    few_kinds=0,
-    depth=1.6,
-    near=2,
-    power=0.35,
-    price=3.5,
-    price_of_count=1,
-)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -60,15 +49,15 @@ class SeriesResult(OutlierTestResult):
 
     def _panel(self, x: Any) -> Panel:
         check_match(x is None or count_rows(x) == len(self.residuals))
-        errors = self._panel_of(self.residuals, "standardized residual")
+        residuals = self._panel_of(self.residuals, "standardized residual")
         return replace(
-            errors,
+            residuals,
             values=self._values,
             bounds=(-np.inf, np.inf),
-            law=None,
+            distribution=None,
             quantity="value",
             expected=self.expected,
-            standardized=errors,
+            standardized=residuals,
         )
 
 
@@ -130,7 +119,7 @@ def series_test(
     (7, [72])
     """
     settings = Settings(LikelihoodBP, alpha, alternative)
-    law = read_standardized_family(family)
+    residual_family = read_residual_family(family)
     if hasattr(type(x), "columns"):
         raise ValueError(
             "x must be one-dimensional, and is a table. Pass a pandas series with the "
@@ -149,28 +138,30 @@ def series_test(
             f"least {settings.fewest}. Collect more."
         )
     max_run = max(1, min(max_run, count // 10))
-    spikes = measure_series(grid, _read_period(period, len(grid)), calendar, max_run)
-    shared, is_lesser = _join_excursions(spikes.residuals)
+    measured = measure_series(grid, _read_period(period, len(grid)), calendar, max_run)
+    shared, is_lesser = _join_excursions(measured.residuals)
     tested = np.where(is_lesser, np.nan, shared)[:, None]
-    test = judge_errors(tested, law, settings.alpha, alternative, _TAIL)
-    expected = np.where(places == NOWHERE, np.nan, spikes.expected[places])
+    test = judge_residuals(
+        tested, residual_family, settings.alpha, alternative, FOR_SERIES_RESIDUALS
+    )
+    expected = np.where(places == NOWHERE, np.nan, measured.expected[places])
     residuals = np.where(is_placed, shared[places], np.nan)
     is_flagged = (residuals < test.lower) | (residuals > test.upper)
 
     is_constant = np.nanmin(grid) == np.nanmax(grid)
-    test = replace(
+    verdict = replace(
         test,
-        n=np.array([is_placed.sum()]),
-        n_outliers=np.array([is_flagged.sum()]),
+        # Each excursion was tested once, and is counted whole.
+        **entries(n=is_placed.sum(), n_outliers=is_flagged.sum()),
         untested={0: REASONS[Kind.CONSTANT]} if is_constant else {},
     )
     notes = [Note(Kind.CONSTANT, 0)] if is_constant else []
     if is_flagged.any():
-        notes += [note for note in test.notes if note.kind in DOUBTS]
+        notes += [note for note in test.notes if note.kind in MISFIT_KINDS]
     rows = np.zeros(len(grid), dtype=np.intp)
     rows[places[is_placed]] = is_placed.nonzero()[0]
     kept = np.where(is_flagged[rows], np.nan, grid)
-    if runs := _long_runs(kept, max_run, spikes.period, settings):
+    if runs := _long_runs(kept, max_run, measured.period, settings):
         labels = np.arange(len(values)) if index is None else index
         names = [
             f"{len(run)} from {labels[rows[run[0]]]} to {labels[rows[run[-1]]]}"
@@ -180,14 +171,15 @@ def series_test(
     warn_of(notes + note_copies(values[is_flagged], count, 0), [name])
     zscores = standardize(residuals, test.location, test.scale)
     fields = verdict_fields(
-        test, residuals, zscores, index, [values, expected, residuals]
+        verdict, residuals, zscores, index, [values, expected, residuals]
     )
     fields["_worst"] = tuple(
         (str(row).removesuffix(" 00:00:00"), *rest) for row, *rest in fields["_worst"]
     )
     return SeriesResult(
         **fields,
-        family=law.name,
+        **estimate_fields(verdict),
+        family=residual_family.name,
         method="Series test",
         alpha=settings.alpha,
         alternative=alternative,
@@ -195,19 +187,20 @@ def series_test(
         name=name,
         residuals=residuals,
         expected=expected,
-        period=spikes.period or None,
+        period=measured.period or None,
         _values=values.copy(),
     )
 
 
 def _join_excursions(residuals: Floats) -> tuple[Floats, Bools]:
-    """Give neighbouring far errors the residual of their largest, and mark the lesser.
+    """Give each run of far residuals its largest, and mark all of it but the first.
 
-    Such an excursion is one event: it is tested once, and flagged whole.
+    Such a run is an *excursion*. It is one event, so it is tested once and flagged
+    whole.
     """
     shared, is_lesser = residuals.copy(), np.zeros(len(residuals), dtype=bool)
     for sign in (1, -1):
-        places = (sign * residuals > FAR_ERROR).nonzero()[0]
+        places = (sign * residuals > FAR_RESIDUAL).nonzero()[0]
         is_first = np.diff(places, prepend=-2) > 1
         peaks = np.maximum.reduceat(sign * residuals[places], is_first.nonzero()[0])
         shared[places], is_lesser[places] = (
@@ -222,13 +215,16 @@ def _long_runs(
 ) -> list[Ints]:
     """The places of each long run that the tail test of the plain values flags."""
     there = (~np.isnan(grid)).nonzero()[0]
-    ranks = stand_apart(grid[there], settings.alpha, settings.alternative).nonzero()[0]
+    ranks = flagged_by_tail_test(
+        grid[there], settings.alpha, settings.alternative
+    ).nonzero()[0]
     runs = np.split(there[ranks], (np.diff(ranks) > 1).nonzero()[0] + 1)
     runs = [run for run in runs if len(run) > max_run]
-    # What comes in most seasons, or often and for long, is a state, such as being off.
+    # Runs that come in most seasons, or fill much of the series, are a normal state of
+    # it, such as a machine being off.
     is_seasonal = 2 * len(runs) * period > len(grid)
     is_state = len(runs) > 2 and (
-        is_seasonal or len(ranks) > LARGEST_GROUP * len(there)
+        is_seasonal or len(ranks) > MAX_GROUP_SHARE * len(there)
     )
     return [] if is_state else sorted(runs, key=len, reverse=True)
 

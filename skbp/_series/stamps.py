@@ -14,9 +14,14 @@ from .._column.description import FEW
 from .._notes import Kind, list_some, warn
 from .._options import require
 
-NOWHERE = -1  # in place of the place of a value that no other is near to
-_SPARSEST = 20  # a grid has at most so many places for each value
-_OFF_THE_GRID, _ON_THE_GRID = 0.2, 0.8  # in steps; and the share of gaps within that
+# This stands for the place of a value whose time stamp is isolated from all others.
+NOWHERE = -1
+# A regular grid has at most so many places for each value.
+_SPARSEST = 20
+# A gap is a whole number of steps if it is within this share of a step of one,
+_OFF_THE_GRID = 0.2
+# and the stamps are regular if this share of their gaps are whole.
+_ON_THE_GRID = 0.8
 _HOUR = np.timedelta64(1, "h")
 _DATE = re.compile(r"\d{4}-\d\d(\b|T)|\d+([/.-])\w+\2\d\d|.*[A-Za-z]{3}.*\b\d{4}\b")
 
@@ -37,7 +42,7 @@ def place_in_time(index: Any, values: Floats) -> Timeline:
     if stamps.has_duplicates:
         stamps = _part_repeats(stamps, values)
     numbers, distinct = stamps.factorize(sort=True)
-    near = _without_strays(distinct)
+    near = _without_isolated(distinct)
     distinct, places = distinct[near], np.full(len(distinct), NOWHERE)
     grids = [
         steps
@@ -110,8 +115,8 @@ def _parse(index: Any, pandas: Any) -> Any:
 def _part_repeats(stamps: Any, values: Floats) -> Any:
     """Allow for the hour that repeats when summer time ends; refuse other conflicts."""
     pandas = require("pandas", "A date index")
-    kinds = pandas.Series(values, stamps).groupby(level=0).nunique()
-    conflicts = kinds.index[kinds > 1]
+    n_distinct = pandas.Series(values, stamps).groupby(level=0).nunique()
+    conflicts = n_distinct.index[n_distinct > 1]
     # Clocks go back in the small hours of a weekend, in either hemisphere's autumn.
     is_autumn = conflicts.month.isin([3, 4, 9, 10, 11]) & (conflicts.day_of_week >= 5)
     is_night = is_autumn & (conflicts.hour < 4) & (stamps.tz is None)
@@ -133,7 +138,7 @@ def _part_repeats(stamps: Any, values: Floats) -> Any:
     return stamps + shifts * _HOUR
 
 
-def _without_strays(stamps: Any) -> slice:
+def _without_isolated(stamps: Any) -> slice:
     """Leave out a few outer stamps that lie further off than all the rest span."""
     ticks, start, stop = stamps.asi8.astype(float), 0, len(stamps)
     if stop > 4 * FEW:
@@ -141,8 +146,8 @@ def _without_strays(stamps: Any) -> slice:
         is_break = np.diff(ticks) > span
         start += (is_break[: FEW - 1].nonzero()[0] + 1).max(initial=0)
         stop -= (is_break[:-FEW:-1].nonzero()[0] + 1).max(initial=0)
-    if strays := stamps[:start].append(stamps[stop:]).astype(str).tolist():
-        warn(Kind.STRAY_STAMPS, list_some(strays))
+    if isolated := stamps[:start].append(stamps[stop:]).astype(str).tolist():
+        warn(Kind.ISOLATED_STAMPS, list_some(isolated))
     return slice(start, stop)
 
 
@@ -168,6 +173,7 @@ def _count_steps(ticks: Ints) -> Ints | None:
         return None
     steps = gaps / gaps[np.abs(gaps / usual - 1) < _OFF_THE_GRID].mean()
     is_whole = (np.abs(steps - steps.round()) < _OFF_THE_GRID) & (steps > 0.5)
-    steps = steps.round().clip(1, len(ticks))  # nothing is predicted across more
+    # Nothing is predicted across a longer gap, so it need take no more memory.
+    steps = steps.round().clip(1, len(ticks))
     is_regular = is_whole.mean() >= _ON_THE_GRID and steps.mean() <= _SPARSEST
     return steps.astype(np.intp) if is_regular else None

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import skbp
-from skbp._laws.families import FAMILIES
+from skbp._distributions.families import FAMILIES
 
 ALTERNATIVES = ["two-sided", "greater", "less"]
 
@@ -13,7 +13,7 @@ ALTERNATIVES = ["two-sided", "greater", "less"]
 def clean(family, n, size, rng):
     if isinstance(family, str):
         model = FAMILIES[family]
-        return model.inverse(model.law.rvs(size=(n, size), random_state=rng))
+        return model.inverse(model.distribution.rvs(size=(n, size), random_state=rng))
     return family.rvs(size=(n, size), random_state=rng)
 
 
@@ -41,6 +41,7 @@ def test_tabulated(detector, alternative, family, fit_columns, rng):
 
 
 @pytest.mark.parametrize(("n", "family"), [(320, "gumbel"), (1501, "normal")])
+@pytest.mark.slow
 def test_between_large_sizes(n, family, fit_columns, rng):
     X = clean(family, n, 3000, rng)
     assert_uniform(fit_columns(skbp.BPOutlierDetector(family), X).pvalues_)
@@ -60,6 +61,7 @@ def test_between_large_sizes(n, family, fit_columns, rng):
     ],
     ids=["rosner", "bolshev", "hawkins", "hawkins share", "t", "expon", "gamma"],
 )
+@pytest.mark.slow
 def test_simulated_on_demand(detector, n, fit_columns, rng):
     X = clean(detector.family, n, 8000 if n < 100 else 1500, rng)
     assert_uniform(fit_columns(detector, X).pvalues_, slack=0.02)

@@ -7,8 +7,8 @@ import pytest
 from scipy import stats
 
 import skbp
-from skbp._column.costs import Bins
-from skbp._laws.families import FAMILIES
+from skbp._column.binned_likelihood import Bins
+from skbp._distributions.families import FAMILIES
 from skbp.simulation import contaminated_sample
 
 
@@ -25,7 +25,7 @@ def test_auto_keeps_false_alarms_low_and_finds_outliers(family, fit_columns):
     assert fit_columns(detector, X).outlier_mask(X)[truth].mean() >= 0.9
 
 
-def test_auto_on_rounded_data_and_a_stray_zero(calm):
+def test_auto_on_rounded_data_and_an_isolated_zero(calm):
     x = np.exp(3 + calm(500)).round(1)
     with pytest.warns(skbp.OutlierWarning, match="zero or negative"):
         result = skbp.bp_test(np.append(x, 0), family="auto")
@@ -82,7 +82,7 @@ def test_many_true_flags_are_not_silent_and_contradict_nothing(n, calm):
 
 
 @pytest.mark.parametrize(
-    ("law", "n", "least"),
+    ("distribution", "n", "least"),
     [
         (stats.lognorm(0.8), 100, 0.7),
         (stats.weibull_min(1.5), 150, 0.55),
@@ -90,10 +90,10 @@ def test_many_true_flags_are_not_silent_and_contradict_nothing(n, calm):
     ],
     ids=["lognormal", "weibull", "gumbel"],
 )
-def test_a_mild_misfit_is_noticed(law, n, least, rng):
+def test_a_mild_misfit_is_noticed(distribution, n, least, rng):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        for x in law.rvs((150, n), random_state=rng):
+        for x in distribution.rvs((150, n), random_state=rng):
             skbp.bp_test(x)
     assert sum("contradicts" in str(each.message) for each in caught) > least * 150
 
@@ -135,12 +135,15 @@ def test_right_family_seldom_warns(family):
     "ignore:.*many values"
 )  # the asymptotic test does flag many
 @pytest.mark.parametrize(
-    "law", [stats.expon(), stats.chi2(1), stats.gamma(0.1), stats.loguniform(1e-3, 10)]
+    "distribution",
+    [stats.expon(), stats.chi2(1), stats.gamma(0.1), stats.loguniform(1e-3, 10)],
 )
-def test_right_distribution_with_an_edge_is_not_contradicted(law, rng):
-    X = law.rvs((1000, 40), random_state=rng)
+def test_right_distribution_with_an_edge_is_not_contradicted(distribution, rng):
+    X = distribution.rvs((1000, 40), random_state=rng)
     X[:30] = 200 + rng.exponential(size=(30, 40))
-    detector = skbp.BPOutlierDetector(law, calibration="asymptotic")  # no simulation
+    detector = skbp.BPOutlierDetector(
+        distribution, calibration="asymptotic"
+    )  # no simulation
     assert detector.fit(X).outlier_mask(X)[:30].all()
 
 

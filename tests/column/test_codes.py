@@ -56,7 +56,7 @@ def test_reported_inputs(x, outliers, test):
     [[0] * 90 + [1] * 7 + [2] * 2 + [3], [0] * 300 + [1, 2], [0] * 27 + [3, 50, 170]],
     ids=range(3),
 )
-def test_rare_counts_and_a_zero_inflated_column_hold_no_spikes(x):
+def test_rare_counts_and_a_zero_inflated_column_hold_no_rare_departures(x):
     assert flagged(x, family="any") == set()
 
 
@@ -195,7 +195,7 @@ def test_a_test_that_codes_mask_says_so(test):
     ],
     ids=lambda each: type(each).__name__,
 )
-def test_a_summary_names_a_heap_at_an_end(detector, calm):
+def test_a_summary_names_a_repeated_end_value(detector, calm):
     X = np.c_[calm(200).clip(max=1), bell(200).round(1)]
     notes = " ".join(detector.fit(X).summary()["note"])
     assert notes.count("a code or a cap?") == 1

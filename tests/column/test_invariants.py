@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import skbp
-from skbp._laws.families import FAMILIES
+from skbp._distributions.families import FAMILIES
 
 pytestmark = pytest.mark.filterwarnings("ignore::skbp.OutlierWarning")
 
@@ -30,7 +30,7 @@ def cases(draw, tests=TESTS):
     test, family = draw(tests)
     rng = np.random.default_rng(draw(st.integers(0, 2**32)))
     n = draw(st.sampled_from([5, 6, 11, 30, 61]))
-    y = FAMILIES[family].law.rvs(size=n, random_state=rng)
+    y = FAMILIES[family].distribution.rvs(size=n, random_state=rng)
     far = rng.random(n) < draw(st.sampled_from([0, 0.05, 0.2, 0.45]))
     y[far] = rng.choice([-1, 1, 1], far.sum()) * rng.uniform(3, 30, far.sum())
     step = draw(st.sampled_from([0, 0, 0.1, 1]))

@@ -210,7 +210,7 @@ def test_one_warning_of_a_kind_names_the_columns(make_frame, calm):
     assert np.isfinite(detector.score_samples(X)).all()
 
 
-def test_many_strays_beside_a_coarse_grid(rng):
+def test_many_off_grid_values_beside_a_coarse_grid(rng):
     x = np.round(rng.normal(size=100_000) / 1.5) * 1.5
     x[:1000] += rng.uniform(-0.2, 0.2, 1000)
     result = skbp.bp_test(x)

@@ -11,7 +11,7 @@ from sklearn.model_selection import GridSearchCV
 import skbp
 
 DATA = Path(__file__).parents[2] / "examples" / "data"
-LAWS = {
+DISTRIBUTIONS = {
     "bounded": lambda rng, size: rng.random(size),
     "two humps": lambda rng, size: rng.normal(6.0 * (rng.random(size) < 0.3)),
     "counts": lambda rng, size: rng.poisson(2, size),
@@ -29,18 +29,23 @@ def alarms(X, fit_columns, alpha=0.05):
     return np.mean(fit.n_outliers_ > 0)
 
 
-@pytest.mark.parametrize("law", [each for each in LAWS if each not in HEAVY])
+@pytest.mark.parametrize(
+    "distribution", [each for each in DISTRIBUTIONS if each not in HEAVY]
+)
 @pytest.mark.parametrize("n", [30, 100, 1000])
-def test_false_alarms_stay_under_their_ceiling(law, n, fit_columns, rng):
-    X = LAWS[law](rng, (n, 2000))
+@pytest.mark.slow
+def test_false_alarms_stay_under_their_ceiling(distribution, n, fit_columns, rng):
+    X = DISTRIBUTIONS[distribution](rng, (n, 2000))
     assert alarms(X, fit_columns) <= 0.075
     assert alarms(X, fit_columns, alpha=0.005) <= 0.02
 
 
-@pytest.mark.parametrize("law", HEAVY)
+@pytest.mark.parametrize("distribution", HEAVY)
 @pytest.mark.parametrize("n", [30, 100, 1000])
-def test_stated_limit_heavy_tails_break_the_ceiling(law, n, fit_columns, rng):
-    assert alarms(LAWS[law](rng, (n, 2000)), fit_columns) <= HEAVY_LIMIT
+def test_stated_limit_heavy_tails_break_the_ceiling(distribution, n, fit_columns, rng):
+    assert (
+        alarms(DISTRIBUTIONS[distribution](rng, (n, 2000)), fit_columns) <= HEAVY_LIMIT
+    )
 
 
 def test_stated_limit_zeros_under_a_sharp_edge_look_like_a_code(fit_columns, rng):
@@ -59,7 +64,7 @@ def test_a_wide_table_of_long_tails_is_seldom_flagged(fit_columns, rng):
 )
 @pytest.mark.parametrize("least", [0, 1])
 @pytest.mark.parametrize("sign", [1, -1])
-def test_a_heap_does_not_make_a_heavy_tail_look_light(
+def test_many_zeros_do_not_make_a_heavy_tail_look_light(
     n, zeros, least, sign, fit_columns, rng
 ):
     X = (least + rng.pareto(2, (n, 1000))) * (rng.random((n, 1000)) > zeros)
@@ -68,11 +73,11 @@ def test_a_heap_does_not_make_a_heavy_tail_look_light(
 
 @pytest.mark.parametrize("n", [30, 100])
 @pytest.mark.parametrize("scale", [0.25, 1, 2])
-@pytest.mark.parametrize("law", ["pareto", "t"])
+@pytest.mark.parametrize("distribution", ["pareto", "t"])
 def test_a_coarse_grid_does_not_make_a_heavy_tail_look_light(
-    law, scale, n, fit_columns, rng
+    distribution, scale, n, fit_columns, rng
 ):
-    X = (scale * LAWS[law](rng, (n, 1000))).round()
+    X = (scale * DISTRIBUTIONS[distribution](rng, (n, 1000))).round()
     assert alarms(X, fit_columns) <= HEAVY_LIMIT
 
 
@@ -168,11 +173,13 @@ def test_a_missed_value_does_not_open_the_bound():
     assert skbp.BPOutlierDetector("any").fit(np.c_[x]).predict([[15]]) == -1
 
 
-@pytest.mark.parametrize("law", [stats.lognorm(1), stats.t(3)])
-def test_the_bounds_keep_nearly_all_new_values_of_a_long_tail(law, rng):
-    X = law.rvs((100, 500), random_state=rng)
+@pytest.mark.parametrize("distribution", [stats.lognorm(1), stats.t(3)])
+def test_the_bounds_keep_nearly_all_new_values_of_a_long_tail(distribution, rng):
+    X = distribution.rvs((100, 500), random_state=rng)
     fit = skbp.BPOutlierDetector("any", correction=None).fit(X).summary()
-    assert np.mean(law.cdf(fit["lower"]) + law.sf(fit["upper"])) < 0.2 / len(X)
+    assert np.mean(
+        distribution.cdf(fit["lower"]) + distribution.sf(fit["upper"])
+    ) < 0.2 / len(X)
 
 
 @pytest.mark.parametrize("family", ["any", "auto"])
@@ -241,7 +248,7 @@ def test_scattered_errors_are_found_though_they_leave_no_gap(rng):
     assert not is_flagged[300:].any()
 
 
-def test_the_pvalue_has_no_cliff_beside_a_few_spikes():
+def test_the_pvalue_has_no_cliff_beside_rare_departures():
     pvalues = [
         skbp.bp_test([0] * zeros + [3, 50, 170], family="any").pvalue
         for zeros in range(20, 120)

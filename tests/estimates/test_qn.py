@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import skbp
+from skbp._distributions.baselines import NORMAL
 from skbp._estimates import qn as differences
-from skbp._laws.baselines import NORMAL
 
 SAMPLES = {
     "normal": lambda rng, n: rng.normal(size=n),

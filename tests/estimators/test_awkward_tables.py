@@ -25,7 +25,7 @@ DETECTORS = [
     *(skbp.MahalanobisDetector(family) for family in ("normal", "any", "lognormal")),
     *(skbp.CellDetector(family) for family in ("any", "normal")),
 ]
-# These simulate their law for each size, so they get no gaps and no groups.
+# These simulate their distribution for each size, so they get no gaps and no groups.
 SIMULATED = [skbp.BolshevDetector(), skbp.HawkinsDetector()]
 CHANGES = [
     "codes",

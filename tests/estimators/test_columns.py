@@ -185,3 +185,10 @@ def test_huge_integer_keys_pass_through_whole(calm):
     X = np.c_[np.repeat([2**60 + 1, 2**60 + 2], 20), (50 * calm(40)).astype(int)]
     out = skbp.OutlierTransformer(skbp.PerGroup(by=0)).fit_transform(X)
     assert out[:, 0].tolist() == X[:, 0].tolist()
+
+
+@pytest.mark.parametrize("detector", [skbp.BPOutlierDetector, skbp.CellDetector])
+def test_a_callable_chooses_the_columns_once(detector, calm):
+    calls = []
+    detector(columns=lambda X: calls.append(X) or [0]).fit(np.c_[calm(30), calm(30)])
+    assert len(calls) == 1

@@ -10,7 +10,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 import skbp
-from skbp._laws.families import FAMILIES
+from skbp._distributions.families import FAMILIES
 
 
 @pytest.fixture

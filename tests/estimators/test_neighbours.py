@@ -24,7 +24,7 @@ from sklearn.preprocessing import StandardScaler, TargetEncoder
 
 import skbp
 from skbp import FitOnInliers
-from skbp._laws import distributions
+from skbp._distributions import scipy_distributions
 
 needs_new_scipy = pytest.mark.skipif(not hasattr(stats, "Normal"), reason="SciPy 1.15")
 
@@ -52,7 +52,9 @@ def left_out(model):
 )
 def test_only_the_shape_of_a_distribution_counts(moved, standard, calm):
     x = np.append(50 + 4 * calm(39), 99)
-    first, second = (skbp.bp_test(x, family=law) for law in (moved, standard))
+    first, second = (
+        skbp.bp_test(x, family=distribution) for distribution in (moved, standard)
+    )
     assert (first.location, first.scale) == (second.location, second.scale)
     np.testing.assert_array_equal(first.zscores, second.zscores)
     assert first.location == pytest.approx(50, abs=0.3)
@@ -73,9 +75,11 @@ def test_distributions_of_the_newer_kind(calm):
 
 
 def test_a_histogram_needs_no_call(calm):
-    law = stats.rv_histogram(np.histogram(100 + 15 * calm(5000), 30), density=False)
+    distribution = stats.rv_histogram(
+        np.histogram(100 + 15 * calm(5000), 30), density=False
+    )
     x = np.append(calm(39), 30)
-    result = skbp.bp_test(x, family=law)
+    result = skbp.bp_test(x, family=distribution)
     assert result.zscores[-1] == pytest.approx(skbp.bp_test(x).zscores[-1], rel=0.02)
 
 
@@ -83,7 +87,7 @@ def test_scores_and_reports_read_no_quantiles(data, monkeypatch):
     detector = skbp.BPOutlierDetector(stats.logistic(), calibration="asymptotic").fit(
         data[0]
     )
-    monkeypatch.delattr(distributions, "_tabulate_own")
+    monkeypatch.delattr(scipy_distributions, "_tabulate_own")
     assert detector.decision_function(data[0][:1]) < 0
     assert detector.report(data[0])["row"].tolist() == [0]
 

@@ -45,12 +45,13 @@ def test_the_last_fit_is_the_classical_one_of_the_kept_rows(X):
         X, [X[1:].mean(axis=0)], "mahalanobis", VI=np.linalg.inv(covariance)
     )
     assert result.distances == pytest.approx(distances[:, 0])
-    # Hotelling's law of a new row, at Sidak's level.
+    # Hotelling's distribution of a new row, at Sidak's level.
     level = stats.f.isf(1 - 0.95 ** (1 / 150), 3, 146)
     assert result.upper**2 == pytest.approx((149**2 - 1) * 3 / (149 * 146) * level)
 
 
 @quietly
+@pytest.mark.slow
 def test_false_alarms_and_a_control(rng):
     clean = np.array(
         [mahalanobis_test(rng.normal(size=(32, 4))).pvalue for _ in range(600)]

@@ -34,16 +34,18 @@ def test_asymptotic_critical_value(alpha, v, rng):
     assert np.mean(u > result.critical_value) == pytest.approx(alpha, rel=0.07)
 
 
-def literal_bp(z, law, v):
+def literal_bp(z, distribution, v):
     """The paper's rule for right outliers, one step at a time; the number flagged."""
     z = np.sort(z)[::-1]
     for removed in range(len(z)):
         m = len(z) - removed
-        b = law.isf(1 / m)
+        b = distribution.isf(1 / m)
         t = (z[removed : removed + 5] - b) * (
-            b if law is stats.norm else m * law.pdf(b)
+            b if distribution is stats.norm else m * distribution.pdf(b)
         )
-        count = 1 / np.maximum(1 + t, 1e-99) if law is stats.cauchy else np.exp(-t)
+        count = (
+            1 / np.maximum(1 + t, 1e-99) if distribution is stats.cauchy else np.exp(-t)
+        )
         significant = np.flatnonzero(stats.chi2.sf(2 * count, 2 * np.arange(1, 6)) > v)
         if 4 not in significant:
             return removed + (significant.max() + 1 if len(significant) else 0)
@@ -51,7 +53,7 @@ def literal_bp(z, law, v):
 
 @pytest.mark.filterwarnings("ignore:.*(contradicts|many values are flagged)")
 @pytest.mark.parametrize(
-    "law",
+    "distribution",
     [
         stats.norm,
         stats.logistic,
@@ -60,15 +62,15 @@ def literal_bp(z, law, v):
         stats.gumbel_r,
         stats.gumbel_l,
     ],
-    ids=lambda law: law.name,
+    ids=lambda distribution: distribution.name,
 )
-def test_equals_the_rule_read_literally(law, rng):
+def test_equals_the_rule_read_literally(distribution, rng):
     for planted in (0, 1, 3, 7, 25):
-        x = law.rvs(size=200, random_state=rng)
-        x[:planted] = law.isf(rng.uniform(0, 1e-4, planted))
-        result = skbp.bp_test(x, family=law.name, alternative="greater")
+        x = distribution.rvs(size=200, random_state=rng)
+        x[:planted] = distribution.isf(rng.uniform(0, 1e-4, planted))
+        result = skbp.bp_test(x, family=distribution.name, alternative="greater")
         assert result.n_outliers == literal_bp(
-            result.zscores, law, result.critical_value
+            result.zscores, distribution, result.critical_value
         )
 
 

@@ -58,7 +58,7 @@ def test_rosner_warns_in_small_samples(calm):
     assert skbp.rosner_test(calm(10), max_outliers=5, calibration="exact").pvalue > 0.05
 
 
-def test_bolshev_equals_thompsons_law(rng):
+def test_bolshev_equals_thompsons_distribution(rng):
     x = rng.normal(size=30)
     y = np.sort(stats.zscore(x))[::-1][:5]
     # Thompson's variable is a rescaled symmetric beta one.

@@ -65,6 +65,7 @@ def test_the_last_fit_is_least_squares_on_the_kept_rows(data):
 
 @quietly
 @pytest.mark.parametrize("family", ["normal", "weibull"])
+@pytest.mark.slow
 def test_false_alarms(family, rng):
     pvalues = []
     for _ in range(600):

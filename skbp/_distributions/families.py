@@ -1,4 +1,4 @@
-"""Families: a baseline law, applied to the values or to their logarithms."""
+"""Families: a baseline distribution, applied to the values or to their logarithms."""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -8,7 +8,7 @@ import numpy as np
 from .._arrays import Bools, Floats
 from . import baselines
 from .baselines import Baseline
-from .distributions import Distribution, parse_name, read_distribution
+from .scipy_distributions import ScipyDistribution, parse_name, read_distribution
 
 
 @dataclass(frozen=True)
@@ -19,21 +19,21 @@ class Family:
     scipy_name: str = ""
     # Only for a user's distribution. The z-scores that users see are
     # ``origin + unit * Z``, where Z follows the baseline.
-    distribution: Distribution | None = field(default=None, compare=False)
+    custom: ScipyDistribution | None = field(default=None, compare=False)
     origin: float = 0.0
     unit: float = 1.0
 
     @property
     def spec(self) -> Any:
         """What a user would pass to get this family; safe to pickle."""
-        return self.name if self.distribution is None else self.distribution.given
+        return self.name if self.custom is None else self.custom.given
 
     @property
-    def law(self) -> Any:
+    def distribution(self) -> Any:
         """The SciPy distribution as the user gave it, or that of a named family."""
-        if self.distribution is None:
-            return self.baseline.law
-        return self.distribution.law
+        if self.custom is None:
+            return self.baseline.distribution
+        return self.custom.distribution
 
     @property
     def median(self) -> float:
@@ -92,7 +92,7 @@ FAMILIES = {
         Family("frechet", baselines.GUMBEL, log=True, scipy_name="invweibull"),
     ]
 }
-# No law is assumed. The baseline only sets the unit of the z-scores.
+# No distribution is assumed. The baseline only sets the unit of the z-scores.
 ANY = Family("any", baselines.NORMAL)
 
 _BY_ANY_NAME = FAMILIES | {family.scipy_name: family for family in FAMILIES.values()}
@@ -115,15 +115,15 @@ def get_family(spec: Any) -> Family:
         name, spec = spec, parse_name(spec)
         if spec is None:
             raise ValueError(f"family={name!r} is unknown. {_CHOICES}")
-    distribution = read_distribution(spec)
-    if distribution is None:
+    custom = read_distribution(spec)
+    if custom is None:
         raise TypeError(f"family cannot be a {type(spec).__name__}. {_CHOICES}")
     return Family(
-        distribution.name,
-        distribution.baseline,
-        distribution=distribution,
-        origin=distribution.origin,
-        unit=distribution.unit,
+        custom.name,
+        custom.baseline,
+        custom=custom,
+        origin=custom.origin,
+        unit=custom.unit,
     )
 
 

@@ -18,13 +18,13 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._arrays import Bools
 from .._docstrings import document
+from .._estimators.column_detectors import BPOutlierDetector
 from .._options import check_choice
 from .._reading.frames import count_rows, stack_rows, take_rows
 from .._reading.numbers import row_labels
 from .._regression.regression import RegressionDetector
-from .column_detectors import BPOutlierDetector
+from .holder import HoldsDetector, NamesWeights, renumber_splits
 from .inlier_rows import find_inliers, with_every_class
-from .meta import HoldsDetector, NamesWeights, renumber_splits
 
 _ROUTED = ["fit", "fit_predict", "fit_transform", "transform", "inverse_transform"]
 _ROUTED += [

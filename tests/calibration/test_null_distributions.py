@@ -6,10 +6,10 @@ import pytest
 from scipy import special, stats
 
 import skbp
-from skbp._calibration import null_laws, simulate, tables
-from skbp._calibration.laws import LOG_ODDS
-from skbp._laws.baselines import CAUCHY, GUMBEL, LAPLACE, LOGISTIC, NORMAL
-from skbp._laws.families import FAMILIES
+from skbp._calibration import null_distributions, simulate, tables
+from skbp._calibration.pvalues import LOG_ODDS
+from skbp._distributions.baselines import CAUCHY, GUMBEL, LAPLACE, LOGISTIC, NORMAL
+from skbp._distributions.families import FAMILIES
 from skbp._procedures.bolshev import Bolshev
 from skbp._procedures.bp import BP
 from skbp._procedures.davies_gather import DaviesGather
@@ -47,7 +47,7 @@ def test_table_cells_against_a_fresh_simulation(procedure, rng):
 def test_named_families_never_simulate(monkeypatch, calm):
     monkeypatch.delattr(simulate, "on_demand")
     for family in FAMILIES.values():
-        x = family.inverse(family.law.ppf(special.ndtr(calm(77))))
+        x = family.inverse(family.distribution.ppf(special.ndtr(calm(77))))
         for options in ({"alternative": "less"}, {"alternative": "greater"}, {}):
             options["family"] = family.name
             assert skbp.bp_test(x, **options).pvalue > 0.05
@@ -56,14 +56,14 @@ def test_named_families_never_simulate(monkeypatch, calm):
 
 
 @pytest.mark.parametrize("n", [3 * 10**6, 10**9 + 1])
-def test_tables_run_into_the_large_sample_law(n):
+def test_tables_run_into_the_large_sample_distribution(n):
     # With known parameters, Davies-Gather's boundary is that of the outlier region.
     boundary = np.sinh(
-        null_laws(DaviesGather(NORMAL, n), ("both",))["both"].threshold(0.05)
+        null_distributions(DaviesGather(NORMAL, n), ("both",))["both"].threshold(0.05)
     )
     assert boundary == pytest.approx(skbp.outlier_region(n)[1], abs=0.005)
     bp = BP(LAPLACE, n)
-    threshold = null_laws(bp, ("upper",))["upper"].threshold(0.05)
+    threshold = null_distributions(bp, ("upper",))["upper"].threshold(0.05)
     assert bp.limit_pvalue(np.array([threshold]), "upper") == pytest.approx(
         0.05, abs=0.003
     )
@@ -81,17 +81,19 @@ def test_tables_run_into_the_large_sample_law(n):
 )
 @pytest.mark.parametrize("alpha", [1e-9, 1e-4, 0.05, 0.5])
 def test_threshold_inverts_pvalue(procedure, alpha):
-    for law in null_laws(procedure, procedure.two_sides()).values():
-        assert law.pvalue(np.array([law.threshold(alpha)])) == pytest.approx(
-            alpha, rel=1e-4
-        )
+    for distribution in null_distributions(procedure, procedure.two_sides()).values():
+        assert distribution.pvalue(
+            np.array([distribution.threshold(alpha)])
+        ) == pytest.approx(alpha, rel=1e-4)
 
 
 @pytest.mark.parametrize("n", [6, 30, 1000])
 @pytest.mark.parametrize("alpha", [1e-5, 1e-8])
 def test_extrapolation_is_on_the_safe_side(n, alpha):
-    law = null_laws(DaviesGather(NORMAL, n, "mle"), ("upper",))["upper"]
-    y = np.sinh(law.threshold(alpha))
+    distribution = null_distributions(DaviesGather(NORMAL, n, "mle"), ("upper",))[
+        "upper"
+    ]
+    y = np.sinh(distribution.threshold(alpha))
     # The union bound is all but exact this far out.
     assert n * stats.t.sf(y * np.sqrt((n - 2) / (n - 1 - y * y)), n - 2) <= alpha
 
@@ -106,7 +108,7 @@ def test_glaring_outlier_at_a_tiny_alpha(family, calm):
 def test_simulation_is_repeatable_and_leaves_global_state(calm):
     before = np.random.get_state()[1].copy()  # noqa: NPY002
     first = skbp.bolshev_test(calm(17)).critical_value
-    null_laws.cache_clear()
+    null_distributions.cache_clear()
     assert skbp.bolshev_test(calm(17)).critical_value == first
     assert (np.random.get_state()[1] == before).all()  # noqa: NPY002
 
@@ -121,3 +123,15 @@ def test_a_long_run_of_simulations_says_what_it_is_doing(monkeypatch, caplog):
         with simulate.simulating("BP test", n):
             pass
     assert [record.args for record in caplog.records] == [("BP test", 13)]
+
+
+def test_a_subclass_does_not_inherit_the_shipped_tables():
+    class ByMoments(BP):
+        def estimate(self, values):
+            return values.mean(axis=1), values.std(axis=1)
+
+    procedure = ByMoments(NORMAL, 10)
+    x = np.sort(np.random.default_rng(0).normal(size=(20_000, 10)))
+    scores = procedure.score(procedure.sample(x), "both")
+    pvalues = null_distributions(procedure, ("both",))["both"].pvalue(scores)
+    assert np.mean(pvalues <= 0.05) == pytest.approx(0.05, abs=0.007)

@@ -10,12 +10,12 @@ from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
 from .._docstrings import document
+from .._estimators.base_detector import judge, tested_positions
+from .._estimators.column_detectors import BPOutlierDetector
 from .._options import check_choice
 from .._reading.frames import Table
 from .._reading.numbers import LAST_EXACT
-from .base_detector import judge, tested_positions
-from .column_detectors import BPOutlierDetector
-from .meta import HoldsDetector, is_frozen, name_of
+from .holder import HoldsDetector, is_frozen, name_of
 
 _SUFFIX = "_outlier"
 
@@ -102,7 +102,7 @@ class OutlierTransformer(OneToOneFeatureMixin, TransformerMixin, HoldsDetector):
         cells = judge(self.detector_, X)
         if self.strategy == "clip":
             treated = np.where(
-                cells.outside, np.clip(cells.values, *cells.limits()), cells.values
+                cells.outside, np.clip(cells.values, *cells.bounds()), cells.values
             )
         elif self.strategy == "nan":
             treated = np.where(cells.outside, np.nan, cells.values)

@@ -1,9 +1,9 @@
 """Predict each value of a series from its neighbours in time.
 
-A series is taken as the sum of noise, a level that wanders, a slope that wanders, and a
-season. Given their variances, the best prediction from any set of neighbours follows by
-kriging, with its own variance. Of a few dozen sets of variances, the one is used that
-predicts the series best.
+The model is a structural one: noise, plus a level and a slope that each follow a random
+walk, plus a season. Given their variances, the best linear prediction from any set of
+neighbours follows by kriging, with its own variance. Of a few dozen sets of variances,
+the one is used that predicts the series best.
 """
 
 from functools import lru_cache
@@ -16,17 +16,27 @@ from sklearn.utils import gen_batches
 from .._arrays import Bools, Floats, Ints
 from .._procedures.base import TIE
 
-NEAR = 6  # neighbours on each side
-_SEASONS = 3  # and so many periods away, with the values beside the nearer ones
-_VAST = 1e3  # a variance that leaves a slope or a season wholly to the data
-# The variances of a step in the level and in the slope, over that of the noise.
-_LEVELS, _SLOPES = (0, 0.05, 0.3, 1.5, 10, 100), (0.003, 0.1, 3, 100)
-# The variance of the season, and of its change in a period, over all the others.
-_FIXED = _VAST**2  # even a tall pulse must cancel
+# A value is predicted from so many neighbours on each side,
+NEAR = 6
+# and from those up to so many periods away.
+_SEASONS = 3
+# A prior variance so large that the data alone decide a slope.
+_DIFFUSE = 1e3
+# The variances that are tried for a step of the level, over that of the noise.
+_LEVELS = 0, 0.05, 0.3, 1.5, 10, 100
+# The same for a step of the slope.
+_SLOPES = 0.003, 0.1, 3, 100
+# A variance of the season so large that even a tall pulse is predicted in full.
+_FIXED = _DIFFUSE**2
+# The variances that are tried for the season and for its change in one period, over
+# the sum of the other variances.
 _SEASONALS = (1, 0), (_FIXED, 0), (_FIXED, 0.3), (_FIXED, 3)
-_TRIED = 600  # values on which the variances are compared
-_CLEARLY = 2.5  # in standard errors; the gain that proves a period
-_BATCH = 2**12  # values predicted at once
+# The models are compared on at most so many values.
+_TRIED = 600
+# A period is taken if it improves the predictions by so many standard errors.
+_CLEAR_GAIN = 2.5
+# So many values are predicted at once.
+_BATCH = 2**12
 
 
 class Model(NamedTuple):
@@ -39,10 +49,10 @@ class Model(NamedTuple):
 
 
 class Predictions(NamedTuple):
-    """From both sides, from the past alone, and from the future alone: a row each."""
+    """From both sides, from the past alone, and from the future alone, in turn."""
 
     expected: Floats
-    variances: Floats  # of the errors; a fourth row has that of past less future
+    variances: Floats  # of their errors; and fourth, of the past's less the future's
 
 
 def _offsets(period: int, seasons: int) -> Ints:
@@ -59,15 +69,23 @@ def _offsets(period: int, seasons: int) -> Ints:
 
 
 def _covariances(offsets: Ints, period: int) -> Floats:
-    """Of each part of a series, at each row of `offsets` and then at offset 0."""
+    """The covariance of each component, at each set of `offsets` and at offset 0."""
     h = np.concatenate([offsets, 0 * offsets[:, :1]], axis=1).astype(float)
     a, b = h[:, :, None], h[:, None, :]
-    # The part that their ways from the value have in common.
+    # A random walk that starts at the predicted value has, at two offsets on the same
+    # side, the covariance of the steps that they share.
     shared = np.minimum(np.abs(a), np.abs(b)) * (a * b > 0)
-    bend = shared**2 * (3 * np.maximum(np.abs(a), np.abs(b)) - shared) / 6
+    slope_part = shared**2 * (3 * np.maximum(np.abs(a), np.abs(b)) - shared) / 6
     in_phase = (a - b) % period == 0 if period else 0 * shared
     return np.array(
-        [a == b, shared, bend, a * b, in_phase, in_phase * shared / max(period, 1)]
+        [
+            a == b,
+            shared,
+            slope_part,
+            a * b,
+            in_phase,
+            in_phase * shared / max(period, 1),
+        ]
     )
 
 
@@ -77,7 +95,7 @@ def _krige(covariance: Floats, offsets: Ints, is_there: Bools) -> tuple[Floats, 
     used = np.array([is_there, is_there & (offsets < 0), is_there & (offsets > 0)])
     has_any = used.sum(axis=2) > 0
     used = np.broadcast_to(used, (3, len(covariance), k))
-    # A neighbour that is not used stands by itself, and so gets no weight.
+    # An unused neighbour is given no covariance with anything, and so gets no weight.
     system = np.zeros((3, len(covariance), k + 1, k + 1))
     system[..., :k, :k] = np.where(
         used[..., None] & used[..., None, :], covariance[:, :k, :k], np.eye(k)
@@ -107,17 +125,18 @@ def predict_all(x: Floats, model: Model) -> Predictions:
     weights, variances = _solve(
         model, offsets[None], np.ones((1, len(offsets)), dtype=bool)
     )
-    reach, expected = offsets.max(), np.zeros((3, n))
-    padded = np.pad(np.where(is_gap, 0, x), reach)
+    furthest, expected = offsets.max(), np.zeros((3, n))
+    padded = np.pad(np.where(is_gap, 0, x), furthest)
     for side, own in zip(expected, weights[:, 0], strict=True):
         side += np.correlate(
-            padded[reach - NEAR : reach + n + NEAR], np.insert(own[: 2 * NEAR], NEAR, 0)
+            padded[furthest - NEAR : furthest + n + NEAR],
+            np.insert(own[: 2 * NEAR], NEAR, 0),
         )
         for h, weight in zip(offsets[2 * NEAR :], own[2 * NEAR :], strict=True):
             if weight:
-                side += weight * padded[reach + h : reach + h + n]
+                side += weight * padded[furthest + h : furthest + h + n]
     predictions = Predictions(expected, variances.repeat(n, axis=1))
-    ends = np.arange(min(reach, n))
+    ends = np.arange(min(furthest, n))
     update(
         predictions,
         x,
@@ -173,9 +192,9 @@ def _candidates(
     period: int, seasons: int, has_pulses: bool
 ) -> tuple[list[Model], Floats]:
     """The models to choose from, and their weights."""
-    trends = [(0, 0), (0, _VAST), *((slope, _VAST) for slope in _SLOPES)]
+    trends = [(0, 0), (0, _DIFFUSE), *((slope, _DIFFUSE) for slope in _SLOPES)]
     models = []
-    # A faint season would do for all the values that are tried, but not for a pulse.
+    # A weak season may predict the compared values well, and yet miss a rare pulse.
     seasonals = _SEASONALS[has_pulses:] if period else [(0, 0)]
     for level, (slope, drift), seasonal in product(_LEVELS, trends, seasonals):
         size = 1 + level + slope
@@ -203,8 +222,8 @@ def choose_model(
     for period in periods[len(periods) > 1 :]:
         seasons = int(np.clip(n // (5 * period), 1, _SEASONS)) if period else 0
         rivals = [period] if len(periods) == 1 else [best.period, period]
-        reach = max(_offsets(each, seasons).max() for each in rivals)
-        places = reach + is_real[reach : max(n - reach, 0)].nonzero()[0]
+        furthest = max(_offsets(each, seasons).max() for each in rivals)
+        places = furthest + is_real[furthest : max(n - furthest, 0)].nonzero()[0]
         if len(places) < NEAR:
             continue
         places = places[:: 1 + len(places) // _TRIED]
@@ -216,13 +235,14 @@ def choose_model(
             )
             for each in rivals
         ]
-        # On this scale no stretch of the series outweighs another, and no outlier.
+        # The loss is logarithmic, so that neither a noisy stretch nor an outlier
+        # dominates.
         typical = min(np.median(each[0], axis=1).min() for each in errors) + 1e-9
         losses = [np.log(each + 2 * typical).mean(axis=0) for each in errors]
         winners = [int(each.mean(axis=1).argmin()) for each in losses]
         gain = losses[0][winners[0]] - losses[-1][winners[-1]]
         error = gain.std() / np.sqrt(len(gain))
-        is_better = gain.mean() > _CLEARLY * error + TIE
+        is_better = gain.mean() > _CLEAR_GAIN * error + TIE
         winner = -1 if is_better else 0
         best = _candidates(rivals[winner], seasons, has_pulses)[0][winners[winner]]
     return best

@@ -1,4 +1,4 @@
-"""The standard laws that location and scale are measured against, and their tails.
+"""The standard distributions of the families, and their tails.
 
 A tail says how many of m clean values are expected beyond a z-score. It is always seen
 from the inside, so that a larger z is further out (paper, section 3.1 and table 1).
@@ -23,11 +23,11 @@ Norming = Callable[[Floats], tuple[Floats, Floats]]
 
 
 class Tail(Protocol):
-    """One end of a baseline law."""
+    """One end of a baseline distribution."""
 
     @property
     def name(self) -> str:
-        """Ends with the same name have the same null laws."""
+        """Ends with the same name have the same null distributions."""
 
     def log_count(self, z: Floats, m: ArrayLike) -> Floats:
         """Log of the expected number of `m` values beyond `z`."""
@@ -88,13 +88,13 @@ def cauchy_norming(m: Floats) -> tuple[Floats, Floats]:
 
 
 def gumbel_long_norming(m: Floats) -> tuple[Floats, Floats]:
-    """The upper tail of the law of maxima, the lower tail of that of minima."""
+    """The upper tail of the Gumbel of maxima, and the lower of that of minima."""
     rate = -np.log1p(-1 / m)
     return -np.log(rate), 1 / ((m - 1) * rate)
 
 
 def gumbel_short_norming(m: Floats) -> tuple[Floats, Floats]:
-    """The lower tail of the law of maxima, the upper tail of that of minima."""
+    """The lower tail of the Gumbel of maxima, and the upper of that of minima."""
     return np.log(np.log(m)), 1 / np.log(m)
 
 
@@ -102,8 +102,8 @@ def gumbel_short_norming(m: Floats) -> tuple[Floats, Floats]:
 class Baseline:
     """The paper's F0, with what the tests need to know of it."""
 
-    law: Any  # has `cdf`, `ppf` and `isf`, as a SciPy distribution does
-    # The same as those of `law`, without their overhead.
+    distribution: Any  # has `cdf`, `ppf` and `isf`, as a SciPy distribution does
+    # The same as those of `distribution`, without their overhead.
     cdf: Callable[[Floats], Floats]
     ppf: Callable[[Floats], Floats]
     qn_constant: float  # one over the lower quartile of abs(Z1 - Z2)
@@ -122,7 +122,7 @@ class Baseline:
 
     @cached_property
     def median(self) -> float:
-        return float(self.law.ppf(0.5))
+        return float(self.distribution.ppf(0.5))
 
     def tail(self, side: Side) -> Tail:
         return self.lower if side == "lower" else self.upper
@@ -141,7 +141,7 @@ def _named(name: str) -> Baseline:
 
 
 def _qn_constant(difference_cdf: Callable[[float], float]) -> float:
-    """Invert the law of Z1 - Z2 at 5/8."""
+    """Invert the distribution of Z1 - Z2 at 5/8."""
     return 1 / optimize.brentq(lambda x: difference_cdf(x) - 5 / 8, 0.1, 2, xtol=1e-15)
 
 
@@ -153,7 +153,7 @@ _long = LightTail("gumbel_long", gumbel_long_norming)
 _short = LightTail("gumbel_short", gumbel_short_norming)
 
 NORMAL = Baseline(
-    law=stats.norm,
+    distribution=stats.norm,
     cdf=special.ndtr,
     ppf=special.ndtri,
     qn_constant=_qn_constant(lambda x: special.ndtr(x / math.sqrt(2))),
@@ -163,7 +163,7 @@ NORMAL = Baseline(
     fit_ml=likelihood.fit_normal,
 )
 LOGISTIC = Baseline(
-    law=stats.logistic,
+    distribution=stats.logistic,
     cdf=special.expit,
     ppf=special.logit,
     qn_constant=_qn_constant(
@@ -175,7 +175,7 @@ LOGISTIC = Baseline(
     fit_ml=likelihood.fit_logistic,
 )
 LAPLACE = Baseline(
-    law=stats.laplace,
+    distribution=stats.laplace,
     cdf=lambda z: 0.5 - np.sign(z) * np.expm1(-np.abs(z)) / 2,
     ppf=lambda p: np.sign(0.5 - p) * np.log(2 * np.minimum(p, 1 - p)),
     qn_constant=_qn_constant(lambda x: 1 - (2 + x) * math.exp(-x) / 4),
@@ -185,7 +185,7 @@ LAPLACE = Baseline(
     fit_ml=likelihood.fit_laplace,
 )
 CAUCHY = Baseline(
-    law=stats.cauchy,
+    distribution=stats.cauchy,
     cdf=lambda z: 0.5 + np.arctan(z) / np.pi,
     ppf=lambda p: np.tan(np.pi * (p - 0.5)),
     qn_constant=_qn_constant(lambda x: 0.5 + math.atan(x / 2) / math.pi),
@@ -195,7 +195,7 @@ CAUCHY = Baseline(
     fit_ml=likelihood.fit_cauchy,
 )
 GUMBEL = Baseline(
-    law=stats.gumbel_r,
+    distribution=stats.gumbel_r,
     cdf=lambda z: np.exp(-np.exp(np.minimum(-z, 6))),
     ppf=lambda p: -np.log(-np.log(p)),
     qn_constant=_qn_constant(special.expit),
@@ -205,7 +205,7 @@ GUMBEL = Baseline(
     fit_ml=likelihood.fit_gumbel,
 )
 GUMBEL_MIN = Baseline(
-    law=stats.gumbel_l,
+    distribution=stats.gumbel_l,
     cdf=lambda z: 1 - GUMBEL.cdf(-z),
     ppf=lambda p: np.log(-np.log1p(-p)),
     qn_constant=GUMBEL.qn_constant,

@@ -20,12 +20,13 @@ _NOT_SCALAR = "family must be one distribution: give it scalar parameters."
 
 
 @dataclass(frozen=True)
-class Distribution:
+class ScipyDistribution:
     given: Any
-    law: Any  # the same, with the methods of a frozen distribution
+    distribution: Any  # the same, with the methods of a frozen distribution
     name: str
     baseline: Baseline
-    # The standard form of the law is ``origin + unit * Z``, with Z from the baseline.
+    # The standard form of the distribution is ``origin + unit * Z``, with Z from the
+    # baseline.
     origin: float = 0.0
     unit: float = 1.0
 
@@ -49,12 +50,12 @@ class _Frozen:
         return self.variable.sample(size, rng=random_state)
 
 
-def read_distribution(spec: Any) -> Distribution | None:
+def read_distribution(spec: Any) -> ScipyDistribution | None:
     """Return None if `spec` is no distribution at all.
 
-    The standard form of one of SciPy's own frozen laws has loc 0 and scale 1. Other
-    laws have no such parameters: theirs has the standard normal's median and
-    interquartile range.
+    The standard form of one of SciPy's own frozen distributions has loc 0 and scale 1.
+    Other distributions have no such parameters: theirs has the standard normal's median
+    and interquartile range.
     """
     if hasattr(spec, "icdf") and hasattr(spec, "iccdf"):
         return _read_variable(spec)
@@ -68,28 +69,40 @@ def read_distribution(spec: Any) -> Distribution | None:
             "family must be a frozen distribution: call it with its shape "
             f"parameters, as in scipy.stats.{spec.name}({spec.shapes})."
         )
-    law = spec() if generator is spec else spec
-    if any(np.ndim(value) for value in (*law.args, *law.kwds.values())):
+    distribution = spec() if generator is spec else spec
+    if any(
+        np.ndim(value) for value in (*distribution.args, *distribution.kwds.values())
+    ):
         raise ValueError(_NOT_SCALAR)
-    shapes, _, scale = split_parameters(law)
+    shapes, _, scale = split_parameters(distribution)
     if not scale > 0:
         raise ValueError(f"family has scale {scale}. Check its parameters.")
     if isinstance(generator, stats.rv_histogram):
-        return Distribution(
-            spec, law, "rv_histogram()", tabulate(law, "rv_histogram")[0]
+        return ScipyDistribution(
+            spec,
+            distribution,
+            "rv_histogram()",
+            tabulate(distribution, "rv_histogram")[0],
         )
-    arguments = [f"{value:g}" for value in law.args]
-    arguments += [f"{key}={value:g}" for key, value in law.kwds.items()]
+    arguments = [f"{value:g}" for value in distribution.args]
+    arguments += [f"{key}={value:g}" for key, value in distribution.kwds.items()]
     name = f"{generator.name}({', '.join(arguments)})"
     if _is_scipys_own(generator):
-        return Distribution(spec, law, name, *_tabulate_own(generator.name, shapes))
-    return Distribution(spec, law, name, *tabulate(generator(*shapes), name))
+        return ScipyDistribution(
+            spec, distribution, name, *_tabulate_own(generator.name, shapes)
+        )
+    return ScipyDistribution(
+        spec, distribution, name, *tabulate(generator(*shapes), name)
+    )
 
 
-def split_parameters(law: Any) -> tuple[tuple[float, ...], float, float]:
+def split_parameters(distribution: Any) -> tuple[tuple[float, ...], float, float]:
     """Return a frozen distribution's shape parameters, its loc and its scale."""
-    names = (law.dist.shapes or "").replace(",", " ").split()
-    given = dict(zip([*names, "loc", "scale"], law.args, strict=False)) | law.kwds
+    names = (distribution.dist.shapes or "").replace(",", " ").split()
+    given = (
+        dict(zip([*names, "loc", "scale"], distribution.args, strict=False))
+        | distribution.kwds
+    )
     shapes = tuple(float(given[name]) for name in names)
     return shapes, float(given.get("loc", 0)), float(given.get("scale", 1))
 
@@ -110,7 +123,7 @@ def parse_name(name: str) -> Any:
         return None
 
 
-def _read_variable(variable: Any) -> Distribution:
+def _read_variable(variable: Any) -> ScipyDistribution:
     if isinstance(variable, type):
         raise TypeError(
             "family must be a distribution, not its class: call it with its "
@@ -122,8 +135,10 @@ def _read_variable(variable: Any) -> Distribution:
         raise ValueError(_NOT_SCALAR)
     if hasattr(variable, "pmf") and variable.pmf(median) > 0:
         raise ValueError(_DISCRETE.format(name))
-    law, name = _Frozen(variable), " ".join(name.split())
-    return Distribution(variable, law, name, tabulate(law, name)[0])
+    distribution, name = _Frozen(variable), " ".join(name.split())
+    return ScipyDistribution(
+        variable, distribution, name, tabulate(distribution, name)[0]
+    )
 
 
 def _is_scipys_own(generator: Any) -> bool:
@@ -135,5 +150,5 @@ def _is_scipys_own(generator: Any) -> bool:
 def _tabulate_own(
     name: str, shapes: tuple[float, ...]
 ) -> tuple[Baseline, float, float]:
-    """Some laws take seconds to give their quantiles, and a search clones them."""
+    """This is cached, since quantiles can take seconds and a search asks often."""
     return tabulate(getattr(stats, name)(*shapes), name)

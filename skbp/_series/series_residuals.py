@@ -1,11 +1,13 @@
-"""Spikes in a series: the standardized error of each value, given its neighbours.
+"""The standardized residual of each value of a series, given its neighbours in time.
 
-1. A value that fails a loose cut is *set aside*, and predicts no other. The first
-   of these are the short runs that stand off a running median.
-2. Where the past and the future disagree, the level has changed. A value is then judged
-   from the side that it fits better: an outlier must be odd from both.
-3. Errors are divided by the spread of those around them, where that is not the usual,
-   or by that of their moment in the season.
+1. A value whose residual fails a loose cut is *set aside*: it is still tested, but
+   predicts no other value. At the start, the short runs that lie far from a running
+   median are set aside.
+2. Where the predictions from the past and from the future disagree, the level has
+   changed. A value there is judged from the side that it fits better, since an outlier
+   must be odd from both.
+3. A residual is divided by the usual standard deviation. The local one is used where it
+   differs much, and so is that of its phase of the season where that is far larger.
 
 The constants were chosen on the tuning series of ``benchmarks/series.py`` and
 ``known_events.py``.
@@ -16,14 +18,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage, special
 
-from .._arrays import Bools, Floats, sort_rows, take
+from .._arrays import Bools, Floats, sort_each, take
 from .._column.description import FEW, describe
 from .._column.run import fit_columns
 from .._column.settings import Column, Settings
 from .._column.values import rough_spread
-from .._laws.families import ANY
+from .._distributions.families import ANY
 from .._procedures.likelihood_rule import LikelihoodBP
-from .neighbours import (
+from .kriging import (
     NEAR,
     Model,
     Predictions,
@@ -32,25 +34,42 @@ from .neighbours import (
     predict_all,
     update,
 )
-from .periods import is_plain, likely_periods, period_of_pulses
+from .periods import is_clearly_periodic, likely_periods, period_of_pulses
 
-_LEAST_CUT = 3.5  # the loose cut, in spreads; it grows with the length of the series
-_DISAGREE = 4  # in spreads of their difference
-_WINDOW = 24  # errors on each side that give the local spread
-_UNUSUAL = 2  # the factor by which that must differ from the usual spread
-_OFF_THE_MEDIAN = 5  # in mean changes; for the rest of the run, half as far will do
-_IDLE = 2.5  # no spread is under the 98th percentile of the errors, divided by this
-_OWN_SPREAD = 2.5  # a moment of the season needs errors this many times the usual
-_WIDEST = 50  # a running median that reaches further is taken of a sample
-_OFTEN = 0.01  # departures a step, from which they are no spikes
-_FAR_APART = 1e-6  # a level of the tail test that mere bursts seldom reach
+# A value with a larger residual is set aside. The cut grows with the series' length.
+_LEAST_CUT = 3.5
+# The past and the future disagree if they differ by so many standard errors.
+_DISAGREE = 4
+# So many residuals on each side of a value give its local standard deviation.
+_WINDOW = 24
+# The local deviation is used if it differs from the usual one by this factor.
+_UNUSUAL = 2
+# A run is set aside at the start if it lies so many mean absolute changes from the
+# running median. Its other values need lie only half as far.
+_OFF_THE_MEDIAN = 5
+# No deviation is less than the 98th percentile of the absolute residuals, over this.
+_QUIET_FLOOR_DIVISOR = 2.5
+# A phase of the season gets its own deviation if the upper quartile of its absolute
+# residuals is this many times the local one.
+_NOISY_PHASE = 2.5
+# A running median with a larger half-width is taken of every few values, for speed.
+_WIDEST = 50
+# A series is intermittent if it leaves its resting value so often, for each step.
+_INTERMITTENT_RATE = 0.01
+# The level at which the tail test sets values aside. Bursts of noise seldom reach it.
+_GROSS_ALPHA = 1e-6
+# Values are set aside and readmitted in at most so many rounds.
 _ROUNDS = 8
-_FURTHEST, _LEAST_SPREAD = 1e30, 1e-7  # in spreads of the series
-_SAMPLE = 2**14  # values from which a typical one is read
-_NORMAL_MEAN = np.sqrt(2 / np.pi)  # of the size of a standard normal value
+# The largest value and the least deviation, in spreads of the series.
+_MAX_SPREADS = 1e30
+_LEAST_SPREAD = 1e-7
+# Medians and other typical values are read from at most so many values.
+_SAMPLE = 2**14
+# The mean absolute value of a standard normal variable.
+_NORMAL_MEAN = np.sqrt(2 / np.pi)
 
 
-class Spikes(NamedTuple):
+class SeriesResiduals(NamedTuple):
     expected: Floats
     residuals: Floats
     period: int  # 0 for none
@@ -58,12 +77,12 @@ class Spikes(NamedTuple):
 
 def measure_series(
     values: Floats, period: int | None, calendar: list[int], max_run: int
-) -> Spikes:
+) -> SeriesResiduals:
     """`values` lie on an even grid. A `period` of None is to be found; 0 is none."""
     known = np.sort(_thin(values[~np.isnan(values)]))
     origin, unit = known[len(known) // 2], rough_spread(known[None])[0]
     with np.errstate(over="ignore"):
-        x = ((values / 2 - origin / 2) / unit * 2).clip(-_FURTHEST, _FURTHEST)
+        x = ((values / 2 - origin / 2) / unit * 2).clip(-_MAX_SPREADS, _MAX_SPREADS)
     is_real, filled = ~np.isnan(x), _fill(x)
     # Without its steady trend, a series can be predicted from fewer neighbours.
     trend = _slope(filled, period or NEAR) * np.arange(len(x))
@@ -75,20 +94,24 @@ def measure_series(
     if period is None:
         others = sorted(likely_periods(filled).union(calendar) - {pulses})
         periods = [pulses, *(each for each in others if each % max(pulses, 1) == 0)]
-    is_aside, smooth = _stand_off(filled, periods[0], max_run)
+    is_aside, smooth = _far_from_median(filled, periods[0], max_run)
     cleaned, is_trusted = np.where(is_aside, smooth, filled), is_real & ~is_aside
     model = choose_model(cleaned, is_trusted, periods, has_pulses=bool(pulses))
     if model.period != periods[0]:
-        is_aside, smooth = _stand_off(filled, model.period, max_run)
-    # Many like errors pass for a loud series, but stand far apart from the others.
-    is_aside |= _short(stand_apart(filled - smooth, _FAR_APART), max_run)
-    # A smooth day adds little to the nearest values, but its spread may have a season.
+        is_aside, smooth = _far_from_median(filled, model.period, max_run)
+    # Many similar errors inflate the mean change, and so pass the running median's cut.
+    # The tail test still finds them.
+    is_aside |= _short(flagged_by_tail_test(filled - smooth, _GROSS_ALPHA), max_run)
+    # A smooth daily cycle hardly improves on the nearest neighbours, so it may not have
+    # been chosen. But the noise may still vary with the time of day.
     for each in calendar if period is None else ():
-        if not model.period and is_plain(cleaned, each):
+        if not model.period and is_clearly_periodic(cleaned, each):
             model = model._replace(period=each)
     expected, residuals = _screen(x, is_aside & is_real, model, max_run)
     with np.errstate(over="ignore"):
-        return Spikes(origin + unit * (expected + trend), residuals, model.period)
+        return SeriesResiduals(
+            origin + unit * (expected + trend), residuals, model.period
+        )
 
 
 def _thin(x: np.ndarray) -> np.ndarray:
@@ -112,10 +135,10 @@ def _fill(x: Floats) -> Floats:
     return np.interp(np.arange(len(x)), (~is_gap).nonzero()[0], x[~is_gap])
 
 
-def _stand_off(x: Floats, period: int, max_run: int) -> tuple[Bools, Floats]:
+def _far_from_median(x: Floats, period: int, max_run: int) -> tuple[Bools, Floats]:
     """Mark the short runs that lie far from a running median, and return that too."""
-    n, reach = len(x), min(max(max_run, 2), (len(x) - 1) // 2)
-    lag = min(max(period, 1) * -(-2 * reach // max(period, 1)), n - 1)
+    n, half_width = len(x), min(max(max_run, 2), (len(x) - 1) // 2)
+    lag = min(max(period, 1) * -(-2 * half_width // max(period, 1)), n - 1)
     pattern = _slope(x, lag) * np.arange(n)
     if period and n >= 3 * period:
         seasons = min(n, max(_SAMPLE, 9 * period)) // period
@@ -123,9 +146,10 @@ def _stand_off(x: Floats, period: int, max_run: int) -> tuple[Bools, Floats]:
         by_phase -= np.median(by_phase - by_phase[0], axis=1, keepdims=True)
         pattern += np.tile(np.median(by_phase, axis=0), n // period + 1)[:n]
     rest = x - pattern
-    median = _running_median(rest, reach)
+    median = _running_median(rest, half_width)
     usual = _mean_nearby(np.abs(np.diff(rest, prepend=rest[1])))
-    if n < 2 * _WINDOW:  # two spikes would make most of that mean
+    # In a short series, two outliers would make up most of that mean.
+    if n < 2 * _WINDOW:
         usual = usual.clip(
             max=3 * np.quantile(np.abs(rest - median), 0.75, method="lower")
         )
@@ -135,19 +159,26 @@ def _stand_off(x: Floats, period: int, max_run: int) -> tuple[Bools, Floats]:
     return _short(is_far[runs], max_run), pattern + median
 
 
-def stand_apart(x: Floats, alpha: float, alternative: str = "two-sided") -> Bools:
+def flagged_by_tail_test(
+    x: Floats, alpha: float, alternative: str = "two-sided"
+) -> Bools:
     """Mark what the tail test flags among these values, whatever their order."""
     settings = Settings(LikelihoodBP, alpha, alternative)
     test = fit_columns(_thin(x)[:, None], [Column(None, ANY, "auto")], settings)
     return (x < test.lower) | (x > test.upper)
 
 
-def _running_median(x: Floats, reach: int) -> Floats:
+def _running_median(x: Floats, half_width: int) -> Floats:
     """Near an end, the window stays where it last fitted."""
-    if (stride := 1 + reach // _WIDEST) > 1:
-        return _running_median(x[::stride], reach // stride).repeat(stride)[: len(x)]
-    median = ndimage.median_filter(x, 2 * reach + 1)
-    median[:reach], median[len(x) - reach :] = median[reach], median[-reach - 1]
+    if (stride := 1 + half_width // _WIDEST) > 1:
+        return _running_median(x[::stride], half_width // stride).repeat(stride)[
+            : len(x)
+        ]
+    median = ndimage.median_filter(x, 2 * half_width + 1)
+    median[:half_width], median[len(x) - half_width :] = (
+        median[half_width],
+        median[-half_width - 1],
+    )
     return median
 
 
@@ -185,13 +216,14 @@ def _screen(
 
 
 def _least_spread(x: Floats, period: int, max_run: int) -> float:
-    """Half the recording step; in an intermittent series, half of a large departure.
+    """The least deviation: half the recording step, or more if it is intermittent.
 
-    Such a series, as of daily rain, rests at its median and often leaves it briefly.
-    Those departures are its noise.
+    An intermittent series, such as daily rain, rests at its median and often leaves it
+    briefly. Those departures are its noise, so the deviation is at least half of their
+    upper quartile.
     """
-    rounding, often = _rounding(x, period), max(FEW, _OFTEN * len(x))
-    if period:  # each departure then shows twice
+    rounding, often = _rounding(x, period), max(FEW, _INTERMITTENT_RATE * len(x))
+    if period:  # Each departure shows twice among the seasonal differences.
         x, often = x[period:] - x[:-period], 2 * often
     is_away = np.abs(x) > 0
     if is_away.sum() >= (x == 0).sum():
@@ -216,12 +248,14 @@ def _rounding(x: Floats, period: int) -> float:
 def _standardize(
     x: Floats, is_trusted: Bools, predictions: Predictions, floor: float, period: int
 ) -> tuple[Floats, Floats]:
-    """Return each value's expected one, and its standardized error."""
+    """Return each value's expected one, and its standardized residual."""
     (both, past, future), variances = predictions
     usual = np.median(_thin(variances[0]))
     expected, errors = both.copy(), (x - both) * np.sqrt(usual / variances[0])
     spread = _local_spread(errors, is_trusted, floor)
-    for _ in range(2):  # a change of level widens the first spread, and may hide in it
+    # A change of level inflates the first estimate of the deviation, and may hide
+    # behind it. So the search is made twice.
+    for _ in range(2):
         allowed = (_DISAGREE * spread) ** 2 * variances[3]
         places = ((past - future) ** 2 * usual > allowed).nonzero()[0]
         sides = x[places] - predictions.expected[1:, places]
@@ -233,8 +267,9 @@ def _standardize(
             break
         spread = _local_spread(errors, is_trusted, floor)
     if not period:
-        # Amid a short stretch, both sides mislead. But a value that is like those
-        # right beside it is no spike.
+        # In the middle of a short plateau, both the past and the future predict the
+        # level outside it. A value that is close to both of its neighbours is no spike,
+        # so its error is cut to the larger of those two differences.
         places = (np.abs(errors[1:-1]) > _LEAST_CUT * spread[1:-1]).nonzero()[0] + 1
         beside = places + np.array([[-1], [1]])
         jump = np.abs(x[beside] - x[places]).max(axis=0)
@@ -246,17 +281,17 @@ def _standardize(
 
 
 def _spread_by_phase(errors: Floats, spread: Floats, period: int) -> Floats:
-    """Where a moment of the season often has large errors, their spread; else 0."""
+    """The deviation of each value's phase of the season, if that is noisy; else 0."""
     gaps = -len(errors) % period
     sizes = np.append(np.abs(errors), np.full(gaps, np.nan)).reshape(-1, period)
-    by_phase, counts = sort_rows(sizes.T)
+    by_phase, counts = sort_each(sizes.T)
     quartiles = take(by_phase, (3 * (counts[:, None] - 1) // 4).clip(0))[:, 0]
     quartiles = np.resize(quartiles * (counts >= 3), len(errors))
-    return np.where(quartiles > _OWN_SPREAD * spread, _UNUSUAL * quartiles, 0)
+    return np.where(quartiles > _NOISY_PHASE * spread, _UNUSUAL * quartiles, 0)
 
 
 def _local_spread(errors: Floats, is_trusted: Bools, floor: float) -> Floats:
-    """The larger of the spreads before and after each value, where it is unusual."""
+    """Each value's deviation: the larger of those before and after it, or the usual."""
     sizes, n = np.abs(errors[is_trusted]), int(is_trusted.sum())
     window = min(_WINDOW, n - 1)
     sums = np.convolve(np.concatenate([[0], sizes, [0]]), np.ones(window))
@@ -272,7 +307,8 @@ def _local_spread(errors: Floats, is_trusted: Bools, floor: float) -> Floats:
     typical = np.median(_thin(local))
     usual = np.mean(_thin(sizes).clip(max=5 * typical))
     is_usual = (usual < _UNUSUAL * local) & (local < _UNUSUAL * usual)
-    # An idle stretch has next to no noise, and must not make a spike of every stir.
-    loud = np.quantile(_thin(sizes), np.clip(1 - _WINDOW / n, 0, 0.98))
-    floor = max(floor, loud / _IDLE)
+    # A quiet stretch has almost no noise. Without a floor, any small movement in it
+    # would be flagged.
+    large = np.quantile(_thin(sizes), np.clip(1 - _WINDOW / n, 0, 0.98))
+    floor = max(floor, large / _QUIET_FLOOR_DIVISOR)
     return np.maximum(np.where(is_usual, usual, local) / _NORMAL_MEAN, floor)

@@ -1,7 +1,7 @@
 """A baseline for any continuous SciPy distribution, from a table of its quantiles.
 
-SciPy is asked once. Everything else interpolates, so that a law whose `ppf` takes
-milliseconds can still be simulated.
+SciPy is asked once. Everything else interpolates, so that a distribution whose `ppf`
+takes milliseconds can still be simulated.
 """
 
 from dataclasses import dataclass
@@ -23,7 +23,7 @@ NORMAL_IQR = 1.349
 
 
 @dataclass(frozen=True, eq=False)
-class TabulatedLaw:
+class TabulatedDistribution:
     quantiles: Floats
     log_odds: Floats
 
@@ -71,11 +71,11 @@ class TabulatedTail:
         return z[-1], depth, np.maximum(0.1 / np.diff(z, axis=0).min(axis=0), 1e-15)
 
 
-def tabulate(law: Any, name: str) -> tuple[Baseline, float, float]:
+def tabulate(distribution: Any, name: str) -> tuple[Baseline, float, float]:
     """Return a baseline for ``(Z - origin) / unit``, the origin and the unit."""
     half = special.expit(_LOG_ODDS[: _MEDIAN + 1])
     with np.errstate(all="ignore"):
-        quantiles = np.append(law.ppf(half), law.isf(half[-2::-1]))
+        quantiles = np.append(distribution.ppf(half), distribution.isf(half[-2::-1]))
     origin = quantiles[_MEDIAN]
     spread = quantiles[_MEDIAN + _QUARTILE] - quantiles[_MEDIAN - _QUARTILE]
     if not 0 < spread < np.inf:
@@ -83,33 +83,37 @@ def tabulate(law: Any, name: str) -> tuple[Baseline, float, float]:
             f"The distribution {name} given as family has no finite "
             "quartiles. Check its parameters."
         )
-    unit = spread / NORMAL_IQR  # a normal law comes out as about the standard one
-    bounded = tuple(np.isfinite(law.support()).tolist())
+    unit = (
+        spread / NORMAL_IQR
+    )  # a normal distribution comes out as about the standard one
+    bounded = tuple(np.isfinite(distribution.support()).tolist())
     return _baseline(((quantiles - origin) / unit).tobytes(), bounded), origin, unit
 
 
 @lru_cache(maxsize=64)
 def _baseline(table: bytes, bounded: tuple[bool, bool]) -> Baseline:
-    """Equal tables give the same object, and so share their simulated null laws."""
+    """Equal tables give the same object, and so share their simulations."""
     quantiles = np.frombuffer(table)
     usable = np.append(
         _rising(-quantiles[_MEDIAN::-1])[:0:-1], _rising(quantiles[_MEDIAN:])
     )
-    law = TabulatedLaw(quantiles[usable], _LOG_ODDS[usable])
+    distribution = TabulatedDistribution(quantiles[usable], _LOG_ODDS[usable])
 
     def tail(name: str, sign: int, is_bounded: bool) -> TabulatedTail:
-        depths = -special.log_expit(-sign * law.log_odds[::sign])
-        return TabulatedTail(name, sign * law.quantiles[::sign], depths, is_bounded)
+        depths = -special.log_expit(-sign * distribution.log_odds[::sign])
+        return TabulatedTail(
+            name, sign * distribution.quantiles[::sign], depths, is_bounded
+        )
 
     upper = tail("upper", 1, bounded[1])
     body = quantiles[_ROUGH:-_ROUGH]
     symmetric = np.allclose(body, -body[::-1], rtol=1e-6, atol=1e-9)
     lower = upper if symmetric else tail("lower", -1, bounded[0])
     return Baseline(
-        law=law,
-        cdf=law.cdf,
-        ppf=law.ppf,
-        qn_constant=_qn_constant(law),
+        distribution=distribution,
+        cdf=distribution.cdf,
+        ppf=distribution.ppf,
+        qn_constant=_qn_constant(distribution),
         lower=lower,
         upper=upper,
         recipe=(_baseline, (table, bounded)),
@@ -123,11 +127,11 @@ def _rising(outward: Floats) -> np.ndarray:
     return np.append(True, rises & np.logical_and.accumulate(outward[1:] < 1e100))
 
 
-def _qn_constant(law: TabulatedLaw) -> float:
-    z = law.ppf((np.arange(20_000) + 0.5) / 20_000)
+def _qn_constant(distribution: TabulatedDistribution) -> float:
+    z = distribution.ppf((np.arange(20_000) + 0.5) / 20_000)
 
     def excess(log_gap: float) -> float:
-        return float(law.cdf(z + np.exp(log_gap)).mean()) - 5 / 8
+        return float(distribution.cdf(z + np.exp(log_gap)).mean()) - 5 / 8
 
     start = -np.log(NORMAL.qn_constant)
     return float(np.exp(-optimize.brentq(excess, start - 50, start + 50)))

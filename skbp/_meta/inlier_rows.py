@@ -10,21 +10,24 @@ from sklearn.base import ClusterMixin, clone
 from sklearn.compose import ColumnTransformer
 from sklearn.pipeline import Pipeline
 
-from .._arrays import Bools, Floats, Ints
-from .._notes import Kind, OutlierWarning, list_some, quote, warn
-from .._options import check_between
+from .._arrays import Bools, Ints
+from .._estimators.base_detector import (
+    BaseDetector,
+    Tester,
+)
+from .._notes import Kind, OutlierWarning, quote, warn
 from .._procedures.base import Procedure
-from .._reading.columns import find_keys, is_per_column, select_columns
-from .._reading.frames import NUMERIC_REMEDY, Table, count_rows, take_rows
+from .._reading.columns import find_keys, is_per_column
+from .._reading.frames import Table, count_rows, take_rows
 from .._reading.numbers import read_values, row_labels
-from .._regression.linear_model import LinearModel
-from .._rows.row_fit import RowFit
-from .base_detector import BaseDetector, Tester, tested_positions, warn_of_table
-from .meta import is_frozen, name_of
+from .._regression.regression import RegressionDetector
+from .._regression.targets import fit_to_targets, judge_targets
+from .holder import is_frozen, name_of
 
 # A table was resampled if this share of its rows are copies, though a column nearly
 # tells the distinct rows apart. In other tables, equal rows may arise by chance.
-_COPIES, _TELLS_APART = 0.25, 0.9
+_COPIES = 0.25
+_TELLS_APART = 0.9
 
 
 def find_inliers(
@@ -98,16 +101,18 @@ def _copies(X: Any, y: Any, among: Ints) -> Ints:
     shape = X.shape if hasattr(X, "shape") else np.asarray(X, dtype=object).shape
     if len(among) < Procedure.fewest or len(shape) != 2 or shape[1] < 2:
         return none
-    columns, kinds = [], 0
+    columns, n_distinct = [], 0
     for codes in _codes(Table(X), among):
         columns.append(codes)
-        if (kinds := max(kinds, codes.max() + 1)) > most:
+        if (n_distinct := max(n_distinct, codes.max() + 1)) > most:
             return none
     columns += _codes(Table.of_target(y), among)
-    if not kinds:
+    if not n_distinct:
         return none
     first = np.unique(np.array(columns).T, axis=0, return_index=True)[1]
-    if not Procedure.fewest <= len(first) <= most or kinds < _TELLS_APART * len(first):
+    if not Procedure.fewest <= len(first) <= most or n_distinct < _TELLS_APART * len(
+        first
+    ):
         return none
     return np.delete(among, first)
 
@@ -197,60 +202,11 @@ def _count_selecting_steps(fitted: Pipeline, X: Any) -> int:
 
 def _by_residuals(given: Any, X: Any, y: Any, counted: Bools) -> Bools:
     detector = given.estimator if is_frozen(given) else given
-    if getattr(detector, "_model_class", None) is not LinearModel:
+    if not isinstance(detector, RegressionDetector):
         raise TypeError(
             "on='residuals' needs detector=None or a skbp.RegressionDetector; got a "
             f"{type(detector).__name__}."
         )
-    table, target = Table(X), Table.of_target(y)
-    targets = target.numbers(range(target.shape[1]), "Pass a numeric y.")
     if is_frozen(given):
-        values = np.hstack(
-            [_frozen_predictors(detector, table, targets.shape[1]), targets]
-        )
-        return ~detector._fitted().judge(values).is_flagged
-    positions = select_columns(table, detector.columns)
-    remedy = f"{NUMERIC_REMEDY} The option belongs to the RegressionDetector."
-    predictors = table.numbers(positions, remedy)
-    labels = [table.labels[j] for j in positions]
-    labels += ["y"] * target.shape[1] if target.frame is None else target.labels
-    alpha = check_between("alpha", detector.alpha, 0, 1) / target.shape[1]
-    inliers, notes, last = np.ones(len(predictors), dtype=bool), [], len(positions)
-    for j in range(target.shape[1]):
-        values = np.hstack([predictors, targets[:, [j]]])
-        rows = detector._prepare(values[counted], [*labels[:last], labels[last + j]])
-        model = detector._test(rows, alpha)
-        inliers &= ~RowFit(LinearModel, [model], [], 1).judge(values).is_flagged
-        notes += [
-            n._replace(column=last + j) if n.column == last else n for n in model.notes
-        ]
-    warn_of_table(
-        list(dict.fromkeys(notes)),
-        np.hstack([predictors, targets]),
-        labels,
-        (),
-        noun="Variable",
-    )
-    return inliers
-
-
-def _frozen_predictors(detector: Any, table: Table, outputs: int) -> Floats:
-    """X holds the columns that the detector was fitted on, with or without y."""
-    detector._check_fitted()
-    *positions, target = tested_positions(detector)
-    names = detector.columns_[:-1]
-    by_name = table.frame is not None and hasattr(detector, "feature_names_in_")
-    lacks = detector.n_features_in_ - table.shape[1]
-    if outputs != 1 or not (
-        set(names) <= set(table.labels) if by_name else lacks in (0, 1)
-    ):
-        raise ValueError(
-            "The frozen detector explains one target by the columns "
-            f"{list_some(list(map(quote, names)))}. Pass those in X, and one column as "
-            "y."
-        )
-    if by_name:
-        positions = [table.labels.index(name) for name in names]
-    elif lacks:
-        positions = [j - (j > target) for j in positions]
-    return table.numbers(positions, "It held numbers at fit: convert it.")
+        return judge_targets(detector, X, y)
+    return fit_to_targets(detector, X, y, counted)

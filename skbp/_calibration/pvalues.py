@@ -1,4 +1,4 @@
-"""Null laws: from a score to a p-value, and from alpha to the critical score."""
+"""Null distributions: from a score to a p-value, and from alpha to a critical score."""
 
 from dataclasses import dataclass
 from typing import Any, Protocol
@@ -16,7 +16,7 @@ _SECANT_START = 29  # the level near 0.01
 _CAUTION = 0.9  # covers the simulation error in the slope of the tail
 
 
-class Law(Protocol):
+class NullDistribution(Protocol):
     def pvalue(self, score: Floats) -> Floats:
         """The chance of so high a score in a clean sample."""
 
@@ -24,7 +24,7 @@ class Law(Protocol):
         """The inverse of `pvalue`."""
 
 
-class QuantileLaw:
+class SimulatedNull:
     """Log odds are linear between quantiles, and go on as a line beyond the last."""
 
     def __init__(self, quantiles: Floats, ceiling: float = np.inf) -> None:
@@ -49,14 +49,14 @@ class QuantileLaw:
         return x if self._ceiling == np.inf else self._ceiling - np.exp(-x)
 
     def _stretch(self, score: Any) -> Floats:
-        """Under a ceiling, the tail is a power of the room left."""
+        """Under a ceiling, the tail is a power of the distance to it."""
         if self._ceiling == np.inf:
             return score
         return -np.log(np.maximum(self._ceiling - score, 1e-9))
 
 
 @dataclass(frozen=True)
-class LimitLaw:
+class AsymptoticNull:
     """A method's own published approximation."""
 
     procedure: Procedure
@@ -72,16 +72,16 @@ class LimitLaw:
 
 
 @dataclass(frozen=True)
-class SharedLaw:
+class TwoSidedNull:
     """One of two sides that share alpha.
 
     Both sides err when the scale comes out small, so alpha / 2 for each would give
-    less than alpha in all. `either` is the law of minus the log of the smaller
+    less than alpha in all. `either` is the distribution of minus the log of the smaller
     p-value; without it, each side gets alpha / 2.
     """
 
-    own: Law
-    either: Law | None
+    own: NullDistribution
+    either: NullDistribution | None
 
     def pvalue(self, score: Floats) -> Floats:
         p = self.own.pvalue(score)

@@ -5,13 +5,13 @@ from typing import Any
 from .._arrays import Ints, rows_by_group
 from .._column.judgement import Fit, Judgement
 from .._docstrings import document
+from .._estimators.base_detector import BaseDetector, Tester, Training, read_table
+from .._estimators.column_detectors import BPOutlierDetector
 from .._notes import Kind, list_some, quote, warn
 from .._reading.columns import find_keys
-from .._reading.frames import MISSING, NUMERIC_REMEDY, Table, renumber, take_rows
-from .._reading.roles import warn_of_twin_levels
-from .base_detector import BaseDetector, Tester, read_table
-from .column_detectors import BPOutlierDetector
-from .meta import HoldsDetector
+from .._reading.frames import MISSING, Table, renumber, take_rows
+from .._reading.roles import warn_of_case_variants
+from .holder import HoldsDetector
 
 
 @document
@@ -78,20 +78,19 @@ class PerGroup(BaseDetector, HoldsDetector):
             )
         key_positions = find_keys(self.by, table)
         keys, numbers = table.keys(key_positions)
-        warn_of_twin_levels(table, key_positions)
+        warn_of_case_variants(table, key_positions)
         roles = detector._choose(table, without=key_positions)
         detector._check_y(y, table, roles)
-        values = roles.read(table, NUMERIC_REMEDY)
+        data = Training.of(table, roles)
         if not keys:
             raise ValueError(
-                f"No row of X has a key (n_samples={len(values)}). Check `by`."
+                f"No row of X has a key (n_samples={len(numbers)}). Check `by`."
             )
         if count := int((numbers == MISSING).sum()):
             warn(Kind.MISSING_KEYS, count)
-        labels = [table.labels[j] for j in roles.tested]
-        members = rows_by_group(numbers, len(keys))
-        fit = detector._fit_groups(values, labels, members, keys)
-        self._remember(table, roles, values, fit, detector.alpha)
+        data = data._replace(members=rows_by_group(numbers, len(keys)), keys=keys)
+        fit = detector._fit_groups(data)
+        self._remember(table, roles, data.values, fit, detector.alpha)
         self._detector = detector
         self._key_positions = key_positions
         self.groups_ = keys
@@ -116,11 +115,12 @@ class PerGroup(BaseDetector, HoldsDetector):
     def _members(self, table: Table) -> list[Ints]:
         return rows_by_group(self._group_numbers(table, True), len(self.groups_))
 
-    def _index_summary(self, pd: Any, lines: dict[str, Any]) -> Any:
+    def _index_summary(
+        self, pd: Any, lines: dict[str, Any], labels: list[Any] | None
+    ) -> Any:
         names = [self._labels[j] for j in self._key_positions]
         keys = self.groups_ if len(names) > 1 else [(key,) for key in self.groups_]
-        if labels := lines.pop("column", None):
-            labels = labels[: len(labels) // len(keys)]
+        if labels is not None:
             keys = [(*key, label) for key in keys for label in labels]
             names.append("column")
         index = pd.MultiIndex.from_tuples(keys, names=names)

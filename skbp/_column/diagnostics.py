@@ -1,0 +1,231 @@
+"""Diagnostics of a verdict: heavy ties, masking, and a family that does not fit.
+
+The constants let about one fit in five hundred warn under the right family, clean or
+with 3% outliers. ``benchmarks/family_choice.py`` measures that. `binned_likelihood.py`
+defines `nll`.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from .._arrays import Bools, Floats, Ints
+from .._distributions.families import FAMILIES, Family
+from .._notes import MOST_NAMED, Kind, Note
+from .binned_likelihood import (
+    OUTER_SHARE,
+    OUTLIER_PENALTY,
+    Bins,
+    Candidate,
+    fit_candidates,
+    nll_at,
+)
+from .choice import PREFERENCE, is_good_fit
+from .description import Description
+from .tails import SCREENING_ALPHA, Tails
+
+# A family is contradicted if its nll passes this much a bin, plus this much a value.
+_MISFIT_A_BIN = 0.9
+_MISFIT_A_VALUE = 0.004
+# It is also contradicted if another family's nll is lower by a margin, which grows
+# from the first of these to the second between the two sizes.
+_MARGINS = 5.0, 8.0
+_MARGIN_SIZES = 100, 250
+# No family's nll is usually under this much a bin. So where ours is within the margin
+# of that, no other need be fitted.
+_NOISE_A_BIN = 0.25
+# These bins allow all far values to be outliers, which flatters every family. One is
+# recommended only if it would fit with this many times its nll.
+_TO_SPARE = 1.4
+# A value with a smaller tail probability than this may be a masked outlier.
+_MAY_BE_MASKED = 0.02
+# A density peaks at an end if it is this many times that of the middle half there.
+_PEAK = 5
+
+# Flags are many if they are over this share of the values,
+_MANY_SHARE = 0.05
+# and more than a usual share of outliers, plus the neighbours that those swamp.
+_USUAL_SHARE = 0.03
+_SWAMPED = 4.5
+
+
+class FlaggedFit(NamedTuple):
+    """What the diagnostics need to know of each column's fit."""
+
+    location: Floats
+    scale: Floats
+    lower: Floats
+    upper: Floats
+    flagged: Ints  # how many values at each end, in the shape (2, columns)
+
+
+def note_ties(described: Description) -> tuple[list[Note], Bools]:
+    """Note what ties do to a named family, and mark the columns that they spare."""
+    if described.ties is None:
+        return [], np.ones(len(described.x), dtype=bool)
+    notes, shares, is_mostly_constant = (
+        [],
+        described.common_share(),
+        described.is_mostly_constant(),
+    )
+    if described.resolution is None:
+        notes += [Note(Kind.ZERO_SCALE, j) for j in described.ties.columns.tolist()]
+    for j in shares.nonzero()[0].tolist():
+        notes.append(Note(Kind.COMMON_VALUE, j, f"{shares[j]:.0%} of its values"))
+    if not described.given_step and is_mostly_constant.any():
+        steps = described.data_step
+        is_guess = is_mostly_constant & (shares == 0) & ~described.has_rare_departures
+        for j in is_guess.nonzero()[0].tolist():
+            notes.append(Note(Kind.GUESSED_STEP, j, f"step {steps[j]:.3g}"))
+    return notes, (shares == 0) & ~is_mostly_constant
+
+
+def note_masking(
+    described: Description, is_inflated: Bools, flagged: Ints, is_tested: Bools
+) -> list[Note]:
+    """Note where the tail test finds more at a tested end than were `flagged` there."""
+    if not is_inflated.any():
+        return []
+    far = Tails(described.select(is_inflated)).count(SCREENING_ALPHA)
+    missed = ((far - flagged[:, is_inflated]).clip(0) * is_tested).sum(axis=0)
+    return [
+        Note(Kind.MASKED, j, f"{count} not flagged")
+        for j, count in zip(is_inflated.nonzero()[0].tolist(), missed, strict=True)
+        if count
+    ]
+
+
+def diagnose_flags(
+    described: Description,
+    chosen: Bools,
+    family: Family,
+    fit: FlaggedFit,
+    rivals: Sequence[Family],
+) -> list[Note]:
+    """Note the `chosen` columns that contradict the family, or have many flags.
+
+    A note names one of the `rivals` if it fits.
+    """
+    columns, n = chosen.nonzero()[0], described.x.shape[1]
+    misfits = {}
+    if not _peaks_at_an_end(family):
+        misfits = _find_misfits(described, columns, family, fit, rivals)
+    notes = [Note(Kind.MISFIT, j, advice) for j, advice in misfits.items()]
+
+    count = fit.flagged.sum(axis=0)
+    is_many = (count > _MANY_SHARE * n) & (count >= _USUAL_SHARE * n + _SWAMPED)
+    is_many[list(misfits)] = False
+    if len(columns := (is_many & chosen).nonzero()[0]):
+        # Far values are outliers under any family, and so may a few neighbours be.
+        ends = fit.flagged[:, columns]
+        is_near = (ends - described.count_far(columns) > _SWAMPED).any(axis=0)
+        for j in columns[is_near].tolist():
+            notes.append(Note(Kind.MANY_FLAGS, j, f"{count[j] / n:.1%}"))
+    return notes
+
+
+def _find_misfits(
+    described: Description,
+    columns: Ints,
+    family: Family,
+    fit: FlaggedFit,
+    rivals: Sequence[Family],
+) -> dict[int, str]:
+    """Those of `columns` that contradict the family, each with advice for the user."""
+    x = described.x if len(columns) == len(described.x) else described.x[columns]
+    n, shares = x.shape[1], _outer_shares(x, family, fit, columns)
+    bins = Bins.of(x, described.data_step[columns], *np.maximum(OUTER_SHARE, shares))
+    # A SciPy family gets more leeway, since its fit can stall at the end of its
+    # support.
+    leniency = 1 if family.custom is None else 2
+    margin = leniency * max(
+        float(np.interp(n, _MARGIN_SIZES, _MARGINS)), _MISFIT_A_VALUE * n
+    )
+    outright = leniency * (_MISFIT_A_BIN * bins.filled + _MISFIT_A_VALUE * n)
+    # Outliers add their penalty under the right family too, whether flagged or masked.
+    surplus = n * np.maximum(shares - _MAY_BE_MASKED, 0).sum(axis=0)
+    outright += OUTLIER_PENALTY * np.maximum(
+        fit.flagged[:, columns].sum(axis=0), surplus
+    )
+    suspicious = np.minimum(margin + _NOISE_A_BIN * bins.filled, outright)
+
+    nll = nll_at(bins, family, fit.location[columns], fit.scale[columns])
+    is_misfit, advice = np.zeros(len(x), dtype=bool), np.full(len(x), "", dtype=object)
+    # To save time on a wide table, the normal and lognormal families are tried first.
+    # The others are fitted only where they may yet win, and for the first few misfits,
+    # whose warning names the best family.
+    undecided, rounds = nll > suspicious, [list(FAMILIES.values()) if rivals else []]
+    if rivals and undecided.sum() > MOST_NAMED:
+        rounds.insert(0, [FAMILIES[name] for name in PREFERENCE])
+    for entrants in rounds:
+        if not undecided.any():
+            break
+        others = [each for each in entrants if each is not family]
+        own, nlls = _fit_rivals(
+            bins.select(undecided), x[undecided, 0] > 0, family, others
+        )
+        own = np.minimum(own, nll[undecided])
+        rival = nlls.min(axis=0, initial=np.inf)
+        is_beaten = (own - rival > margin) & (own > suspicious[undecided])
+        is_misfit[undecided] = is_beaten | (own > outright[undecided])
+        if rivals and entrants is rounds[-1]:
+            advice[undecided] = _advise(bins.select(undecided), nlls, others, rivals)
+        undecided[undecided] = own > suspicious[undecided]
+        undecided &= ~is_misfit | (is_misfit.cumsum() <= MOST_NAMED)
+    return dict(zip(columns[is_misfit].tolist(), advice[is_misfit], strict=True))
+
+
+def _fit_rivals(
+    bins: Bins, takes_logs: Bools, family: Family, others: Sequence[Family]
+) -> tuple[Floats, Floats]:
+    """Return the family's own nll, and those of the `others`."""
+    free, if_positive = np.zeros(len(takes_logs)), np.where(takes_logs, 0, np.inf)
+    entrants = [
+        Candidate(each, True, if_positive if each.log else free) for each in others
+    ]
+    nlls = fit_candidates(
+        bins, [Candidate(family, True, free, must_converge=True), *entrants]
+    )
+    return nlls[0], nlls[1:]
+
+
+def _advise(
+    bins: Bins, nlls: Floats, others: Sequence[Family], allowed: Sequence[Family]
+) -> list[str]:
+    """Name the best of the families that the test takes, if it fits."""
+    names = {each.name for each in allowed}
+    bonus = [
+        PREFERENCE.get(each.name, 0) if each.name in names else -np.inf
+        for each in others
+    ]
+    winners = (nlls - np.array(bonus)[:, None]).argmin(axis=0)
+    fits = is_good_fit(_TO_SPARE * nlls[winners, np.arange(len(winners))], bins)
+    return [
+        f"{others[i].name!r} fits better" if is_good and bonus[i] >= 0 else "try 'any'"
+        for i, is_good in zip(winners.tolist(), fits.tolist(), strict=True)
+    ]
+
+
+def _peaks_at_an_end(family: Family) -> bool:
+    """Say whether the density peaks at an end of its support, as that of chi2(1) does.
+
+    The counts near such a peak depend on the location more finely than it can be
+    estimated, so the fit cannot be checked.
+    """
+    if family.custom is None:
+        return False
+    levels = np.array([[1e-5, 1e-4], [0.25, 0.75], [1 - 1e-4, 1 - 1e-5]])
+    # Width per unit of probability is the inverse of the density.
+    low, middle, high = np.diff(family.quantile(levels)) / np.diff(levels)
+    return bool(min(low, high) < middle / _PEAK)
+
+
+def _outer_shares(x: Floats, family: Family, fit: FlaggedFit, columns: Ints) -> Floats:
+    """The share at each end that is flagged, or so far out that it may be masked."""
+    z = family.quantile(np.array([[_MAY_BE_MASKED], [1 - _MAY_BE_MASKED]]))
+    with np.errstate(over="ignore"):
+        lower, upper = family.inverse(fit.location[columns] + fit.scale[columns] * z)
+    under = x < np.fmax(lower, fit.lower[columns])[:, None]
+    over = x >= np.fmin(upper, fit.upper[columns])[:, None]
+    return np.array([under.sum(axis=1), over.sum(axis=1)]) / x.shape[1]

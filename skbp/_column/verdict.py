@@ -1,0 +1,124 @@
+"""The outcome of a test, and bounds that agree with its labels."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, fields
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from .._arrays import Floats, Ints
+from .._distributions.families import Family, get_family_or_any
+from .._notes import Note
+
+AnyVerdict = TypeVar("AnyVerdict", bound="Verdict")
+
+
+class Steps(NamedTuple):
+    """A test's working, and the statistic of its most significant side."""
+
+    table: np.ndarray
+    statistic: float
+    critical_value: float
+
+    @classmethod
+    def of(
+        cls,
+        sides: Sequence[tuple[str, dict[str, Floats]]],
+        headline: tuple[float, float],
+    ) -> "Steps":
+        parts = []
+        for side, columns in sides:
+            layout = [(key, float, each.shape[1:]) for key, each in columns.items()]
+            parts.append(np.empty(len(columns["statistic"]), [*layout, ("side", "U5")]))
+            for key, column in {**columns, "side": side}.items():
+                parts[-1][key] = column
+        table = parts[0] if len(parts) == 1 else np.concatenate(parts)
+        return cls(table, *map(float, headline))
+
+    @classmethod
+    def none(cls, headline: tuple[float, float] = (np.nan, np.nan)) -> "Steps":
+        empty = dict.fromkeys(["statistic", "critical_value"], np.zeros(0))
+        return cls.of([("", empty)], headline)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Verdict:
+    """Tests of one or more statistics. Each array has an entry for each test."""
+
+    n: Ints
+    n_outliers: Ints
+    pvalue: Floats
+    lower: Floats
+    upper: Floats
+    untested: dict[int, str] = field(default_factory=dict)  # the reason, by entry
+    # A pickle holds neither of these.
+    notes: list[Note] = field(default_factory=list)
+    steps: Callable[[], Steps] = Steps.none  # of the first entry; worked out if asked
+
+    def state(self) -> dict[str, Any]:
+        """The plain data that a pickle holds."""
+        return {name: getattr(self, name) for name in self._stored()}
+
+    @classmethod
+    def from_state(cls: type[AnyVerdict], state: dict[str, Any]) -> AnyVerdict:
+        """The inverse of `state`. Older formats hold further keys, which are unused."""
+        own: dict[str, Any] = {name: state[name] for name in cls._stored()}
+        own |= {k: v.ravel() for k, v in own.items() if isinstance(v, np.ndarray)}
+        return cls(**own)
+
+    @classmethod
+    def _stored(cls) -> list[str]:
+        return [f.name for f in fields(cls) if f.name not in ("notes", "steps")]
+
+    def alone_bounds(self) -> tuple[Floats, Floats]:
+        """A value beyond these would be flagged even if it were the only outlier."""
+        return self.lower, self.upper
+
+    def note(self, j: int) -> str:
+        """What a summary says of an entry."""
+        return f"not tested: {self.untested[j]}" if j in self.untested else ""
+
+
+@dataclass(frozen=True, kw_only=True)
+class FittedVerdict(Verdict):
+    """A verdict on values to which a location and a scale were fitted."""
+
+    spec: list[Any]  # what a user would pass for the family of each entry
+    location: Floats
+    scale: Floats
+    alone_lower: Floats
+    alone_upper: Floats
+
+    def alone_bounds(self) -> tuple[Floats, Floats]:
+        return self.alone_lower, self.alone_upper
+
+    def family_of(self, j: int) -> Family:
+        return get_family_or_any(self.spec[j])
+
+
+def entries(**numbers: Any) -> dict[str, Any]:
+    """Make each number an array of one entry, for the verdict of a single test."""
+    return {name: np.atleast_1d(each) for name, each in numbers.items()}
+
+
+def parting_bounds(
+    lower: Floats, upper: Floats, recorded: Floats, low: Ints, high: Ints
+) -> tuple[Floats, Floats]:
+    """Move bounds so that only the `low` and `high` ends of each column lie outside."""
+    each, last = np.arange(len(recorded)), recorded.shape[1] - 1 - high
+    under = np.where(low > 0, recorded[each, low - 1], -np.inf)
+    over = np.where(high > 0, recorded[each, -high], np.inf)
+    lower, upper = parting_bound(
+        np.array([-lower, upper]),
+        kept=np.array([-recorded[each, low], recorded[each, last]]),
+        flagged=np.array([-under, over]),
+    )
+    return -lower, upper
+
+
+def parting_bound(upper: Floats, kept: Floats, flagged: Floats) -> Floats:
+    """Raise a bound to the last kept value; if it passes a flagged one, go midway."""
+    midway = kept / 2 + flagged / 2
+    midway = np.where(midway < flagged, midway, kept)  # No float may lie between them.
+    passes = (upper >= flagged) & (flagged < np.inf)
+    return np.maximum(np.where(passes, midway, upper), kept)

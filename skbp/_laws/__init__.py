@@ -1,1 +1,0 @@
-"""The laws that clean values may follow."""
