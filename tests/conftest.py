@@ -10,6 +10,7 @@ import pyarrow as pa
 import pytest
 from hypothesis import HealthCheck, settings
 from scipy.special import ndtri
+from scipy.stats import binom
 
 import skbp
 
@@ -57,6 +58,32 @@ def pytest_collection_modifyitems(config, items):
         items[:] = [
             each for each in items if "rng" in getattr(each, "fixturenames", ())
         ]
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_pyfunc_call(pyfuncitem):
+    """Run a test that is marked `usually` on fresh draws, and count its passes."""
+    if marker := pyfuncitem.get_closest_marker("usually"):
+        pyfuncitem.obj = repeated(pyfuncitem.obj, *marker.args, **marker.kwargs)
+    return (yield)
+
+
+def repeated(test, rate, trials=10):
+    needed = int(binom.ppf(0.001, trials, rate))
+    assert needed, "so few trials prove nothing"
+
+    def run(**fixtures):
+        failures = 0
+        for trial in range(1, trials + 1):
+            try:
+                test(**fixtures)
+            except AssertionError:
+                if (failures := failures + 1) > trials - needed:
+                    raise
+            if trial - failures == needed:
+                return
+
+    return run
 
 
 @pytest.fixture

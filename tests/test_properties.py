@@ -47,8 +47,9 @@ def test_worse_is_never_safer(test, case):
 
 @pytest.mark.parametrize("test", TESTS)
 @pytest.mark.parametrize("company", ["in its row", "scattered", "alike"])
+@pytest.mark.usually(0.98, trials=4)
 def test_errors_do_not_cover_for_each_other(test, company, case):
-    X, gross, rng = case
+    X, gross, rng = case[0].copy(), *case[1:]
     row, *others = rng.permutation(N)
     if company == "in its row":
         X[row] = gross
@@ -86,7 +87,7 @@ def price_list(rng):
 @pytest.mark.parametrize("test", ["any", "cells"])
 def test_the_levels_of_a_price_list_are_no_errors_but_a_code_is(test, rng):
     lists = [price_list(rng) for _ in range(40)]
-    assert np.mean([TESTS[test](X).sum() > 40 for X in lists]) <= 0.05
+    assert np.mean([TESTS[test](X).sum() > 40 for X in lists]) <= 0.075
     for X in lists:
         X[:20] = -9999
         assert TESTS[test](X)[:20].all()

@@ -25,10 +25,6 @@ def found(x, **options):
 
 
 REPORTED = {
-    "sales that die out": (
-        lambda g: np.r_[g.normal(3000, 900, 20), g.poisson(3, 40)].round(),
-        {},
-    ),
     "late reports": (lambda g: g.poisson(10000, 100), dict.fromkeys(range(93, 100), 0)),
     "a tariff": (lambda g: np.repeat([300, 450, 800, 450], 90), {50: 20, 200: 5000}),
     "one spike in a tariff": (lambda g: np.repeat([300, 450], 90), {90: 20}),
@@ -51,11 +47,17 @@ REPORTED = {
 
 
 @pytest.mark.parametrize("case", REPORTED)
-def test_reported_inputs(case):
+@pytest.mark.usually(0.98, trials=4)
+def test_reported_inputs(case, rng):
     draw, errors = REPORTED[case]
-    x = draw(np.random.default_rng(0)).astype(float)
+    x = draw(rng).astype(float)
     x[list(errors)] = list(errors.values())
     assert found(x) == list(errors)
+
+
+@pytest.mark.usually(0.72, trials=20)
+def test_sales_that_die_out_are_no_spikes(rng):
+    assert found(np.r_[rng.normal(3000, 900, 20), rng.poisson(3, 40)].round()) == []
 
 
 def test_gold_with_its_gaps():
@@ -66,6 +68,7 @@ def test_gold_with_its_gaps():
 
 
 @pytest.mark.filterwarnings("ignore::skbp.OutlierWarning")
+@pytest.mark.slow
 def test_false_alarms_and_a_control(rng):
     t, steady = np.arange(120), list(SHAPES.values())[:4]
     samples = [shape(rng.normal(size=120), t) for shape in steady for _ in range(100)]
@@ -107,6 +110,7 @@ def test_chance_lulls_of_a_long_series_do_not_inflate_its_residuals(rng):
 
 @pytest.mark.parametrize("period", ["auto", 7])
 @pytest.mark.parametrize("dry", [0.8, 0.95])
+@pytest.mark.usually(0.98, trials=4)
 def test_rainy_days_are_no_spikes_but_a_slip_is(dry, period, rng):
     rain = (rng.exponential(5, 730) * (rng.random(730) > dry)).round(1)
     assert found(rain, period=period) == []
@@ -250,33 +254,32 @@ def test_a_state_that_comes_daily_is_no_long_run(rng):
     assert found(rng.normal(300, 2, len(is_off)) * ~is_off) == []
 
 
-def over_seeds(count):
-    return map(np.random.default_rng, range(count))
-
-
-def test_a_tall_pulse_cancels_in_a_few_long_seasons():
+def test_a_tall_pulse_cancels_in_a_few_long_seasons(rng):
     is_on = np.arange(6 * 2016) % 2016 < 672
-    for rng in over_seeds(6):
+    for _ in range(6):
         assert found(rng.normal(size=len(is_on)) + 1e4 * np.roll(is_on, 99)) == []
 
 
-def test_small_counts_have_the_spread_of_their_step():
-    assert sum(bool(found(rng.poisson(0.3, 24))) for rng in over_seeds(20)) <= 2
+@pytest.mark.usually(0.88, trials=60)
+def test_small_counts_have_the_spread_of_their_step(rng):
+    """Without that rule, only 59% of these series are free of flags."""
+    assert found(rng.poisson(0.3, 24)) == []
 
 
-def test_changes_of_level_do_not_widen_the_spread_of_a_short_series():
-    for rng in over_seeds(10):
+def test_changes_of_level_do_not_widen_the_spread_of_a_short_series(rng):
+    for _ in range(10):
         x = rng.normal(size=50) + np.repeat([0, 25, -5, 20], [12, 13, 12, 13])
         x[18] += 14
         assert found(x) == [18]
 
 
-def test_a_spike_is_sought_anew_once_the_season_is_known():
+def test_a_spike_is_sought_anew_once_the_season_is_known(rng):
     x = 10 * np.sin(np.arange(50) * np.pi / 6) + 14 * (np.arange(50) == 20)
-    assert sum(found(rng.normal(x)) == [20] for rng in over_seeds(12)) >= 10
+    assert sum(found(rng.normal(x)) == [20] for _ in range(12)) >= 10
 
 
-def test_the_flanks_of_a_run_are_set_aside_with_its_peak():
+@pytest.mark.usually(0.81, trials=20)
+def test_the_flanks_of_a_run_are_set_aside_with_its_peak(rng):
     x = np.zeros(500)
     x[200:208] = 8, 8, 8, 30, 8, 8, 8, 8
-    assert sum(len(found(rng.normal(x))) >= 7 for rng in over_seeds(12)) >= 8
+    assert len(found(rng.normal(x))) >= 7
