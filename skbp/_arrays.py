@@ -19,6 +19,7 @@ Bools = NDArray[np.bool_]
 
 # "both" ranks the two ends together, by distance from the centre.
 Side = Literal["lower", "upper", "both"]
+OUTWARD: dict[Side, int] = {"lower": -1, "upper": 1}
 
 # A recording step; "auto" to read it from the ties; None for the plain estimates.
 Resolution = float | str | None

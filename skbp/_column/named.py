@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import Bools, Floats, Ints, Side
+from .._arrays import OUTWARD, Bools, Floats, Ints, Side
 from .._calibration import null_distributions
 from .._distributions.families import Family
 from .._notes import Kind, Note
@@ -18,6 +18,10 @@ from .settings import Settings
 from .tie_breaking import TiesBroken, break_ties
 from .values import rough_spread
 from .verdict import Steps, parting_bounds
+
+# From this size, one more value moves a critical score by less than the error with
+# which it is simulated.
+_LARGE_N = 100
 
 
 class _SideTest(NamedTuple):
@@ -61,7 +65,7 @@ def fit_named(
     flags, notes = _limit_flags(flags, described.x, sample, procedure, half, settings)
 
     (lower, alone_lower), (upper, alone_upper) = (
-        _bounds(tests, broken, end) for end in ("lower", "upper")
+        _bounds(procedure, sample, tests, broken, end, settings) for end in OUTWARD
     )
     lower, upper = parting_bounds(
         lower, upper, described.recorded, flags.low, flags.high
@@ -194,18 +198,39 @@ def _estimates(chosen: Selection, broken: TiesBroken) -> tuple[Floats, Floats]:
         return broken.origin + broken.unit * location, broken.unit * scale
 
 
-def _bounds(tests: list[_SideTest], broken: TiesBroken, end: Side) -> Floats:
+def _bounds(
+    procedure: Procedure,
+    sample: Sample,
+    tests: list[_SideTest],
+    broken: TiesBroken,
+    end: Side,
+    settings: Settings,
+) -> Floats:
     """The bound at one end, and that for a value alone, in the data's units."""
-    outward = -1 if end == "lower" else 1
+    outward = OUTWARD[end]
     z = np.full((2, len(broken.values)), np.inf)
     for test in tests:
         if test.side in (end, "both"):
             chosen = test.chosen
             z[0], z[1] = chosen.boundary, chosen.alone
+            if not procedure.is_robust:
+                threshold = _next_threshold(procedure, test, settings)
+                z[0] = procedure.joining_boundary(
+                    sample, chosen, test.side, end, threshold
+                )
             with np.errstate(over="ignore"):
                 edge = chosen.location + outward * z * chosen.scale
                 return broken.to_data(edge, outward)
     return outward * z
+
+
+def _next_threshold(procedure: Procedure, test: _SideTest, settings: Settings) -> float:
+    """The critical score for a sample with one more value."""
+    if procedure.n >= _LARGE_N:
+        return test.threshold
+    larger = replace(procedure, n=procedure.n + 1)
+    nulls = null_distributions(larger, settings.sides(larger))
+    return nulls[test.side].threshold(settings.alpha)
 
 
 def _show_steps(procedure: Procedure, sample: Sample, tests: list[_SideTest]) -> Steps:

@@ -145,6 +145,17 @@ class Procedure(ABC):
     def headline(self, steps: dict[str, Floats]) -> tuple[float, float]:
         """The published statistic of "no outliers", and its critical value."""
 
+    def joining_boundary(
+        self, sample: Sample, chosen: Selection, side: Side, end: Side, threshold: float
+    ) -> Floats | float:
+        """The outward z-score from which one more value, at this `end`, is flagged.
+
+        A value that joins the sample pulls estimates that are not robust towards
+        itself, so it must lie further out than the critical z-score of a member.
+        `threshold` is the critical score for n + 1 values.
+        """
+        return chosen.boundary
+
     def ceiling(self, side: Side) -> float:
         """The largest score that any sample can reach."""
         return np.inf

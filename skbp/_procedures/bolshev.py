@@ -7,7 +7,7 @@ import numpy as np
 from .._arrays import Floats, Side
 from .._estimates.likelihood import fit_normal
 from .base import Sample, Selection, last_true
-from .normal_theory import NormalTheory, thompson_isf, thompson_log_sf
+from .normal_theory import NormalTheory, before_joining, thompson_isf, thompson_log_sf
 
 
 @dataclass(frozen=True)
@@ -32,6 +32,12 @@ class Bolshev(NormalTheory):
             boundary=boundary,
             alone=boundary,
         )
+
+    def joining_boundary(
+        self, sample: Sample, chosen: Selection, side: Side, end: Side, threshold: float
+    ) -> Floats:
+        size = self.n + 1
+        return before_joining(thompson_isf(np.exp(-threshold) / size, size), self.n)
 
     def steps(self, sample: Sample, side: Side, threshold: float) -> dict[str, Floats]:
         return {

@@ -1,12 +1,18 @@
 """The generalized Davies-Gather test (paper, section 4): one boundary for all."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._arrays import Floats, Side
+from .._arrays import OUTWARD, Floats, Side
+from .._distributions.baselines import NORMAL
 from .._options import check_choice
 from .base import Procedure, Sample, Selection, depths, sinh
+from .normal_theory import before_joining
+
+# The boundary for a value that joins the sample is solved to this relative error.
+_TOLERANCE = 1e-4
+_MOST_STEPS = 12
 
 
 @dataclass(frozen=True)
@@ -58,6 +64,38 @@ class DaviesGather(Procedure):
             boundary=boundary,
             alone=boundary,
         )
+
+    def joining_boundary(
+        self, sample: Sample, chosen: Selection, side: Side, end: Side, threshold: float
+    ) -> Floats:
+        """Fit again with the value in the sample, and solve by the secant method.
+
+        The method works on 1 / z**2, in which the normal family's answer is linear.
+        """
+        critical = float(np.clip(sinh(threshold), _TOLERANCE, 1e50))
+        if self.baseline is NORMAL:
+            return before_joining(critical, self.n)
+        larger, outward, goal = replace(self, n=self.n + 1), OUTWARD[end], critical**-2
+        z = (sample.values - sample.location[:, None]) / sample.scale[:, None]
+
+        def miss(w: Floats, columns: np.ndarray) -> Floats:
+            new = outward / np.sqrt(w)
+            joined = np.sort(np.column_stack([z[columns], new]), kind="stable")
+            location, scale = larger.estimate(joined)
+            return (scale / (new - location)) ** 2 - goal
+
+        w, slope, unsolved = np.full(len(z), goal), np.ones(len(z)), np.arange(len(z))
+        error = miss(w, unsolved)
+        for _ in range(_MOST_STEPS):
+            # A step towards infinity is damped, since w must stay positive.
+            step = np.maximum(-error / slope, -0.99 * w[unsolved])
+            w[unsolved] += step
+            goes_on = np.abs(step) > _TOLERANCE * w[unsolved]
+            if not len(unsolved := unsolved[goes_on]):
+                break
+            before, error = error[goes_on], miss(w[unsolved], unsolved)
+            slope = np.maximum((error - before) / step[goes_on], _TOLERANCE)
+        return 1 / np.sqrt(w)
 
     def steps(self, sample: Sample, side: Side, threshold: float) -> dict[str, Floats]:
         return {

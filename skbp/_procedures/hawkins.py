@@ -1,6 +1,6 @@
 """Hawkins's test (paper, section 5.3): do the k most extreme values stand apart?"""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -34,6 +34,25 @@ class Hawkins(NormalTheory):
             boundary=boundary,
             alone=boundary,
         )
+
+    def joining_boundary(
+        self, sample: Sample, chosen: Selection, side: Side, end: Side, threshold: float
+    ) -> Floats:
+        """The least z-score at which the value is one of k that are significant."""
+        larger = replace(self, n=self.n + 1)
+        k, n = np.arange(1.0, larger.limit + 1), self.n
+        ranked = sample.ranked(side, len(k))
+        others = ranked.cumsum(axis=1) - ranked
+        # With the new value at t, the k-th statistic is significant where
+        # (others + slope * t)**2 > critical * (n - 1 + t**2 * n / (n + 1)).
+        critical = (larger._from_score(threshold) * larger._norm(k)) ** 2 / n
+        slope, shortfall = 1 - k / (n + 1), critical * (n - 1) - others**2
+        curvature = slope**2 - critical * n / (n + 1)
+        discriminant = (others * slope) ** 2 + curvature * shortfall
+        with np.errstate(divide="ignore", invalid="ignore"):
+            roots = shortfall / (others * slope + np.sqrt(discriminant))
+        roots = np.where(shortfall <= 0, 0, np.where(roots > 0, roots, np.inf))
+        return np.maximum(roots, ranked).min(axis=1)
 
     def steps(self, sample: Sample, side: Side, threshold: float) -> dict[str, Floats]:
         return {

@@ -60,3 +60,11 @@ def thompson_isf(p: Any, n: Any) -> Floats:
     t = -special.stdtrit(n - 2, np.clip(p, 1e-300, 1 - 1e-15))
     t = np.clip(t, -1e100, 1e100)
     return t * np.sqrt((n - 1) / (n - 2 + t * t))
+
+
+def before_joining(z: Any, n: Any) -> Floats:
+    """The z-score against n values of a value whose z-score among all n + 1 is `z`.
+
+    Both standard deviations have the sample size as their divisor.
+    """
+    return z * np.sqrt((n + 1) / np.maximum(n - z * z, 1e-30))

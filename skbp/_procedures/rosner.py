@@ -9,7 +9,7 @@ from .._arrays import Floats, Ints, Side
 from .._notes import Kind
 from .._options import check_choice
 from .base import TIE, Sample, Selection, last_true
-from .normal_theory import NormalTheory, thompson_isf, thompson_log_sf
+from .normal_theory import NormalTheory, before_joining, thompson_isf, thompson_log_sf
 
 _FEW_LEFT = 15  # with so few values left at the last step, the formula is too bold
 _FEW_SAMPLES = 32  # For fewer samples than this, a Python loop over each beats NumPy.
@@ -60,23 +60,21 @@ class Rosner(NormalTheory):
         path = self._path(sample, side)
         count = last_true(path.scores > threshold)
         kept = np.arange(len(count)), count
-        m = self.n - count
-        # The z-score, against the values kept, at which one more value has R = lambda.
-        r = self._lambda(threshold, side, m + 1)
-        denominator = np.maximum(m * m - (m + 1) * r * r, 1e-30)
-        alone = r * (m + 1) * np.sqrt((m - 1) / (m * denominator))
+        alone = self._joining(threshold, side, self.n - count)
         low = path.low[kept]
-        # Two values have no R of their own.
-        boundary = self._lambda(threshold, side, np.maximum(m, self.fewest))
-        boundary = np.where(m < self.fewest, alone, boundary)
         return Selection(
             low=low,
             high=count - low,
             location=path.mean[kept],
             scale=path.deviation[kept],
-            boundary=boundary,
+            boundary=alone,
             alone=alone,
         )
+
+    def joining_boundary(
+        self, sample: Sample, chosen: Selection, side: Side, end: Side, threshold: float
+    ) -> Floats:
+        return self._joining(threshold, side, self.n - chosen.low - chosen.high)
 
     def steps(self, sample: Sample, side: Side, threshold: float) -> dict[str, Floats]:
         path = self._path(sample, side)
@@ -111,6 +109,11 @@ class Rosner(NormalTheory):
     def _lambda(self, threshold: float, side: Side, m: Any) -> Floats:
         p = np.exp(-threshold) / (m * (2 if side == "both" else 1))
         return thompson_isf(p, m) * np.sqrt((m - 1) / m)
+
+    def _joining(self, threshold: float, side: Side, m: Ints) -> Floats:
+        """The z-score against m kept values at which one more has R = lambda."""
+        z = self._lambda(threshold, side, m + 1) * np.sqrt((m + 1) / m)
+        return before_joining(z, m) * np.sqrt((m - 1) / m)
 
     def _path(self, sample: Sample, side: Side) -> _Path:
         if side not in sample.memo:

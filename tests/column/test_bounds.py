@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import skbp
 
@@ -49,3 +50,45 @@ def test_grubbs_on_three_and_four_replicates(calibration):
 def test_grubbs_keeps_its_level_on_so_few(n, fit_columns, rng):
     fit = fit_columns(skbp.RosnerDetector(), rng.normal(size=(n, 20_000)))
     assert np.mean(fit.n_outliers_ > 0) == pytest.approx(0.05, abs=0.005)
+
+
+NOT_ROBUST = {
+    "rosner": (skbp.rosner_test, {"max_outliers": 1}),
+    "rosner, exact": (skbp.rosner_test, {"max_outliers": 1, "calibration": "exact"}),
+    "bolshev": (skbp.bolshev_test, {}),
+    "hawkins": (skbp.hawkins_test, {}),
+    "hawkins, one side": (skbp.hawkins_test, {"alternative": "less"}),
+    **{
+        f"mle, {family}": (skbp.davies_gather_test, {"method": "mle", "family": family})
+        for family in ("normal", "logistic", "laplace", "cauchy", "gumbel", "weibull")
+    },
+}
+
+
+@pytest.mark.filterwarnings("ignore::skbp.OutlierWarning")
+@pytest.mark.parametrize("name", NOT_ROBUST)
+@pytest.mark.parametrize("n", [8, 30])
+def test_a_bound_lies_where_a_value_that_joined_would_be_flagged(name, n, calm):
+    test, options = NOT_ROBUST[name]
+    x = 20 + calm(n)
+    result = test(x, **options)
+    for bound in {result.lower, result.upper} - {np.inf}:
+        shift = 0.002 * min(abs(bound - 20), abs(bound)) * np.sign(bound - 20)
+        assert test(np.append(x, bound + shift), **options).is_outlier[-1]
+        assert not test(np.append(x, bound - shift), **options).is_outlier[-1]
+
+
+@pytest.mark.parametrize(
+    ("detector", "n", "ratio"),
+    [
+        (skbp.BPOutlierDetector(), 10, 3.5),
+        (skbp.RosnerDetector(), 4, 2.3),
+        (skbp.BolshevDetector(), 8, 1.9),
+        (skbp.DaviesGatherDetector(method="mle"), 8, 1.9),
+    ],
+    ids=repr,
+)
+def test_the_share_of_new_values_that_are_flagged(detector, n, ratio, fit_columns, rng):
+    fit = fit_columns(detector, rng.normal(size=(n, 10_000)))
+    share = np.mean(stats.norm.cdf(fit.lower_) + stats.norm.sf(fit.upper_))
+    assert share / (0.05 / n) == pytest.approx(ratio, rel=0.25)
