@@ -8,11 +8,13 @@ import argparse
 from collections import defaultdict
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from joblib import Parallel, delayed
 from tqdm import tqdm
 
+from skbp._calibration import predictive
 from skbp._calibration.simulate import Pilot, quantiles, whole_samples
 from skbp._calibration.tables import SIZES, table_names
 from skbp._distributions.families import FAMILIES
@@ -28,13 +30,17 @@ BASELINES = [
     "cauchy",
     "gumbel",
 ]  # the rest share these
-METHODS = ["robust", "mle"]
+# The last is no test: it stands for the z-score of a new value.
+METHODS = ["robust", "mle", "new_value"]
+POINTS = 10_000  # of the estimates, on which the tail of that z-score is evaluated
 PILOT = 1000  # larger samples are derived from this size and the next
 PARTIAL = Path(__file__).parent / ".partial"
 DATA = Path(__file__).parents[1] / "skbp" / "_calibration" / "data"
 
 
 def sample_count(method: str, n: int) -> int:
+    if method == "new_value":
+        return int(np.clip(10**7 // n, 20_000, 1_000_000))
     if method == "mle":
         return 400_000 if n <= 30 else 200_000
     return 1_000_000 if n <= 30 else 250_000
@@ -56,6 +62,33 @@ def tabulate(procedures: list[Procedure], samples: list[Sample]) -> dict:
     return rows
 
 
+def tabulate_new_value(baseline: Any, n: int, size: int, rng: Any) -> dict:
+    """Return the rows for `n`, and from a pilot size those for all larger sizes."""
+    estimates, rows = predictive.draw_estimates(baseline, n, size, rng), {}
+    larger = predictive.SIZES[(n <= predictive.SIZES) & (n % 2 == predictive.SIZES % 2)]
+    for large in larger if n >= PILOT else [n]:
+        for end in ["upper"] if baseline.symmetric else ["lower", "upper"]:
+            rows[f"{predictive.table_name(baseline, end)} {large}"] = (
+                predictive.quantiles(
+                    baseline, predictive.enlarged(estimates, n / large), end, POINTS
+                )
+            )
+    return rows
+
+
+def tabulate_tests(baseline: Any, method: str, n: int, size: int, rng: Any) -> dict:
+    # Procedures with the same estimates share their samples.
+    procedures: list[Procedure] = [DaviesGather(baseline, n, method)]
+    procedures += [BP(baseline, n)] * (method == "robust")
+    if n < PILOT:
+        return tabulate(procedures, list(whole_samples(procedures[0], size, rng)))
+    pilot, rows = Pilot.draw(procedures[0], WINDOW, size, rng), {}
+    for large in SIZES[(n <= SIZES) & (n % 2 == SIZES % 2)]:
+        enlarged = [replace(procedure, n=int(large)) for procedure in procedures]
+        rows |= tabulate(enlarged, [pilot.enlarged(enlarged[0])])
+    return rows
+
+
 def simulate(family: str, method: str, n: int) -> Path:
     path = PARTIAL / f"{family}_{method}_{n}.npz"
     if path.exists():
@@ -64,16 +97,10 @@ def simulate(family: str, method: str, n: int) -> Path:
         [SEED, BASELINES.index(family), METHODS.index(method), n]
     )
     baseline, size = FAMILIES[family].baseline, sample_count(method, n)
-    # Procedures with the same estimates share their samples.
-    procedures: list[Procedure] = [DaviesGather(baseline, n, method)]
-    procedures += [BP(baseline, n)] * (method == "robust")
-    if n < PILOT:
-        rows = tabulate(procedures, list(whole_samples(procedures[0], size, rng)))
+    if method == "new_value":
+        rows = tabulate_new_value(baseline, n, size, rng)
     else:
-        pilot, rows = Pilot.draw(procedures[0], WINDOW, size, rng), {}
-        for large in SIZES[(n <= SIZES) & (n % 2 == SIZES % 2)]:
-            enlarged = [replace(procedure, n=int(large)) for procedure in procedures]
-            rows |= tabulate(enlarged, [pilot.enlarged(enlarged[0])])
+        rows = tabulate_tests(baseline, method, n, size, rng)
     np.savez(path.with_suffix(".tmp.npz"), **rows)
     return path.with_suffix(".tmp.npz").replace(path)
 
@@ -81,10 +108,17 @@ def simulate(family: str, method: str, n: int) -> Path:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--n-jobs", type=int, default=-1)
-    run = Parallel(parser.parse_args().n_jobs, return_as="generator")
+    parser.add_argument("--only", nargs="+", choices=METHODS, default=METHODS)
+    options = parser.parse_args()
+    run = Parallel(options.n_jobs, return_as="generator")
     PARTIAL.mkdir(exist_ok=True)
-    sizes = SIZES[SIZES <= PILOT + 1].tolist()
-    jobs = [(family, m, n) for m in METHODS for family in BASELINES for n in sizes]
+    jobs = [
+        (family, method, n)
+        for method in options.only
+        for family in BASELINES
+        for n in (predictive.SIZES if method == "new_value" else SIZES).tolist()
+        if n <= PILOT + 1
+    ]
     tables = defaultdict(dict)
     for path in tqdm(run(delayed(simulate)(*job) for job in jobs), total=len(jobs)):
         with np.load(path) as rows:
@@ -92,7 +126,9 @@ def main() -> None:
                 name, n = key.split()
                 tables[name][int(n)] = row
     for name, rows in tables.items():
-        np.save(DATA / name, np.array([rows[n] for n in SIZES], dtype=np.float32))
+        np.save(
+            DATA / name, np.array([rows[n] for n in sorted(rows)], dtype=np.float32)
+        )
 
 
 if __name__ == "__main__":

@@ -23,6 +23,7 @@ from ._estimators.column_detectors import (
 from ._joint.mahalanobis import MahalanobisDetector, mahalanobis_test
 from ._meta.groups import PerGroup
 from ._meta.inliers import FitOnInliers
+from ._meta.novelty_detector import NoveltyDetector
 from ._meta.transformer import OutlierTransformer
 from ._notes import OutlierWarning
 from ._presentation.display import OutlierDisplay
@@ -39,6 +40,7 @@ __all__ = [
     "FitOnInliers",
     "HawkinsDetector",
     "MahalanobisDetector",
+    "NoveltyDetector",
     "OutlierDisplay",
     "OutlierTestResult",
     "OutlierTransformer",

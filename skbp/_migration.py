@@ -5,6 +5,7 @@ are described in ``docs/layout.md``.
 """
 
 import sys
+from collections.abc import Collection
 from importlib import import_module
 from types import ModuleType
 from typing import Any
@@ -18,6 +19,8 @@ from ._distributions.tabulated import NORMAL_IQR
 from ._estimates.mcd import flat_axes
 
 FORMAT = 4
+# The parameters that format 1 lacked, with the values that keep its behaviour.
+_LATER_PARAMETERS = {"columns": None, "rule": "stepwise"}
 # The modules that older pickles name, and where their classes are now.
 _MOVED = {
     "_sklearn": [],
@@ -50,11 +53,11 @@ def serve_old_paths() -> None:
                     setattr(module, name, value)
 
 
-def upgrade_detector(state: dict[str, Any], is_bp: bool = False) -> None:
-    if "by" not in state:  # format 1 had neither `columns` nor `rule`
-        state.setdefault("columns", None)
-    if is_bp:
-        state.setdefault("rule", "stepwise")
+def upgrade_detector(state: dict[str, Any], parameters: Collection[str]) -> None:
+    """Upgrade the state of a detector whose class has these `parameters`."""
+    for name, default in _LATER_PARAMETERS.items():
+        if name in parameters:
+            state.setdefault(name, default)
     if "_labels" not in state or state.get("_format") == FORMAT:  # or not fitted
         return
     if "_positions" not in state:

@@ -73,6 +73,10 @@ def test_series_example(run_example):
     assert "Mended: {770: " in run_example("series")
 
 
+def test_daily_metric_example(run_example):
+    assert "2015-11-26" in run_example("daily_metric")  # Thanksgiving
+
+
 def test_pipeline_example(run_example):
     typed, *treated = map(float, re.findall(r"R2 (\S+)", run_example("pipeline")))
     assert min(treated) > typed + 0.2

@@ -22,6 +22,7 @@ LAYERS = [
     "_joint",
     "_cells",
     "_series",
+    "_novelty",
     "_meta",
     "_presentation",
 ]

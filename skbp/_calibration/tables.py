@@ -10,7 +10,7 @@ from importlib.resources import files
 import numpy as np
 from scipy.interpolate import PchipInterpolator
 
-from .._arrays import Floats, Side
+from .._arrays import Floats, Ints, Side
 from .._procedures.base import Procedure
 from .._procedures.bp import BP
 from .._procedures.davies_gather import DaviesGather
@@ -59,10 +59,17 @@ def look_up(procedure: Procedure, sides: tuple[Side, ...]) -> list[Floats]:
 
 @cache
 def _load(name: str, parity: int) -> PchipInterpolator | None:
-    """The median and Qn differ between odd and even n, so the two are kept apart."""
+    return load(name, parity, SIZES)
+
+
+def load(name: str, parity: int, sizes: Ints) -> PchipInterpolator | None:
+    """A table's quantiles as a function of log n; None if there is no such table.
+
+    The median and Qn differ between odd and even n, so the two are kept apart.
+    """
     path = files(__package__) / "data" / name
     if not path.is_file():
         return None
-    rows = parity == SIZES % 2
+    rows = parity == sizes % 2
     with path.open("rb") as file:
-        return PchipInterpolator(np.log(SIZES[rows]), np.load(file)[rows])
+        return PchipInterpolator(np.log(sizes[rows]), np.load(file)[rows])

@@ -64,6 +64,31 @@ class CellModel(RowModel):
             is_far=(cells < lower) | (cells > upper),
         )
 
+    def nonconformity(
+        self, values: Floats, statistic: Floats, alternative: str
+    ) -> Floats:
+        """The larger of a cell's residual and its standardized value, as both count."""
+        by_values, by_residuals = self._tested_by()
+        z = self.regression.design.transform.forward(values[:, : len(by_values)])
+        scores = np.maximum(np.abs(z), np.abs(statistic) * by_residuals)
+        return np.where(by_values, scores, np.nan)
+
+    def with_bound(self, bound: float, alternative: str) -> RowModel:
+        by_values, by_residuals = self._tested_by()
+        both = np.array([[-bound], [bound]])
+        own = self.regression.design.transform.backward(both)
+        lower, upper = np.where(by_residuals, both, [self.test.lower, self.test.upper])
+        return replace(
+            self,
+            test=self.test.with_bounds(lower, upper),
+            own_bounds=np.where(by_values, own, self.own_bounds),
+        )
+
+    def _tested_by(self) -> tuple[Bools, Bools]:
+        """Mark the columns whose values are tested, and those whose residuals are."""
+        by_values = ~np.isin(np.arange(len(self.test.n)), list(self.test.untested))
+        return by_values, by_values & ~self.regression.is_mostly_constant
+
     def unused_context(self) -> set[int]:
         design = self.regression.design
         empty = {k for k, levels in enumerate(design.levels) if not len(levels)}

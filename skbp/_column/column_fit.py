@@ -128,8 +128,6 @@ class ColumnFit(FittedVerdict, Fit):
 class ByBounds(Judgement):
     """Each cell against the bounds of its column, or of its group's part of that."""
 
-    statistic_name = "zscore"
-
     def __init__(self, fit: ColumnFit, values: Floats, groups: Ints | None) -> None:
         self.fit, self.values, self.groups = fit, values, groups
 
@@ -161,6 +159,9 @@ class ByBounds(Judgement):
             self._by_cell, [fit.location, fit.scale, fit.median]
         )
         return self._by_cell(fit.is_log, False), location, scale, median
+
+    def severity(self, rows: Ints, columns: Ints) -> Floats:
+        return np.abs(self.describe(rows, columns)["zscore"])
 
     def describe(self, rows: Ints, columns: Ints) -> dict[str, Any]:
         is_log, location, scale, median, lower, upper = (
@@ -208,7 +209,7 @@ class ByBounds(Judgement):
         return Panel(
             label,
             *marks,
-            family=family.name,
+            family=fit.family[j],
             bounds=(fit.lower[j], fit.upper[j]),
             distribution=None if untested else distribution,
             is_log=family.log,

@@ -77,7 +77,6 @@ class Judgement(ABC):
     """A fit's view of the tested columns of a table."""
 
     values: Floats
-    statistic_name: str  # the column by which a report is ordered
 
     @property
     @abstractmethod
@@ -93,6 +92,10 @@ class Judgement(ABC):
         """How far out each row lies, with 1 at the bound; and its furthest cell."""
 
     @abstractmethod
+    def severity(self, rows: Ints, columns: Ints) -> Floats:
+        """A report lists these cells from the most severe down."""
+
+    @abstractmethod
     def describe(self, rows: Ints, columns: Ints) -> dict[str, Any]:
         """What a report says of these cells, beside their values."""
 
@@ -104,11 +107,11 @@ class Judgement(ABC):
     def panels(self, labels: Sequence[Any]) -> list[Panel]:
         """What there is to plot."""
 
-    def distances(self) -> Floats:
-        """`extremeness`, finite, and on the same side of 1 as the row's label."""
+    def scores(self) -> Floats:
+        """Minus `extremeness`: finite, and under -1 exactly for the flagged rows."""
         extremeness = np.nan_to_num(self.extremeness()[0])
         far, near = extremeness.clip(1 + 1e-15, _LARGEST_SCORE), extremeness.clip(0, 1)
-        return np.where(self.is_flagged, far, near)
+        return -np.where(self.is_flagged, far, near)
 
 
 def by_rank(zscores: Floats, outside: Bools) -> Floats:

@@ -120,25 +120,39 @@ def fit_in_groups(
     """
     if not keys:
         return _fit_in_parallel(values, columns, settings, n_jobs)
-    by_size, width, parts = defaultdict(list), len(columns), []
-    for group, rows in enumerate(members):
-        by_size[len(rows)].append(group)
-    for size, groups in by_size.items():
-        table = values[np.array([members[group] for group in groups]).T]
+    width, parts = len(columns), []
+    for places, table in side_by_side(values, members):
         each = [
             Column(column.label, column.family, column.resolution, keys[group])
-            for group in groups
+            for group in (places[::width] // width).tolist()
             for column in columns
         ]
-        places = np.array(groups)[:, None] * width + np.arange(width)
-        fit = _fit_in_parallel(table.reshape(size, -1), each, settings, n_jobs)
-        parts.append((places.ravel(), fit))
+        parts.append((places, _fit_in_parallel(table, each, settings, n_jobs)))
     fit = ColumnFit.join(len(keys) * width, parts)
     notes = [
         Note(kind, (place or 0) % width, detail, (place or 0) // width)
         for kind, place, detail, _ in _by_column(fit.notes)
     ]
     return replace(fit, groups=len(keys), notes=notes)
+
+
+def side_by_side(
+    values: Floats, members: Sequence[Any]
+) -> Iterator[tuple[Ints, Floats]]:
+    """Make one wide table of the groups of each size.
+
+    Yield it with its columns' places among those of all the groups in turn.
+    """
+    by_size, width = defaultdict(list), values.shape[1]
+    if len(members) == 1:
+        yield np.arange(width), values[members[0]]
+        return
+    for group, rows in enumerate(members):
+        by_size[len(rows)].append(group)
+    for size, groups in by_size.items():
+        table = values[np.array([members[group] for group in groups]).T]
+        places = np.array(groups)[:, None] * width + np.arange(width)
+        yield places.ravel(), table.reshape(size, places.size)
 
 
 def _fit_in_parallel(

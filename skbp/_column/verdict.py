@@ -1,7 +1,7 @@
 """The outcome of a test, and bounds that agree with its labels."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -70,6 +70,10 @@ class Verdict:
     def _stored(cls) -> list[str]:
         return [f.name for f in fields(cls) if f.name not in ("notes", "steps")]
 
+    def with_bounds(self: AnyVerdict, lower: Floats, upper: Floats) -> AnyVerdict:
+        """This verdict with other bounds, for values that are each judged alone."""
+        return replace(self, lower=lower, upper=upper)
+
     def alone_bounds(self) -> tuple[Floats, Floats]:
         """A value beyond these would be flagged even if it were the only outlier."""
         return self.lower, self.upper
@@ -91,6 +95,10 @@ class FittedVerdict(Verdict):
 
     def alone_bounds(self) -> tuple[Floats, Floats]:
         return self.alone_lower, self.alone_upper
+
+    def with_bounds(self: AnyVerdict, lower: Floats, upper: Floats) -> AnyVerdict:
+        alone: dict[str, Any] = {"alone_lower": lower, "alone_upper": upper}
+        return replace(self, lower=lower, upper=upper, **alone)
 
     def family_of(self, j: int) -> Family:
         return get_family_or_any(self.spec[j])

@@ -102,7 +102,7 @@ def gumbel_short_norming(m: Floats) -> tuple[Floats, Floats]:
 class Baseline:
     """The paper's F0, with what the tests need to know of it."""
 
-    distribution: Any  # has `cdf`, `ppf` and `isf`, as a SciPy distribution does
+    distribution: Any  # has SciPy's `cdf`, `sf`, `ppf` and `isf`
     # The same as those of `distribution`, without their overhead.
     cdf: Callable[[Floats], Floats]
     ppf: Callable[[Floats], Floats]

@@ -31,6 +31,10 @@ class TabulatedDistribution:
         z = np.asarray(z, dtype=float)
         return special.expit(np.interp(z, self.quantiles, self.log_odds))
 
+    def sf(self, z: ArrayLike) -> Floats:
+        z = np.asarray(z, dtype=float)
+        return special.expit(-np.interp(z, self.quantiles, self.log_odds))
+
     def ppf(self, p: ArrayLike) -> Floats:
         return np.interp(special.logit(p), self.log_odds, self.quantiles)
 

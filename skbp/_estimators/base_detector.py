@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Collection, Sequence
 from copy import copy
+from inspect import signature
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ from sklearn.metrics import f1_score
 from sklearn.utils import Tags, gen_batches
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from .._arrays import Bools, Floats, Ints
+from .._arrays import Bools, Floats, Ints, rows_by_group
 from .._column.judgement import Fit, Judgement
 from .._column.repeats import find_repeated_ends
 from .._docstrings import document
@@ -133,7 +134,7 @@ class BaseDetector(OutlierMixin, BaseEstimator, ABC):
 
     @document
     def decision_function(self, X: Any) -> Floats:
-        """Return `score_samples` plus one.
+        """Return `score_samples` minus `offset_`.
 
         Parameters
         ----------
@@ -163,7 +164,7 @@ class BaseDetector(OutlierMixin, BaseEstimator, ABC):
         scores : ndarray of shape (n_samples,)
             Finite, and under -1 for outliers.
         """
-        return -judge(self, X).distances()
+        return judge(self, X).scores()
 
     @document
     def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
@@ -193,7 +194,8 @@ class BaseDetector(OutlierMixin, BaseEstimator, ABC):
             warn(Kind.Y_IS_NO_LABELS)
         if sample_weight is not None:
             raise ValueError("sample_weight needs labels. Pass y, or leave it out.")
-        if scores := self._fitted().scores(self._read(table), self._members(table)):
+        data = self._as_training(table, warns=True)
+        if scores := self._fitted().scores(data.values, data.members):
             return float(np.mean(scores))
         warn(Kind.NOTHING_TO_SCORE)
         return 0.0
@@ -221,7 +223,7 @@ class BaseDetector(OutlierMixin, BaseEstimator, ABC):
         table = self._check_table(X)
         judged = self._judge(table)
         cells = np.array(judged.outside.nonzero())
-        sizes = np.abs(judged.describe(*cells)[judged.statistic_name])
+        sizes = judged.severity(*cells)
         cells, flagged = cells[:, np.argsort(-sizes, kind="stable")], len(sizes)
         if near:
             extremeness, furthest = judged.extremeness()
@@ -269,13 +271,16 @@ class BaseDetector(OutlierMixin, BaseEstimator, ABC):
     def _remarks(self, fit: Fit, lines: dict[str, Any], i: int) -> list[str]:
         """The parts of the note on line `i` of a summary."""
         remarks = [lines["note"][i]]
-        if lines["pvalue"][i] <= self._alpha and not lines["n_outliers"][i]:
+        if self._is_unflagged_but_significant(lines, i):
             remarks.insert(0, "significant by itself, but not at its share of alpha")
         if fit.is_by_column:
             return [*remarks, self._heaps.get(i % len(self.columns_), "")]
         remarks += [f"{quote(self.columns_[j])}: {h}" for j, h in self._heaps.items()]
         roles = self._other_roles().items()
         return remarks + [f"{quote(self._labels[j])} {role}" for j, role in roles]
+
+    def _is_unflagged_but_significant(self, lines: dict[str, Any], i: int) -> bool:
+        return lines["pvalue"][i] <= self._alpha and not lines["n_outliers"][i]
 
     def _other_roles(self) -> dict[int, str]:
         """What a summary says of the columns that are not tested, by position."""
@@ -292,11 +297,27 @@ class BaseDetector(OutlierMixin, BaseEstimator, ABC):
         return pd.DataFrame(lines, pd.Index(labels, name="column", tupleize_cols=False))
 
     def _judge(self, table: Table, warns: bool = True) -> Judgement:
-        return self._fitted().judge(self._read(table, warns))
+        return self._fitted().judge(
+            self._read(table, warns), self._groups(table, warns)
+        )
 
-    def _members(self, table: Table) -> Sequence[Any]:
-        """The rows of each group."""
-        return [slice(None)]
+    def _groups(self, table: Table, warns: bool) -> Ints | None:
+        """Each row's group, negative if it has none; None if there are no groups."""
+        return None
+
+    def _group_keys(self) -> Sequence[Any]:
+        return ()
+
+    def _as_training(self, table: Table, warns: bool) -> Training:
+        """Read a table in the form in which the training data were fitted."""
+        roles = Roles(self._positions, self._context, self._left_out)
+        data = Training(
+            self._read(table, warns), self.columns_, counters=roles.counters
+        )
+        if (groups := self._groups(table, warns)) is None:
+            return data
+        keys = self._group_keys()
+        return data._replace(members=rows_by_group(groups, len(keys)), keys=keys)
 
     def _keys_of(self, table: Table, rows: Ints) -> list[tuple[Any, list[Any]]]:
         """Further columns for a report on these rows, each with its name."""
@@ -321,10 +342,20 @@ class BaseDetector(OutlierMixin, BaseEstimator, ABC):
         )
         self._keep(fit)
 
+    def _read_as(self, other: "BaseDetector") -> None:
+        """Read tables, and name their columns, as another fitted detector does."""
+        names = ["n_features_in_", "feature_names_in_", "columns_", "_format"]
+        names += ["_labels", "_positions", "_context", "_left_out", "_heaps"]
+        for name in names:
+            self.__dict__.pop(name, None)
+            if hasattr(other, name):
+                setattr(self, name, getattr(other, name))
+
     def _check_fitted(self) -> None:
         check_is_fitted(self)
         # A state may be restored without `__setstate__`.
-        upgrade_detector(self.__dict__)
+        if getattr(self, "_format", None) != FORMAT:
+            upgrade_detector(self.__dict__, signature(type(self)).parameters)
 
     def _check_table(self, X: Any) -> Table:
         self._check_fitted()
@@ -360,7 +391,7 @@ class BaseDetector(OutlierMixin, BaseEstimator, ABC):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(state)
-        upgrade_detector(self.__dict__, is_bp="rule" in self._get_param_names())
+        upgrade_detector(self.__dict__, signature(type(self)).parameters)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

@@ -50,7 +50,7 @@ def expected_failed_checks(estimator: Any) -> dict[str, str]:
     blobs, _ = make_blobs(n_samples=300, random_state=0)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", OutlierWarning)
-        if np.any(clone(estimator).fit(blobs).n_outliers_):
+        if np.any(clone(estimator).fit_predict(blobs) < 0):
             return {}
     return dict.fromkeys(
         ["check_outliers_train", "check_outliers_fit_predict"], _REASON

@@ -49,6 +49,13 @@ class ColumnDetector(Tester):
     def _procedure(self, baseline: Baseline, n: int) -> Procedure:
         """The test for samples of size `n`, with this detector's own options."""
 
+    def _columns(self, labels: list[Any]) -> list[Column]:
+        """The options of each tested column."""
+        read = Settings(self._procedure, self.alpha, self.alternative).read_family
+        families = per_column("family", self.family, "normal", labels, read)
+        resolutions = read_resolutions(self.resolution, labels)
+        return list(map(Column, labels, families, resolutions))
+
     def _fit_groups(self, data: Training) -> ColumnFit:
         values, labels, members, keys = (
             data.values,
@@ -65,12 +72,7 @@ class ColumnDetector(Tester):
             settings = replace(
                 settings, alpha=settings.alpha / (max(groups, 1) * len(labels))
             )
-        families = per_column(
-            "family", self.family, "normal", labels, settings.read_family
-        )
-        columns = list(
-            map(Column, labels, families, read_resolutions(self.resolution, labels))
-        )
+        columns = self._columns(labels)
         fit = fit_in_groups(values, members, keys, columns, settings, self.n_jobs)
         if not keys and fit.n.max() < settings.fewest:
             raise ValueError(

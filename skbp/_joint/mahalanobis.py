@@ -155,6 +155,7 @@ class MahalanobisDetector(RelationDetector):
     """
 
     _model_class = JointModel
+    alternative = "greater"  # Only a large distance is odd.
 
     def __init__(
         self, family: Any = "normal", *, alpha: float = 0.05, columns: Any = None

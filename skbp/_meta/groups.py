@@ -3,7 +3,7 @@
 from typing import Any
 
 from .._arrays import Ints, rows_by_group
-from .._column.judgement import Fit, Judgement
+from .._column.judgement import Fit
 from .._docstrings import document
 from .._estimators.base_detector import BaseDetector, Tester, Training, read_table
 from .._estimators.column_detectors import BPOutlierDetector
@@ -74,7 +74,8 @@ class PerGroup(BaseDetector, HoldsDetector):
         if not isinstance(detector, Tester):
             raise TypeError(
                 f"PerGroup cannot run a {type(detector).__name__}. Pass one of skbp's "
-                "detectors; for groups within groups, name several keys in `by`."
+                "detectors; for groups within groups, name several keys in `by`. For "
+                "new rows, put PerGroup inside: NoveltyDetector(PerGroup(...))."
             )
         key_positions = find_keys(self.by, table)
         keys, numbers = table.keys(key_positions)
@@ -107,13 +108,8 @@ class PerGroup(BaseDetector, HoldsDetector):
     def _restore(self, state: dict[str, Any]) -> Fit:
         return self._detector._restore(state)
 
-    def _judge(self, table: Table, warns: bool = True) -> Judgement:
-        return self._fitted().judge(
-            self._read(table, warns), self._group_numbers(table, warns)
-        )
-
-    def _members(self, table: Table) -> list[Ints]:
-        return rows_by_group(self._group_numbers(table, True), len(self.groups_))
+    def _group_keys(self) -> list[Any]:
+        return self.groups_
 
     def _index_summary(
         self, pd: Any, lines: dict[str, Any], labels: list[Any] | None
@@ -132,7 +128,7 @@ class PerGroup(BaseDetector, HoldsDetector):
         shown = Table(take_rows(table.native, rows))
         return [(self._labels[j], shown.entries(j)) for j in self._key_positions]
 
-    def _group_numbers(self, table: Table, warns: bool) -> Ints:
+    def _groups(self, table: Table, warns: bool) -> Ints:
         """Each row's place in `groups_`, or `MISSING`."""
         keys, numbers = table.keys(self._key_positions)
         known = set(self.groups_)

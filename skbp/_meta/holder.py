@@ -62,9 +62,14 @@ class HoldsDetector(BaseEstimator):
         return clone(self.detector)
 
 
+def innermost(detector: Any) -> Any:
+    """The detector itself, or the one that it holds, if it was given one."""
+    inner = getattr(detector, "detector", None)
+    return detector if inner is None else innermost(inner)
+
+
 def name_of(detector: Any) -> str:
-    """The class of a detector, or of the one that a `PerGroup` runs."""
-    return type(getattr(detector, "detector", detector)).__name__
+    return type(innermost(detector)).__name__
 
 
 def is_frozen(detector: Any) -> bool:

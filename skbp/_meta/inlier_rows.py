@@ -22,7 +22,9 @@ from .._reading.frames import Table, count_rows, take_rows
 from .._reading.numbers import read_values, row_labels
 from .._regression.regression import RegressionDetector
 from .._regression.targets import fit_to_targets, judge_targets
+from .groups import PerGroup
 from .holder import is_frozen, name_of
+from .novelty_detector import NoveltyDetector
 
 # A table was resampled if this share of its rows are copies, though a column nearly
 # tells the distinct rows apart. In other tables, equal rows may arise by chance.
@@ -134,8 +136,11 @@ def _codes(table: Table, rows: Ints) -> Iterator[Ints]:
 
 def _for_target(detector: Any, X: Any, y: Any) -> tuple[Any, Any]:
     """Return the detector, and the table in which it finds the target."""
+    if isinstance(detector, NoveltyDetector) and detector.detector is not None:
+        inner, table = _for_target(detector.detector, X, y)
+        return clone(detector).set_params(detector=inner), table
     target = Table.of_target(y)
-    if not (isinstance(detector, BaseDetector) and hasattr(detector, "by")):
+    if not isinstance(detector, PerGroup):
         return detector, target.native
     table = Table(X)
     keys = find_keys(detector.by, table)
@@ -170,7 +175,7 @@ def _for_y_alone(
             f"A {name_of(detector)} cannot test a target by itself. Use on='X', "
             "or on='residuals' for the outliers of y's regression on X."
         )
-    if not isinstance(detector, Tester):  # a PerGroup
+    if not isinstance(detector, Tester):  # It holds another detector.
         inner = detector.detector and _for_y_alone(detector.detector, X)
         return detector.set_params(detector=inner)
     for name, default in (("family", "normal"), ("resolution", "auto")):

@@ -15,7 +15,7 @@ from .._estimators.column_detectors import BPOutlierDetector
 from .._options import check_choice
 from .._reading.frames import Table
 from .._reading.numbers import LAST_EXACT
-from .holder import HoldsDetector, is_frozen, name_of
+from .holder import HoldsDetector, innermost, is_frozen, name_of
 
 _SUFFIX = "_outlier"
 
@@ -109,7 +109,7 @@ class OutlierTransformer(OneToOneFeatureMixin, TransformerMixin, HoldsDetector):
         else:
             treated = cells.outside.astype(int)
         positions = tested_positions(self.detector_)
-        has_chosen = getattr(self.detector_, "columns", None) is not None
+        has_chosen = getattr(innermost(self.detector_), "columns", None) is not None
         is_array = len(positions) == self.n_features_in_ and not has_chosen
         suffix = _SUFFIX if self.strategy == "indicator" else ""
         # Floats would change long integers, so such a column stays as it is if it can.

@@ -19,7 +19,7 @@ FAR_RESIDUAL = 5.0
 # all but exact.
 _TINY_RESIDUAL = 0.3
 # A standardized residual this small is floating-point error.
-_NEGLIGIBLE = 1e-3
+NEGLIGIBLE = 1e-3
 # Rounding to this step adds an error whose standard deviation is 1.
 _UNIT_STEP = 12**0.5
 
@@ -48,7 +48,7 @@ def judge_residuals(
     # are then rounded to a step, which gives the test a least scale.
     n = (~np.isnan(residuals)).sum(axis=0)
     is_exact = 2 * (np.abs(residuals) < _TINY_RESIDUAL).sum(axis=0) > n
-    step = _NEGLIGIBLE if family == ANY else _UNIT_STEP
+    step = NEGLIGIBLE if family == ANY else _UNIT_STEP
     columns = [Column(None, family, step if each else None) for each in is_exact]
     tested = residuals
     if is_exact.any():

@@ -18,6 +18,7 @@ class RelationDetector(Tester):
 
     _model_class: ClassVar[type[RowModel]]
     _bounds_cells = False
+    alternative = "two-sided"  # unless a subclass has this parameter
 
     @abstractmethod
     def _prepare(self, values: Floats, data: Training) -> Any:

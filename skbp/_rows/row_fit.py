@@ -68,6 +68,20 @@ class RowModel(ABC):
     def panel(cls, judged: "ByModel", test: int, labels: Sequence[Any]) -> Panel:
         """What to plot of one test."""
 
+    def nonconformity(
+        self, values: Floats, statistic: Floats, alternative: str
+    ) -> Floats:
+        """A score for each test of each row, which grows as the row gets stranger."""
+        if alternative == "two-sided":
+            return np.abs(statistic)
+        return statistic * (1 if alternative == "greater" else -1)
+
+    def with_bound(self, bound: float, alternative: str) -> "RowModel":
+        """This model, flagging the rows whose `nonconformity` passes the `bound`."""
+        lower = np.array([-np.inf if alternative == "greater" else -bound])
+        upper = np.array([np.inf if alternative == "less" else bound])
+        return replace(self, test=self.test.with_bounds(lower, upper))
+
     def unused_context(self) -> set[int]:
         """The columns of the context that it could not use, by their number there."""
         return set()
@@ -166,7 +180,7 @@ class ByModel(Judgement):
     """Each row against the model of its group."""
 
     def __init__(self, fit: RowFit, values: Floats, groups: Ints | None) -> None:
-        self.kind, self.statistic_name = fit.kind, fit.kind.statistic_name
+        self.kind = fit.kind
         self.values, self.is_ranked = values, any(m and m.is_ranked for m in fit.models)
         self.model = fit.models[0] if groups is None else None  # if it is the only one
         if self.model is not None:
@@ -216,11 +230,14 @@ class ByModel(Judgement):
         worst = extremeness.argmax(axis=1)[:, None]
         return extremeness.max(axis=1), take(self.measured.blamed, worst)[:, 0]
 
+    def severity(self, rows: Ints, columns: Ints) -> Floats:
+        return np.abs(self.describe(rows, columns)[self.kind.statistic_name])
+
     def describe(self, rows: Ints, columns: Ints) -> dict[str, Any]:
         cells = rows, columns * self.kind.tests_each_column
         return {
             "expected": self.measured.expected[cells],
-            self.statistic_name: self.measured.statistic[cells],
+            self.kind.statistic_name: self.measured.statistic[cells],
         }
 
     def bounds(self) -> tuple[Any, Any]:

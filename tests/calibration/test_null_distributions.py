@@ -6,7 +6,7 @@ import pytest
 from scipy import special, stats
 
 import skbp
-from skbp._calibration import null_distributions, simulate, tables
+from skbp._calibration import null_distributions, predictive, simulate, tables
 from skbp._calibration.pvalues import LOG_ODDS
 from skbp._distributions.baselines import CAUCHY, GUMBEL, LAPLACE, LOGISTIC, NORMAL
 from skbp._distributions.families import FAMILIES
@@ -20,7 +20,10 @@ def test_tables_are_small_and_ordered():
     assert sum(len(path.read_bytes()) for path in paths) < 1e6
     for path in paths:
         table = np.load(path)
-        assert table.shape == (len(tables.SIZES), len(LOG_ODDS))
+        axes = tables.SIZES, LOG_ODDS
+        if path.name.startswith("new_value"):
+            axes = predictive.SIZES, predictive.LOG_ODDS
+        assert table.shape == tuple(map(len, axes))
         assert (np.diff(table) >= 0).all()
 
 

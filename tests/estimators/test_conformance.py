@@ -19,6 +19,7 @@ DEFAULTS = [
     skbp.HawkinsDetector(),
 ]
 NO_EXEMPTION = [
+    skbp.NoveltyDetector(),
     skbp.BPOutlierDetector("gumbel"),
     skbp.DaviesGatherDetector("gumbel"),
     *(skbp.OutlierTransformer(strategy=s) for s in ("clip", "nan", "indicator")),

@@ -1,0 +1,212 @@
+"""`NoveltyDetector`: a stated error rate for each new row."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from .._arrays import Floats, Ints
+from .._column.column_fit import ColumnFit
+from .._column.judgement import Fit
+from .._docstrings import document
+from .._estimators.base_detector import BaseDetector, Tester
+from .._estimators.column_detectors import BPOutlierDetector, ColumnDetector
+from .._novelty.new_rows import NewRowsFit, fit_new_rows
+from .._novelty.new_values import NewValuesFit, fit_new_values
+from .._options import check_between
+from .._reading.frames import Table
+from .groups import PerGroup
+from .holder import HoldsDetector, is_frozen
+
+
+@document
+class NoveltyDetector(BaseDetector, HoldsDetector):
+    """Say whether each new row is like the history, with a stated error rate.
+
+    A new row that is like the history's clean rows is flagged with probability `alpha`,
+    which its columns share. That rate is an average over histories, and drift breaks
+    it.
+
+    - Under a named family it is exact, at any size of history.
+    - Under "any" and "auto", and for related columns, the p-value is conformal within
+      the history's range, where it is guaranteed. Beyond that range it comes from a
+      fitted tail, whose error rate is measured.
+    - A column that was constant has no tail to extend. Any change has the p-value 0.
+
+    Parameters
+    ----------
+    detector : skbp detector, default=None
+        None stands for ``BPOutlierDetector("any")``. It gives the model, and sets aside
+        the history's own outliers at its own alpha. With a `PerGroup`, each row is
+        judged against its own group, and alpha is not shared among the groups.
+    alpha : float, default=0.05
+        The chance of flagging a clean new row.
+
+    Attributes
+    ----------
+    detector_ : the fitted detector
+        Its `report` lists the history's own outliers.
+    lower_, upper_ : ndarray of shape (n_columns,) or (n_groups, n_columns)
+        The bounds for new values, if the detector tests each column by itself.
+    columns_ : list
+        The names of the tested columns; for an array, their positions.
+    offset_ : float
+        The next float above alpha: `decision_function` is `score_samples` minus this.
+    n_features_in_, feature_names_in_
+        Of all the columns, as everywhere in scikit-learn.
+
+    See Also
+    --------
+    BPOutlierDetector : Finds the outliers of the table that it is fitted on.
+    scipy.stats.false_discovery_control : Takes the p-values of a batch as they are.
+
+    Examples
+    --------
+    >>> import numpy as np, skbp
+    >>> history = np.random.default_rng(0).lognormal(3, 0.5, (200, 1))
+    >>> gate = skbp.NoveltyDetector(alpha=0.001).fit(history)
+    >>> gate.predict([[25], [400]]).tolist()
+    [1, -1]
+    """
+
+    def __init__(self, detector: Any = None, *, alpha: float = 0.05) -> None:
+        self.detector = detector
+        self.alpha = alpha
+
+    @document
+    def fit(self, X: Any, y: Any = None) -> "NoveltyDetector":
+        """Learn the history. The fit stays small, however many rows it has.
+
+        Parameters
+        ----------
+        {X}
+        {no_y}
+
+        Returns
+        -------
+        {self}
+        """
+        alpha = check_between("alpha", self.alpha, 0, 1)
+        detector = _check_supported(self._new_detector()).fit(X, y)
+        tester = detector._detector if isinstance(detector, PerGroup) else detector
+        history, own = detector._as_training(Table(X), warns=False), detector._fitted()
+        fit: Fit
+        if isinstance(tester, ColumnDetector):
+            columns = tester._columns(history.labels)
+            fit = fit_new_values(own, history, columns, tester.alternative, alpha)
+        else:
+            fit = fit_new_rows(tester, own, history, tester.alternative, alpha)
+        self.detector_ = detector
+        self._read_as(detector)
+        self.offset_ = float(np.nextafter(alpha, 1))
+        self._keep(fit)
+        return self
+
+    @document
+    def score_samples(self, X: Any) -> Floats:
+        """Return each row's p-value. A row is flagged if that is at most alpha.
+
+        Parameters
+        ----------
+        {X}
+
+        Returns
+        -------
+        pvalues : ndarray of shape (n_samples,)
+            They allow for the number of columns, and do not depend on alpha. A row that
+            cannot be judged, such as an empty one, gets 1.
+        """
+        return super().score_samples(X)
+
+    @document
+    def report(self, X: Any, *, near: int = 0) -> Any:
+        """List the flagged cells, the smallest p-value first.
+
+        Parameters
+        ----------
+        {X}
+        near : int, default=0
+            Add so many unflagged rows, those with the smallest p-values, each with its
+            strangest cell. The column ``flagged`` then tells the two kinds apart.
+
+        Returns
+        -------
+        report : pandas DataFrame
+            The detector's own columns, the cell's ``lower`` and ``upper`` bounds where
+            it has any, and its ``pvalue``, which allows for the number of columns.
+        """
+        return super().report(X, near=near)
+
+    def summary(self) -> Any:
+        """Give the bounds for new rows, and what each rests on.
+
+        Returns
+        -------
+        summary : pandas DataFrame
+            ``n`` and ``n_outliers`` describe the history. The ``basis`` of a bound is
+            "exact under the family", "conformal ranks" (guaranteed), "fitted tail"
+            (measured), or "any change" for a constant. For related columns, the bounds
+            are on the residual or the distance.
+        """
+        return super().summary()
+
+    def _default_detector(self, params: dict[str, Any]) -> Any:
+        return BPOutlierDetector("any")
+
+    def _keep(self, fit: Fit) -> None:
+        super()._keep(fit)
+        for name in ("lower_", "upper_"):  # An earlier fit may have been by column.
+            self.__dict__.pop(name, None)
+        if isinstance(fit, NewValuesFit) and isinstance(fit.bounded, ColumnFit):
+            shape = (len(self._group_keys()), -1) if self._group_keys() else -1
+            self.lower_ = fit.bounded.lower.reshape(shape)
+            self.upper_ = fit.bounded.upper.reshape(shape)
+
+    def _restore(self, state: dict[str, Any]) -> Fit:
+        bounded = self.detector_._restore(state["bounded"])
+        if isinstance(bounded, ColumnFit):
+            return NewValuesFit.from_state(state, bounded)
+        return NewRowsFit.from_state(state, bounded)
+
+    def _is_unflagged_but_significant(self, lines: dict[str, Any], i: int) -> bool:
+        return False
+
+    # The detector knows the groups, if there are any.
+
+    @property
+    def _bounds_cells(self) -> bool:  # type: ignore[override]
+        return getattr(self.detector, "_bounds_cells", True)
+
+    def _groups(self, table: Table, warns: bool) -> Ints | None:
+        return self.detector_._groups(table, warns)
+
+    def _group_keys(self) -> Sequence[Any]:
+        return self.detector_._group_keys()
+
+    def _keys_of(self, table: Table, rows: Ints) -> list[tuple[Any, list[Any]]]:
+        return self.detector_._keys_of(table, rows)
+
+    def _index_summary(
+        self, pd: Any, lines: dict[str, Any], labels: list[Any] | None
+    ) -> Any:
+        return self.detector_._index_summary(pd, lines, labels)
+
+
+def _check_supported(detector: Any) -> Any:
+    if isinstance(detector, Tester | PerGroup):
+        return detector
+    if is_frozen(detector):
+        remedy = (
+            "It must fit the detector on the history: pass it unfrozen. To keep a fit, "
+            "freeze the NoveltyDetector itself."
+        )
+    elif isinstance(detector, NoveltyDetector):
+        remedy = "Pass the detector that is inside it."
+    elif hasattr(detector, "steps"):
+        remedy = "Make NoveltyDetector the last step of the pipeline instead."
+    else:
+        remedy = (
+            "Pass one of skbp's detectors, such as skbp.BPOutlierDetector('any') or "
+            "skbp.CellDetector()."
+        )
+    raise TypeError(f"NoveltyDetector cannot run a {type(detector).__name__}. {remedy}")

@@ -1,0 +1,201 @@
+"""P-values for new rows, column by column. Alpha is shared by Bonferroni's rule.
+
+A column of a named family gets a `PivotalTail` at each tested end, and any other a
+`ConformalTail`. An *entry* is one column of one group, as in a `ColumnFit`.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._arrays import OUTWARD, Bools, Floats, Ints, Side, rows_by_group, sort_each, take
+from .._column.column_fit import ColumnFit
+from .._column.run import side_by_side, split_into_blocks
+from .._column.settings import Column
+from .._column.values import CANCELLATION
+from .._distributions.families import ANY
+from .._estimators.base_detector import Training
+from .._notes import REASONS, Kind
+from .conformal import ConformalTail
+from .novelty_fit import ANY_CHANGE, BY_RANKS, BY_TAIL, EXACT, NoveltyFit
+from .pivotal import PivotalTail
+
+# Under a named family, a past value is set aside only if a clean history would hold one
+# so far out with this chance. Setting aside all that a test flags would, after a false
+# alarm, shrink the scale and raise the rate. Nearer outliers stay in the history, where
+# they move the median and Qn little, and only towards caution.
+_GROSS_ALPHA = 1e-5
+# The median and Qn need so many values.
+_FEWEST = 3
+_TAILS: dict[str, Any] = {"conformal": ConformalTail, "pivotal": PivotalTail}
+
+
+class _Part(NamedTuple):
+    """The tails of some entries, one for each tested end."""
+
+    entries: Ints
+    tails: list[Any]
+
+
+@dataclass(frozen=True, kw_only=True)
+class NewValuesFit(NoveltyFit):
+    parts: list[_Part]
+    tests: Ints  # of each entry: how many one-sided tests share alpha in its rows
+
+    def state(self) -> dict[str, Any]:
+        names = {kind: name for name, kind in _TAILS.items()}
+        parts = [
+            (entries, [(names[type(tail)], dict(vars(tail))) for tail in tails])
+            for entries, tails in self.parts
+        ]
+        return super().state() | {"parts": parts}
+
+    @classmethod
+    def from_state(cls, state: dict[str, Any], bounded: ColumnFit) -> "NewValuesFit":
+        parts = [
+            _Part(entries, [_TAILS[name](**fields) for name, fields in tails])
+            for entries, tails in state["parts"]
+        ]
+        own: dict[str, Any] = state | {"bounded": bounded, "parts": parts}
+        return cls(**own)
+
+    def pvalues(self, judged: Any, groups: Ints | None) -> Floats:
+        values, width = judged.values, judged.values.shape[1]
+        if groups is None:
+            groups = np.zeros(len(values), dtype=np.intp)
+        entries = (groups * width + np.arange(width)[:, None]).ravel()
+        part_of, place = np.full((2, len(self.tests)), -1)
+        for number, part in enumerate(self.parts):
+            part_of[part.entries], place[part.entries] = (
+                number,
+                range(len(part.entries)),
+            )
+
+        x, pvalues = values.T.ravel(), np.full(values.size, np.nan)
+        owners = np.where((entries < 0) | np.isnan(x), -1, part_of[entries])
+        for part, cells in zip(
+            self.parts, rows_by_group(owners, len(self.parts)), strict=True
+        ):
+            own = entries[cells]
+            least = np.min(
+                [tail.pvalue(x[cells], place[own]) for tail in part.tails], axis=0
+            )
+            pvalues[cells] = least * self.tests[own]
+        return pvalues.reshape(width, len(values)).T
+
+
+def fit_new_values(
+    fit: ColumnFit,
+    data: Training,
+    columns: list[Column],
+    alternative: str,
+    alpha: float,
+) -> NewValuesFit:
+    """Fit the history's `data`, to which the detector gave this `fit`."""
+    untested = {"greater": "lower", "less": "upper"}.get(alternative)
+    ends = [end for end in OUTWARD if end != untested]
+    is_pair, is_too_few = (
+        _untested_as(fit, kind) for kind in (Kind.TWO_VALUES, Kind.TOO_FEW)
+    )
+    parts = []
+    for entries, table in side_by_side(data.values, data.members):
+        own = [columns[entry % len(columns)] for entry in entries.tolist()]
+        is_named = np.array([each.family not in (None, ANY) for each in own])
+        is_left = ~is_too_few[entries]
+        named = (is_named & is_left).nonzero()[0]
+        for places, by_end in _fit_named(table[:, named], [own[j] for j in named]):
+            parts.append(_Part(entries[named[places]], [by_end[end] for end in ends]))
+            is_left[named[places]] = False
+        if is_left.any():
+            parts += _fit_conformal(
+                table[:, is_left], entries[is_left], fit, ends, is_pair
+            )
+
+    # A column of two values takes no share of alpha, since neither of them is flagged.
+    takes_a_share = np.zeros(len(fit.n), dtype=bool)
+    for part in parts:
+        takes_a_share[part.entries] = ~is_pair[part.entries]
+    shares = takes_a_share.reshape(fit.groups, -1).sum(axis=1).clip(1)
+    tests = len(ends) * shares.repeat(len(columns))
+    bases = np.where(is_too_few, "", ANY_CHANGE).astype(object)
+    bounds = {-1: fit.lower.copy(), 1: fit.upper.copy()}
+    for entries, tails in parts:
+        for tail in tails:
+            bounds[tail.outward][entries] = tail.bound(alpha, tests[entries])
+        if isinstance(tail, ConformalTail):
+            is_extrapolated = tail.is_extrapolated(alpha, tests[entries])
+            bases[entries] = np.where(is_extrapolated, BY_TAIL, BY_RANKS)
+        else:
+            bases[entries] = EXACT
+    lower, upper = bounds.values()
+    is_conformal = np.isin(bases, [BY_TAIL, BY_RANKS]).tolist()
+    names = [
+        ANY.name if is_so else name
+        for name, is_so in zip(fit.family, is_conformal, strict=True)
+    ]
+    bounded = replace(fit, family=names).with_bounds(lower, upper)
+    return NewValuesFit(
+        bounded=bounded, alpha=alpha, bases=bases.tolist(), parts=parts, tests=tests
+    )
+
+
+def _untested_as(fit: ColumnFit, kind: Kind) -> Bools:
+    marks = np.zeros(len(fit.n), dtype=bool)
+    marks[[j for j, reason in fit.untested.items() if reason == REASONS[kind]]] = True
+    return marks
+
+
+def _fit_named(
+    table: Floats, columns: list[Column], is_clean: bool = False
+) -> Iterator[tuple[Ints, dict[Side, PivotalTail]]]:
+    """Yield the places of columns that can be fitted, with their tails.
+
+    Unless the table `is_clean`, a block with gross errors is fitted again without them.
+    """
+    is_log = np.array([bool(each.family and each.family.log) for each in columns])
+    if is_log.any():
+        table = np.where(is_log & (table <= 0), np.nan, table)
+    for block in split_into_blocks(table, columns, _FEWEST) if columns else ():
+        if block.untestable:
+            continue
+        tails, tests = PivotalTail.fit(block), np.array([2 * block.x.shape[1]])
+        lower, upper = (
+            tails[end].bound(_GROSS_ALPHA, tests)[:, None] for end in OUTWARD
+        )
+        if is_clean or not (is_gross := (block.x < lower) | (block.x > upper)).any():
+            yield block.members, tails
+            continue
+        rest = np.where(is_gross, np.nan, block.recorded).T
+        own = [columns[j] for j in block.members]
+        for places, tails in _fit_named(rest, own, is_clean=True):
+            yield block.members[places], tails
+
+
+def _fit_conformal(
+    table: Floats, entries: Ints, fit: ColumnFit, ends: list[Side], is_pair: Bools
+) -> list[_Part]:
+    """Fit the values that the detector kept. Constant columns have no tail to fit."""
+    is_flagged = (table < fit.lower[entries]) | (table > fit.upper[entries])
+    x, n = sort_each(
+        (np.where(is_flagged, np.nan, table) if is_flagged.any() else table).T
+    )
+    first, last = x[:, 0] / 2, take(x, n[:, None] - 1)[:, 0] / 2
+    is_constant = _untested_as(fit, Kind.CONSTANT)[entries] | (first == last)
+    # Outliers may have hidden that the other values differ only by rounding errors.
+    is_constant |= (fit.n_outliers[entries] > 0) & (
+        last - first <= CANCELLATION * np.abs(last)
+    )
+    if is_constant.all():
+        return []
+    # The gap between two values is the only step that they show.
+    step = np.where(
+        is_pair[entries], 2 * (last - first).clip(max=1e300), fit.resolution[entries]
+    )
+    if is_constant.any():
+        x, n, step, entries = (each[~is_constant] for each in (x, n, step, entries))
+    tails = [ConformalTail.fit(x, n, step, OUTWARD[end]) for end in ends]
+    for tail in tails:
+        tail.ignore_ranks(is_pair[entries])
+    return [_Part(entries, tails)]

@@ -1,0 +1,83 @@
+"""One-sided p-values under a named family, from the z-score of the new value.
+
+`_calibration/predictive.py` has the distribution of that z-score, which is exact.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from .._arrays import OUTWARD, Floats, Ints, Side
+from .._calibration.predictive import LOG_ODDS, predictive_quantiles
+from .._calibration.pvalues import SMALLEST_PVALUE
+from .._column.run import Block
+from .._column.tie_breaking import break_ties
+from .._distributions.families import logarithm, standardize
+from .._procedures.base import SMALLEST_SCALE
+
+# The first and last quantiles are continued as lines, by so much in log odds.
+_EXTENSION = 700
+
+
+@dataclass(frozen=True)
+class PivotalTail:
+    """One end of several samples of one family and size. A pickle holds the fields."""
+
+    outward: int  # 1 at the upper end, and -1 at the lower
+    is_log: bool
+    quantiles: Floats  # of the asinh of the outward z-score
+    log_odds: Floats  # at which those are
+    # These have an entry for each sample. A rounded value is judged as if it lay half a
+    # step further in. That margin is part of `offset` if it comes before a logarithm,
+    # and otherwise of `location`.
+    offset: Floats
+    location: Floats
+    scale: Floats
+
+    @classmethod
+    def fit(cls, block: Block) -> dict[Side, "PivotalTail"]:
+        """Fit both ends of each column by the median and Qn."""
+        family, n = block.family, block.x.shape[1]
+        assert family is not None
+        broken = break_ties(block.described, family)
+        location, scale = family.baseline.fit_robust(broken.values)
+        tails: dict[Side, PivotalTail] = {}
+        for end, outward in OUTWARD.items():
+            u, y = predictive_quantiles(family.baseline, n, end), LOG_ODDS
+            slopes = (u[[1, -1]] - u[[0, -2]]) / (y[[1, -1]] - y[[0, -2]])
+            first, last = u[[0, -1]] + [-_EXTENSION, _EXTENSION] * slopes
+            # Values may have been rounded up or to the nearest step. Each end assumes
+            # whichever puts its bound further out.
+            with np.errstate(over="ignore"):
+                tails[end] = cls(
+                    outward=outward,
+                    is_log=family.log,
+                    quantiles=np.concatenate([[first], u, [last]]),
+                    log_odds=np.concatenate(
+                        [y[:1] - _EXTENSION, y, y[-1:] + _EXTENSION]
+                    ),
+                    offset=(outward > 0) * broken.data_shift
+                    + outward * broken.data_margin,
+                    location=broken.origin
+                    + broken.unit * (location + outward * broken.margin),
+                    scale=broken.unit * np.maximum(scale, SMALLEST_SCALE),
+                )
+        return tails
+
+    def pvalue(self, x: Floats, samples: Ints) -> Floats:
+        """The p-value of each `x`, against the sample whose number is beside it."""
+        y = x - self.offset[samples]
+        y = logarithm(y) if self.is_log else y
+        z = self.outward * standardize(y, self.location[samples], self.scale[samples])
+        log_odds = np.interp(np.arcsinh(z), self.quantiles, self.log_odds)
+        # Only a value that a log family cannot give has the p-value 0.
+        pvalue = np.maximum(special.expit(-log_odds), SMALLEST_PVALUE)
+        return np.where(self.outward * y == np.inf, 0, pvalue)
+
+    def bound(self, alpha: float, tests: Ints) -> Floats:
+        """Beyond this, ``pvalue * tests <= alpha``, in each sample."""
+        u = np.interp(-special.logit(alpha / tests), self.log_odds, self.quantiles)
+        with np.errstate(over="ignore", under="ignore"):
+            y = self.location + self.outward * np.sinh(u) * self.scale
+            return (np.exp(y) if self.is_log else y) + self.offset
