@@ -68,6 +68,30 @@ TARGETS = {
     "whitewine": "quality",
     "insurance": "charges",
 }
+# Loose limits that follow from a column's name, for any table that has such a column.
+# They were written after the errors were known, so they show what limits can do, and
+# are no evidence of how often an owner would think of them.
+LIMITS = {
+    "age Age": (0, 120),
+    "Glucose chol Insulin SkinThickness BMI bmi BodyFat": (0.01, None),
+    "BloodPressure trestbps ap_hi ap_lo thalch thalach": (20, 300),
+    "height": (50, 250),
+    "weight": (2, 500),
+    "hum": (0, 100),
+    "latitude lat": (-90, 90),
+    "longitude long": (-180, 180),
+    "pH": (0, 14),
+    "price Fare fare tip charges bedrooms bathrooms mileage distance": (0, None),
+    "passengers population households children engineSize mpg": (0, None),
+}
+
+
+def with_limits(table: Any) -> Any:
+    pairs = {name: pair for names, pair in LIMITS.items() for name in names.split()}
+    limits = {name: pairs[name] for name in table if name in pairs}
+    if "cement" in table:  # There the age is that of concrete, in days.
+        limits = {}
+    return by_detector(skbp.CellDetector(limits=limits), table)
 
 
 def by_detector(detector: Any, table: Any) -> Any:
@@ -99,6 +123,7 @@ def by_tree(table: Any) -> Any:
 METHODS: dict[str, Callable] = {
     '"any"': partial(by_detector, skbp.BPOutlierDetector("any", columns="numeric")),
     "CellDetector": partial(by_detector, skbp.CellDetector()),
+    "CellDetector with limits": with_limits,
     "OutlierTree": by_tree,
     "box plot": by_box_plot,
 }
@@ -148,6 +173,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", nargs="?", type=Path)
     parser.add_argument("--methods", nargs="+", choices=METHODS, default=list(METHODS))
+    parser.add_argument("--no-steps", action="store_true", help="skip the pipelines")
     options = parser.parse_args()
     if not options.folder:
         print("No folder was given, so nothing is measured. The tables come from:")
@@ -165,6 +191,8 @@ def main() -> None:
     print_table(
         "Known errors", ["", "tables", "found", "innocent rows", "floods"], rows
     )
+    if options.no_steps:
+        return
     steps = run_cells(as_a_step, product(TARGETS, [options.folder]), -1)
     header = ["table and target", "clip", "blank and impute", "FitOnInliers"]
     print_table("Mean absolute error, over that with no step", header, steps.values())

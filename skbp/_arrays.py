@@ -32,6 +32,12 @@ def take(x: np.ndarray, positions: Ints) -> np.ndarray:
     return x[np.arange(len(x))[:, None], positions]
 
 
+def as_float32(x: Floats) -> Floats:
+    """What storing `x` as float32 makes of it. Whole numbers are taken to be exact."""
+    with np.errstate(over="ignore", under="ignore"):
+        return np.where(x == np.round(x), x, np.asarray(x, np.float32))
+
+
 def sort_each(samples: Floats) -> tuple[Floats, Ints]:
     """Sort a copy of each column of a block, NaN last, and count its other values."""
     x = np.array(samples, order="C")

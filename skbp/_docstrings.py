@@ -85,6 +85,17 @@ columns : None, "numeric", list or callable, default=None
     The columns to test: all, the numeric ones, a list of names or positions, or
     a callable such as ``make_column_selector(...)``. The others may hold anything.
     Booleans are not numeric. A mask and a selector of polars will do too.""",
+    "limits": """\
+limits : (low, high) or dict of such pairs, default=None
+    The values that are possible: one pair for all the tested columns, or a dict by
+    column name or position. None leaves a side open, and a limit itself is allowed.
+    A value outside them is an outlier with the p-value 0, whichever side is tested,
+    and the statistical test sees it as missing.""",
+    "column_limits": """\
+limits : (low, high), default=None
+    The values that are possible. None leaves a side open, and a limit itself is
+    allowed. A value outside them is an outlier with the p-value 0, whichever side is
+    tested, and the statistical test sees it as missing.""",
     "table_options": """\
 correction : {"bonferroni", None}, default="bonferroni"
     Whether alpha holds for all the tested columns together, or (None) for each.

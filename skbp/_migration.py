@@ -18,9 +18,9 @@ from ._distributions.scipy_distributions import split_parameters
 from ._distributions.tabulated import NORMAL_IQR
 from ._estimates.mcd import flat_axes
 
-FORMAT = 4
-# The parameters that format 1 lacked, with the values that keep its behaviour.
-_LATER_PARAMETERS = {"columns": None, "rule": "stepwise"}
+FORMAT = 5
+# The parameters that older formats lack, with the values that keep their behaviour.
+_LATER_PARAMETERS = {"columns": None, "rule": "stepwise", "limits": None}
 # The modules that older pickles name, and where their classes are now.
 _MOVED = {
     "_sklearn": [],
@@ -64,8 +64,19 @@ def upgrade_detector(state: dict[str, Any], parameters: Collection[str]) -> None
         _from_format_1(state)
     if "_alpha" not in state:
         _from_format_2(state)
-    _from_format_3(state)
+    if state.get("_format") != 4:
+        _from_format_3(state)
+    _from_format_4(state)
     state["_format"] = FORMAT
+
+
+def _from_format_4(state: dict[str, Any]) -> None:
+    """Format 4 had no limits, so the bounds that it showed were those of the test."""
+    state |= {"_limits": {}, "_n_impossible": None}
+    if "lower_" in state:
+        state["_bounds"] = state["lower_"], state["upper_"]
+    elif "models" in state["_fits"]:
+        state["_fits"] = state["_fits"] | {"counts": None}
 
 
 def _from_format_3(state: dict[str, Any]) -> None:
@@ -131,7 +142,8 @@ def _from_format_1(state: dict[str, Any]) -> None:
 
 
 def upgrade_result(state: dict[str, Any]) -> None:
-    """Format 1 did not say that a column was not tested."""
+    """Results had no limits before format 5, and no reason for no test in format 1."""
+    state.setdefault("outside_limits", np.zeros(len(state["is_outlier"]), dtype=bool))
     if "untested" in state:
         return
     state["untested"] = ""

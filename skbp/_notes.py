@@ -28,6 +28,10 @@ class OutlierWarning(UserWarning):
 # How a verdict names family="any". Released results print these very words.
 NO_FAMILY = "no law assumed"
 
+# Why a value is flagged, where there are limits.
+IMPOSSIBLE = "outside the limits"
+FAR = "far from the rest"
+
 TEXT_REMEDY = (
     "Convert them with pandas.to_numeric(..., errors='coerce'), or read the file with "
     "`na_values`, `thousands` or `decimal`."
@@ -42,7 +46,10 @@ class Kind(Enum):
     """
 
     # Columns that are not tested.
-    TOO_FEW = "too few usable values, so not tested. Nothing there is ever flagged."
+    TOO_FEW = (
+        "too few usable values, so not tested. Nothing there is ever flagged, except "
+        "by `limits`."
+    )
     CONSTANT = "constant, so not tested. Any other value would be an outlier."
     TWO_VALUES = (
         "only two distinct values, so not tested. The step in which they were recorded "
@@ -153,11 +160,21 @@ class Kind(Enum):
         "The flags may be false."
     )
     GROUP_TOO_SMALL = (
-        "too few rows or values, so not tested. Nothing there is ever flagged."
+        "too few rows or values, so not tested. Nothing there is ever flagged, except "
+        "by `limits`."
     )
-    GROUP_REFUSED = "not tested, so nothing there is ever flagged. {detail}"
+    GROUP_REFUSED = (
+        "not tested, so nothing there is ever flagged, except by `limits`. {detail}"
+    )
 
     # Input.
+    MOSTLY_IMPOSSIBLE = (
+        "most values are outside the limits, and are flagged. Check that the limits "
+        "are in the units of the data."
+    )
+    ONLY_LIMITS = (
+        "Only the limits are checked, since too few rows lie within them. {detail}"
+    )
     HUGE_INTEGERS = (
         "{detail} has integers so large that floats cannot tell them apart. Subtract a "
         "common offset first."
@@ -172,12 +189,12 @@ class Kind(Enum):
         "spelling and type, or fit on data that hold them."
     )
     MISSING_KEYS = (
-        "The key is missing in {detail} row(s), which are never flagged. Fill it in to "
-        "test them as a group."
+        "The key is missing in {detail} row(s), which are never flagged, except by "
+        "`limits`. Fill it in to test them as a group."
     )
     UNSEEN_KEYS = (
-        "Keys unseen at fit are never flagged: {detail}. Fit on data that hold those "
-        "groups."
+        "Keys unseen at fit are never flagged: {detail}. Only `limits` hold there. Fit "
+        "on data that hold those groups."
     )
     IRREGULAR_STAMPS = (
         "The time stamps have no regular step, so the values are taken in their order, "

@@ -5,8 +5,9 @@ from typing import Any
 
 from .._arrays import Floats
 from .._docstrings import document
-from .._estimators.base_detector import Training
+from .._estimators.inputs import NumericTable
 from .._reading.frames import Table
+from .._reading.limits import LimitsOption
 from .._reading.roles import Roles, choose_with_context
 from .._rows.residual_test import read_residual_family
 from .._rows.row_detector import RelationDetector
@@ -37,6 +38,7 @@ class CellDetector(RelationDetector):
         boolean columns with few levels are context, and never flagged; so are counters,
         such as a year. Dates, free text and identifiers are left out, but a numeric
         column that is named here is tested. At most 100 may be tested.
+    {limits}
 
     Attributes
     ----------
@@ -63,16 +65,24 @@ class CellDetector(RelationDetector):
     _bounds_cells = True
 
     def __init__(
-        self, family: Any = "any", *, alpha: float = 0.05, columns: Any = None
+        self,
+        family: Any = "any",
+        *,
+        alpha: float = 0.05,
+        columns: Any = None,
+        limits: Any = None,
     ) -> None:
         self.family = family
         self.alpha = alpha
         self.columns = columns
+        self.limits = limits
 
-    def _choose(self, table: Table, without: Collection[int]) -> Roles:
-        return choose_with_context(table, self.columns, without)
+    def _choose(
+        self, table: Table, without: Collection[int], limits: LimitsOption
+    ) -> Roles:
+        return choose_with_context(table, self.columns, without, limits)
 
-    def _prepare(self, values: Floats, data: Training) -> Any:
+    def _prepare(self, values: Floats, data: NumericTable) -> Any:
         read_residual_family(self.family)
         return prepare_cells(values, len(data.labels), data.counters)
 
@@ -81,5 +91,7 @@ class CellDetector(RelationDetector):
 
     def _keep(self, fit: Any) -> None:
         super()._keep(fit)
-        test = fit.models[0].test
-        self.pvalues_, self.n_outliers_ = test.pvalue, test.n_outliers
+        self.pvalues_, self.n_outliers_ = (
+            self._fits["pvalue"][0],
+            self._fits["n_outliers"][0],
+        )

@@ -96,6 +96,12 @@ class ColumnFit(FittedVerdict, Fit):
     def is_by_column(self) -> bool:
         return True
 
+    def within(self, low: Floats, high: Floats) -> "ColumnFit":
+        limits = np.tile(low, self.groups), np.tile(high, self.groups)
+        return replace(
+            self, lower=self.lower.clip(*limits), upper=self.upper.clip(*limits)
+        )
+
     def noting(self, notes: list[Note]) -> "ColumnFit":
         """This fit with further notes."""
         return replace(self, notes=self.notes + notes) if notes else self

@@ -16,6 +16,7 @@ from .._procedures.hawkins import Hawkins
 from .._procedures.likelihood_rule import bp_with_rule
 from .._procedures.rosner import Rosner
 from .._reading.frames import Table, as_frame
+from .._reading.limits import limit_column
 from .._reading.numbers import read_array, read_column, row_labels, series_name
 from .result import OutlierTestResult, estimate_fields, verdict_fields
 from .run import fit_columns
@@ -30,6 +31,7 @@ def bp_test(
     alpha: float = 0.05,
     alternative: str = "two-sided",
     resolution: float | str | None = "auto",
+    limits: Any = None,
     calibration: str = "exact",
     rule: str = "stepwise",
 ) -> OutlierTestResult:
@@ -47,6 +49,7 @@ def bp_test(
     {alpha}
     {alternative}
     {resolution}
+    {column_limits}
     {bp_options}
 
     Returns
@@ -74,7 +77,9 @@ def bp_test(
     (1, True)
     """
     method = partial(bp_with_rule, calibration=calibration, rule=rule)
-    return _run_test(x, Settings(method, alpha, alternative), family, resolution)
+    return _run_test(
+        x, Settings(method, alpha, alternative), family, resolution, limits
+    )
 
 
 @document
@@ -85,6 +90,7 @@ def davies_gather_test(
     alpha: float = 0.05,
     alternative: str = "two-sided",
     resolution: float | str | None = "auto",
+    limits: Any = None,
     method: str = "robust",
 ) -> OutlierTestResult:
     """Flag every value beyond one critical z-score (Davies and Gather).
@@ -98,6 +104,7 @@ def davies_gather_test(
     {alpha}
     {alternative}
     {resolution}
+    {column_limits}
     {method}
 
     Returns
@@ -125,7 +132,7 @@ def davies_gather_test(
     1
     """
     settings = Settings(partial(DaviesGather, method=method), alpha, alternative)
-    return _run_test(x, settings, family, resolution)
+    return _run_test(x, settings, family, resolution, limits)
 
 
 @document
@@ -136,6 +143,7 @@ def rosner_test(
     alpha: float = 0.05,
     alternative: str = "two-sided",
     resolution: float | str | None = "auto",
+    limits: Any = None,
     max_outliers: int | float = 0.4,
     calibration: str = "asymptotic",
 ) -> OutlierTestResult:
@@ -153,6 +161,7 @@ def rosner_test(
     {alpha}
     {alternative}
     {resolution}
+    {column_limits}
     {rosner_options}
 
     Returns
@@ -179,7 +188,9 @@ def rosner_test(
     [2.84, 1.67, 1.43, 1.39]
     """
     method = partial(Rosner, max_outliers=max_outliers, calibration=calibration)
-    return _run_test(x, Settings(method, alpha, alternative), family, resolution)
+    return _run_test(
+        x, Settings(method, alpha, alternative), family, resolution, limits
+    )
 
 
 @document
@@ -190,6 +201,7 @@ def bolshev_test(
     alpha: float = 0.05,
     alternative: str = "two-sided",
     resolution: float | str | None = "auto",
+    limits: Any = None,
     max_outliers: int | float = 5,
 ) -> OutlierTestResult:
     """Bolshev's test: is the i-th most extreme value rarer than its rank allows?
@@ -205,6 +217,7 @@ def bolshev_test(
     {alpha}
     {alternative}
     {resolution}
+    {column_limits}
     {max_outliers}
 
     Returns
@@ -230,7 +243,7 @@ def bolshev_test(
     1
     """
     settings = Settings(partial(Bolshev, max_outliers=max_outliers), alpha, alternative)
-    return _run_test(x, settings, family, resolution)
+    return _run_test(x, settings, family, resolution, limits)
 
 
 @document
@@ -241,6 +254,7 @@ def hawkins_test(
     alpha: float = 0.05,
     alternative: str = "two-sided",
     resolution: float | str | None = "auto",
+    limits: Any = None,
     max_outliers: int | float = 5,
 ) -> OutlierTestResult:
     """Hawkins's test: do the k most extreme values together stand apart?
@@ -255,6 +269,7 @@ def hawkins_test(
     {alpha}
     {alternative}
     {resolution}
+    {column_limits}
     {max_outliers}
 
     Returns
@@ -280,26 +295,29 @@ def hawkins_test(
     1
     """
     settings = Settings(partial(Hawkins, max_outliers=max_outliers), alpha, alternative)
-    return _run_test(x, settings, family, resolution)
+    return _run_test(x, settings, family, resolution, limits)
 
 
 def _run_test(
-    x: Any, settings: Settings, family: Any, resolution: Any
+    x: Any, settings: Settings, family: Any, resolution: Any, limits: Any
 ) -> OutlierTestResult:
     name = series_name(x)
     column = Column(name, settings.read_family(family), check_resolution(resolution))
-    values = read_column(x)
+    recorded = read_column(x)
+    values, limited = limit_column(recorded, limits, name)
     fit = fit_columns(values[:, None], [column], settings)
-    if fit.n[0] < settings.fewest:
+    if fit.n[0] < settings.fewest and not limited.is_impossible.any():
         raise ValueError(
             f"{name_column(name)} has {fit.n[0]} usable values, and this test needs at "
             f"least {settings.fewest}. {settings.too_few_remedy}"
         )
-    warn_of(fit.notes, [name], takes_any=settings.takes_any)
+    warn_of(limited.notes() + fit.notes, [name], takes_any=settings.takes_any)
     zscores = standardize(take_logs(values, fit.is_log), fit.location, fit.scale)
-    fields = verdict_fields(fit, values, zscores, row_labels(x), [values, zscores])
+    shown, is_impossible = [recorded, zscores], limited.is_impossible[:, 0]
+    fields = verdict_fields(fit, values, zscores, row_labels(x), shown, is_impossible)
+    bounds = fit.within(limited.low, limited.high) if limits is not None else fit
     fields["lower"], fields["upper"] = _in_own_type(
-        x, values, fields["lower"], fields["upper"]
+        x, recorded[fields["is_outlier"]], bounds.lower.item(), bounds.upper.item()
     )
     return OutlierTestResult(
         **fields,
@@ -314,12 +332,12 @@ def _run_test(
 
 
 def _in_own_type(
-    x: Any, values: Floats, lower: float, upper: float
+    x: Any, flagged: Floats, lower: float, upper: float
 ) -> tuple[float, float]:
     """Keep ``x < lower`` right for float32, where NumPy rounds `lower` to compare."""
     dtype = str(getattr(x, "dtype", "")).lower()[:7]
     if dtype in ("float32", "float16"):
-        low, high = values[values < lower], values[values > upper]
+        low, high = flagged[flagged < lower], flagged[flagged > upper]
         inf = np.array(np.inf, dtype)
         if len(low):
             lower = max(lower, float(np.nextafter(low.max().astype(dtype), inf)))

@@ -6,7 +6,7 @@ view of a table, and a `Panel` the part of that which one plot shows.
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -71,12 +71,20 @@ class Panel:
     standardized: "Panel | None" = None  # the residuals, which follow the family
     kind: str = "index"  # how it is best drawn
     index: Any = None  # the data's own
+    impossible: Bools | bool = False  # the rows that are flagged as outside the limits
+
+    def with_impossible(self, rows: Bools) -> "Panel":
+        inner = self.standardized and self.standardized.with_impossible(rows)
+        return replace(
+            self, flagged=self.flagged | rows, impossible=rows, standardized=inner
+        )
 
 
 class Judgement(ABC):
     """A fit's view of the tested columns of a table."""
 
     values: Floats
+    lowest_score = -_LARGEST_SCORE
 
     @property
     @abstractmethod
@@ -148,6 +156,17 @@ class Fit(ABC):
     @abstractmethod
     def lines(self, labels: Sequence[Any]) -> dict[str, Any]:
         """The columns of a summary: a line for each test, group by group."""
+
+    def with_impossible(self, n_flagged: Ints, n_impossible: Ints) -> "Fit":
+        """Count in the values outside the limits, whose p-value is 0.
+
+        Both arrays have a row for each group, and an entry for each of its tests.
+        """
+        raise NotImplementedError
+
+    def within(self, low: Floats, high: Floats) -> "Fit":
+        """This fit as it is shown: with any bounds on values kept within the limits."""
+        return self
 
     def unused_context(self) -> set[int]:
         """The columns of the context that no group could use, by their number there."""

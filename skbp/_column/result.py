@@ -1,16 +1,16 @@
 """The result of a test, and how it prints."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from html import escape
 from typing import Any, ClassVar
 
 import numpy as np
 
-from .._arrays import Bools, Floats
+from .._arrays import Bools, Floats, as_float32
 from .._distributions.families import get_family_or_any
 from .._migration import upgrade_result
-from .._notes import NO_FAMILY, count_outliers, quote
+from .._notes import FAR, IMPOSSIBLE, NO_FAMILY, count_outliers, quote
 from .._reading.numbers import read_column
 from .judgement import FittedDistribution, Panel
 from .verdict import FittedVerdict, Verdict
@@ -67,6 +67,9 @@ class OutlierTestResult:
     untested : str
         Why no test could be run, such as "constant"; empty if one was. The p-value
         of 1 is then no evidence.
+    outside_limits : ndarray of bool
+        The outliers that `limits` ruled out. The test saw them as missing: they have no
+        z-score, and `n` leaves them out. If there is one, the p-value is 0.
 
     See Also
     --------
@@ -100,8 +103,10 @@ class OutlierTestResult:
     resolution: float
     name: Any
     _family_spec: Any
-    _worst: tuple[tuple[Any, ...], ...]  # the row, what a verdict prints, and `alone`
+    # Each entry is a row, what a verdict prints, and `alone`; None if it is impossible.
+    _worst: tuple[tuple[Any, ...], ...]
     untested: str = ""
+    outside_limits: Bools = field(default_factory=lambda: np.zeros(0, dtype=bool))
 
     # What is counted, and the statistic to which the bounds refer, if not the values.
     _noun = "values"
@@ -138,7 +143,10 @@ class OutlierTestResult:
             raise TypeError("x is missing. Pass the values that were tested.")
         values = read_column(x)
         outside = (values < self.lower) | (values > self.upper)
-        check_match(np.array_equal(outside, self.is_outlier))
+        check_match(outside.shape == self.is_outlier.shape)
+        # A limit is itself allowed, also where float32 has rounded it outward.
+        is_at_a_bound = np.isin(values, as_float32(np.array([self.lower, self.upper])))
+        check_match(((outside == self.is_outlier) | is_at_a_bound).all())
         return self._panel_of(values, "value")
 
     def _panel_of(self, values: Floats, quantity: str) -> Panel:
@@ -158,20 +166,27 @@ class OutlierTestResult:
             is_log=family.log,
             quantity=quantity,
             untested=self.untested,
+            impossible=self.outside_limits,
         )
 
     def _verdict(self) -> list[str]:
         title = self.method
         if self.name is not None:
             title += f" of {quote(self.name)}"
-        size = f"{np.count_nonzero(~np.isnan(self.zscores))} {self._noun}"
+        n_impossible = int(self.outside_limits.sum())
+        n_far = self.n_outliers - n_impossible
+        size = (
+            f"{np.count_nonzero(~np.isnan(self.zscores)) + n_impossible} {self._noun}"
+        )
         if self.untested:
-            lines = [f"{title}: not tested ({self.untested})"]
-            if self.n_outliers:
-                lines.append(
-                    f"{self.n_outliers} of {size} are flagged as zero or negative"
-                )
-            return lines
+            counts = {"flagged as zero or negative": n_far, IMPOSSIBLE: n_impossible}
+            return [f"{title}: not tested ({self.untested})"] + [
+                f"{count} of {size} are {what}"
+                for what, count in counts.items()
+                if count
+            ]
+        if n_impossible:
+            size += f": {n_impossible} {IMPOSSIBLE}, {n_far} {FAR}"
         assumed = NO_FAMILY if self.family == "any" else f"{self.family} family"
         pvalue = "approximate p-value" if self.family == "any" else "p-value"
         bounds = f"bounds {self._format(self.lower)} and {self._format(self.upper)}"
@@ -193,8 +208,11 @@ class OutlierTestResult:
                 texts = [*map(str, cells[:-2]), *texts]
             else:
                 texts = [self._format(cells[0])]
-            company = "alone" if alone else "in a group"
-            rows.append((str(row), *texts, f"{statistic:.3g}", company))
+            if alone is None:
+                rows.append((str(row), *texts, "", IMPOSSIBLE))
+            else:
+                company = "alone" if alone else "in a group"
+                rows.append((str(row), *texts, f"{statistic:.3g}", company))
         return [("row", *self._headers, "flagged"), *rows] if rows else []
 
     def _footnotes(self) -> list[str]:
@@ -230,23 +248,34 @@ def verdict_fields(
     zscores: Floats,
     index: Any,
     shown: Sequence[np.ndarray],
+    is_impossible: Bools | None = None,
 ) -> dict[str, Any]:
     """The fields of a result that follow from the `fit` of one test of `statistic`.
 
     A printed verdict lists the worst rows by their `index`, with the arrays `shown`.
+    Where a value `is_impossible`, the test has seen it as missing.
     """
     is_outlier = (statistic < fit.lower) | (statistic > fit.upper)
     alone_lower, alone_upper = fit.alone_bounds()
     alone = (statistic < alone_lower) | (statistic > alone_upper)
+    if is_impossible is None:
+        is_impossible = np.zeros(len(statistic), dtype=bool)
+    is_outlier, alone = is_outlier | is_impossible, alone | is_impossible
     flagged, steps = is_outlier.nonzero()[0], fit.steps()
+    # Impossible values have no z-score. They come last, since they need no scrutiny.
     worst = [
-        (i if index is None else index[i], *(each.item(i) for each in shown), alone[i])
+        (
+            i if index is None else index[i],
+            *(each.item(i) for each in shown),
+            None if is_impossible[i] else alone[i],
+        )
         for i in flagged[(-np.abs(zscores[flagged])).argsort(kind="stable")[:_SHOWN]]
     ]
     return {
         "n": fit.n.item(),
-        "n_outliers": fit.n_outliers.item(),
-        "pvalue": fit.pvalue.item(),
+        "n_outliers": fit.n_outliers.item() + int(is_impossible.sum()),
+        "pvalue": 0.0 if is_impossible.any() else fit.pvalue.item(),
+        "outside_limits": is_impossible,
         "lower": fit.lower.item(),
         "upper": fit.upper.item(),
         "untested": fit.untested.get(0, ""),

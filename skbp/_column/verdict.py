@@ -74,6 +74,13 @@ class Verdict:
         """This verdict with other bounds, for values that are each judged alone."""
         return replace(self, lower=lower, upper=upper)
 
+    def with_impossible(
+        self: AnyVerdict, n_flagged: Ints, n_impossible: Ints
+    ) -> AnyVerdict:
+        """Count in the values outside the limits, whose p-value is 0."""
+        pvalue = np.where(n_impossible.ravel() > 0, 0.0, self.pvalue)
+        return replace(self, n_outliers=n_flagged.ravel(), pvalue=pvalue)
+
     def alone_bounds(self) -> tuple[Floats, Floats]:
         """A value beyond these would be flagged even if it were the only outlier."""
         return self.lower, self.upper
@@ -92,6 +99,21 @@ class FittedVerdict(Verdict):
     scale: Floats
     alone_lower: Floats
     alone_upper: Floats
+
+    @staticmethod
+    def by_rule(
+        family: Family,
+        pvalue: float,
+        scale: float,
+        lower: float = -np.inf,
+        upper: float = np.inf,
+    ) -> "FittedVerdict":
+        """A verdict on residuals that needed no test, and has counted no rows yet."""
+        return FittedVerdict(
+            **entries(n=0, n_outliers=0, pvalue=pvalue, location=0.0, scale=scale),
+            **entries(lower=lower, upper=upper, alone_lower=lower, alone_upper=upper),
+            spec=[family.spec],
+        )
 
     def alone_bounds(self) -> tuple[Floats, Floats]:
         return self.alone_lower, self.alone_upper

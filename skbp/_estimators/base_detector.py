@@ -1,55 +1,32 @@
 """What all detectors share: choose and check columns, fit, and ask the fit."""
 
 from abc import ABC, abstractmethod
-from collections import Counter
 from collections.abc import Collection, Sequence
 from copy import copy
 from inspect import signature
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from sklearn.base import BaseEstimator, OutlierMixin
 from sklearn.metrics import f1_score
-from sklearn.utils import Tags, gen_batches
+from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from .._arrays import Bools, Floats, Ints, rows_by_group
+from .._arrays import Bools, Floats, Ints
 from .._column.judgement import Fit, Judgement
 from .._column.repeats import find_repeated_ends
 from .._docstrings import document
 from .._migration import FORMAT, upgrade_detector
-from .._notes import Kind, Note, list_some, quote, warn, warn_of
+from .._notes import Kind, list_some, quote, warn, warn_of
 from .._options import check_count, require
 from .._reading.columns import is_selector
 from .._reading.frames import NUMERIC_REMEDY, Table
-from .._reading.numbers import read_column
+from .._reading.limits import OPEN, LimitsOption, Pair, read_limits
 from .._reading.roles import Roles, choose_tested
+from .inputs import NumericTable, read_labels, read_table
+from .summary import summarize
 
 _UNUSED_CONTEXT = "too many levels for these rows, or only one that is not rare"
-# What is said of a 0/1 column, in the table or in one of its groups.
-_OF_FEW_VALUES = {
-    Kind.TWO_VALUES,
-    Kind.TWO_VALUES_ASIDE,
-    Kind.CONSTANT,
-    Kind.TWO_POPULATIONS,
-    Kind.DUMMY_ASIDE,
-    Kind.CONSTANT_ASIDE,
-}
-
-
-class Training(NamedTuple):
-    """The numbers that a detector is fitted on."""
-
-    values: Floats  # the tested columns, then those of the context
-    labels: list[Any]  # of the tested columns
-    members: Sequence[Any] = (slice(None),)  # the rows of each group
-    keys: Sequence[Any] = ()  # of each group; without keys, all the rows are one
-    counters: Collection[int] = ()  # their places among the columns of the context
-
-    @classmethod
-    def of(cls, table: Table, roles: Roles) -> "Training":
-        labels = [table.labels[j] for j in roles.tested]
-        return cls(roles.read(table, NUMERIC_REMEDY), labels, counters=roles.counters)
 
 
 class BaseDetector(OutlierMixin, BaseEstimator, ABC):
@@ -61,7 +38,9 @@ class BaseDetector(OutlierMixin, BaseEstimator, ABC):
     _context: dict[int, list[Any] | None]
     _left_out: dict[int, str]
     _heaps: dict[int, str]  # the repeated end values, by tested column
-    _alpha: float  # before it was shared
+    _limits: dict[int, Pair]  # by position
+    _n_impossible: Ints | None  # of each group's cells by column, or of its rows
+    _alpha: float | None  # before it was shared
     _fits: dict[str, Any]
 
     _bounds_cells = True  # whether a flagged cell has bounds, to which it can be moved
@@ -111,11 +90,11 @@ class BaseDetector(OutlierMixin, BaseEstimator, ABC):
         Returns
         -------
         mask : ndarray of bool, of the shape of X
-            False throughout a column that is not tested.
+            False throughout a column that is not tested, and has no limits.
         """
         judged = judge(self, X)
         mask = np.zeros((len(judged.values), self.n_features_in_), dtype=bool)
-        mask[:, self._positions] = judged.outside
+        mask[:, judged_positions(self)] = judged.outside
         return mask
 
     @document
@@ -194,7 +173,7 @@ class BaseDetector(OutlierMixin, BaseEstimator, ABC):
             warn(Kind.Y_IS_NO_LABELS)
         if sample_weight is not None:
             raise ValueError("sample_weight needs labels. Pass y, or leave it out.")
-        data = self._as_training(table, warns=True)
+        data = self._read(table)
         if scores := self._fitted().scores(data.values, data.members):
             return float(np.mean(scores))
         warn(Kind.NOTHING_TO_SCORE)
@@ -217,7 +196,8 @@ class BaseDetector(OutlierMixin, BaseEstimator, ABC):
             It has the ``row``, ``column`` and ``value``. A test of single columns adds
             ``zscore``, ``side`` ("lower" or "upper") and ``alone``, which is False
             where a value is flagged only as part of a group. A test of related columns
-            adds the ``expected`` value, and the ``residual`` or ``distance``.
+            adds the ``expected`` value, and the ``residual`` or ``distance``. With
+            `limits`, the ``reason`` is "outside the limits" or "far from the rest".
         """
         pd, near = require("pandas", "report()"), check_count("near", near, 0)
         table = self._check_table(X)
@@ -234,7 +214,7 @@ class BaseDetector(OutlierMixin, BaseEstimator, ABC):
         report = pd.DataFrame(
             {
                 "row": rows if table.index is None else table.index[rows],
-                "column": pd.Index(self.columns_, tupleize_cols=False)[columns],
+                "column": pd.Index(judged_labels(self), tupleize_cols=False)[columns],
                 "value": judged.values[rows, columns],
                 **judged.describe(rows, columns),
                 **({"flagged": np.arange(len(rows)) < flagged} if near else {}),
@@ -252,41 +232,27 @@ class BaseDetector(OutlierMixin, BaseEstimator, ABC):
         summary : pandas DataFrame
             Its ``note`` says why a column was not tested, and where one is significant
             by itself but not at its share of alpha. It also names an end value that
-            repeats far more than its neighbours, which may be a code or a cap.
+            repeats far more than its neighbours, which may be a code or a cap. With
+            `limits`, ``n_outside_limits`` counts that part of ``n_outliers``.
         """
         self._check_fitted()
-        pd, fit = require("pandas", "summary()"), self._fitted()
-        lines = fit.lines(self.columns_)
-        lines["note"] = [
-            "; ".join(filter(None, self._remarks(fit, lines, i)))
-            for i in range(len(lines["note"]))
-        ]
-        if not fit.is_by_column:
-            return self._index_summary(pd, lines, labels=None)
-        roles = self._other_roles()
-        labels = [*self.columns_, *(self._labels[j] for j in roles)]
-        lines = _with_untested(lines, len(self.columns_), list(roles.values()))
-        return self._index_summary(pd, lines, labels)
+        lines, labels = summarize(
+            self._shown(self._fitted()),
+            self._roles(),
+            self._labels,
+            self._heaps,
+            self._n_impossible,
+            self._alpha,
+        )
+        return self._index_summary(require("pandas", "summary()"), lines, labels)
 
-    def _remarks(self, fit: Fit, lines: dict[str, Any], i: int) -> list[str]:
-        """The parts of the note on line `i` of a summary."""
-        remarks = [lines["note"][i]]
-        if self._is_unflagged_but_significant(lines, i):
-            remarks.insert(0, "significant by itself, but not at its share of alpha")
-        if fit.is_by_column:
-            return [*remarks, self._heaps.get(i % len(self.columns_), "")]
-        remarks += [f"{quote(self.columns_[j])}: {h}" for j, h in self._heaps.items()]
-        roles = self._other_roles().items()
-        return remarks + [f"{quote(self._labels[j])} {role}" for j, role in roles]
-
-    def _is_unflagged_but_significant(self, lines: dict[str, Any], i: int) -> bool:
-        return lines["pvalue"][i] <= self._alpha and not lines["n_outliers"][i]
-
-    def _other_roles(self) -> dict[int, str]:
-        """What a summary says of the columns that are not tested, by position."""
-        roles = dict.fromkeys(self._context, "context")
-        roles |= {j: f"left out: {why}" for j, why in self._left_out.items()}
-        return dict(sorted(roles.items()))
+    def _shown(self, fit: Fit) -> Any:
+        """The fit as users see it, with its bounds within the limits."""
+        if not self._limits:
+            return fit
+        return fit.within(
+            *np.array([self._limits.get(j, OPEN) for j in self._positions]).T
+        )
 
     def _index_summary(
         self, pd: Any, lines: dict[str, Any], labels: list[Any] | None
@@ -296,10 +262,20 @@ class BaseDetector(OutlierMixin, BaseEstimator, ABC):
             return pd.DataFrame(lines)
         return pd.DataFrame(lines, pd.Index(labels, name="column", tupleize_cols=False))
 
+    def _roles(self) -> Roles:
+        return Roles(self._positions, self._context, self._left_out, self._limits)
+
+    def _read(self, table: Table, warns: bool = True) -> NumericTable:
+        """Read a table as the training data were read."""
+        roles = self._roles()
+        if warns:
+            roles.warn_of_new_levels(table)
+        data = NumericTable.of(table, roles, "It held numbers at fit: convert it.")
+        groups = self._groups(table, warns)
+        return data if groups is None else data.in_groups(groups, self._group_keys())
+
     def _judge(self, table: Table, warns: bool = True) -> Judgement:
-        return self._fitted().judge(
-            self._read(table, warns), self._groups(table, warns)
-        )
+        return self._read(table, warns).judged_by(self._fitted())
 
     def _groups(self, table: Table, warns: bool) -> Ints | None:
         """Each row's group, negative if it has none; None if there are no groups."""
@@ -308,23 +284,12 @@ class BaseDetector(OutlierMixin, BaseEstimator, ABC):
     def _group_keys(self) -> Sequence[Any]:
         return ()
 
-    def _as_training(self, table: Table, warns: bool) -> Training:
-        """Read a table in the form in which the training data were fitted."""
-        roles = Roles(self._positions, self._context, self._left_out)
-        data = Training(
-            self._read(table, warns), self.columns_, counters=roles.counters
-        )
-        if (groups := self._groups(table, warns)) is None:
-            return data
-        keys = self._group_keys()
-        return data._replace(members=rows_by_group(groups, len(keys)), keys=keys)
-
     def _keys_of(self, table: Table, rows: Ints) -> list[tuple[Any, list[Any]]]:
         """Further columns for a report on these rows, each with its name."""
         return []
 
     def _remember(
-        self, table: Table, roles: Roles, values: Floats, fit: Fit, alpha: float
+        self, table: Table, roles: Roles, data: NumericTable, fit: Fit, alpha: float
     ) -> None:
         if table.frame is None or table.is_pandas:
             validate_data(self, table.native, skip_check_array=True)
@@ -336,16 +301,28 @@ class BaseDetector(OutlierMixin, BaseEstimator, ABC):
         self._positions, self._context = roles.tested, roles.context
         unused = [list(roles.context)[k] for k in fit.unused_context()]
         self._left_out = roles.left_out | dict.fromkeys(unused, _UNUSED_CONTEXT)
-        self._heaps, self._format = (
-            find_repeated_ends(values[:, : len(roles.tested)]),
-            FORMAT,
-        )
-        self._keep(fit)
+        self._heaps = find_repeated_ends(data.values[:, : len(roles.tested)])
+        self._limits, self._format = dict(roles.limits), FORMAT
+        self._keep(self._count_impossible(data, fit))
+
+    def _count_impossible(self, data: NumericTable, fit: Fit) -> Fit:
+        """Store how many values are outside the limits, and add them to the fit."""
+        self._n_impossible = None
+        if data.limited is None:
+            return fit
+        warn_of(data.limited.notes(), judged_labels(self))
+        self._n_impossible = data.count(data.limited.is_impossible, fit.is_by_column)
+        if not data.has_impossible:
+            return fit
+        n_flagged = data.count(data.judged_by(fit).outside, fit.is_by_column)
+        tested = slice(len(data.labels))
+        return fit.with_impossible(n_flagged[:, tested], self._n_impossible[:, tested])
 
     def _read_as(self, other: "BaseDetector") -> None:
         """Read tables, and name their columns, as another fitted detector does."""
         names = ["n_features_in_", "feature_names_in_", "columns_", "_format"]
         names += ["_labels", "_positions", "_context", "_left_out", "_heaps"]
+        names += ["_limits", "_n_impossible"]
         for name in names:
             self.__dict__.pop(name, None)
             if hasattr(other, name):
@@ -383,12 +360,6 @@ class BaseDetector(OutlierMixin, BaseEstimator, ABC):
                 f"Missing or unseen: {list_some(odd)}. Pass the same columns."
             )
 
-    def _read(self, table: Table, warns: bool = True) -> Floats:
-        roles = Roles(self._positions, self._context, self._left_out)
-        if warns:
-            roles.warn_of_new_levels(table)
-        return roles.read(table, "It held numbers at fit: convert it.")
-
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(state)
         upgrade_detector(self.__dict__, signature(type(self)).parameters)
@@ -404,17 +375,28 @@ class Tester(BaseDetector):
 
     alpha: float
     columns: Any
+    limits: Any
 
     @abstractmethod
-    def _fit_groups(self, data: Training) -> Fit:
+    def _fit_groups(self, data: NumericTable) -> Fit:
         """Fit each group of rows, and warn."""
 
-    def _choose(self, table: Table, without: Collection[int]) -> Roles:
+    def _choose(
+        self, table: Table, without: Collection[int], limits: LimitsOption
+    ) -> Roles:
         """Give roles to the columns, but for some."""
         return choose_tested(table, self.columns, without)
 
     def _check_y(self, y: Any, table: Table, roles: Roles) -> None:
         """Object to a `y` that the user may take to be used."""
+
+    def _read_to_fit(
+        self, table: Table, y: Any, without: Collection[int] = ()
+    ) -> tuple[Roles, NumericTable]:
+        limits = read_limits(self.limits, table.labels)
+        roles = self._choose(table, without, limits).with_limits(limits, table.labels)
+        self._check_y(y, table, roles)
+        return roles, NumericTable.of(table, roles, NUMERIC_REMEDY)
 
     def _get_params_html(self, *args: Any, **kwargs: Any) -> Any:
         """A notebook compares `columns` with None, which a selector does not allow."""
@@ -437,84 +419,20 @@ class Tester(BaseDetector):
         {self}
         """
         table = read_table(X)
-        roles = self._choose(table, without=())
-        self._check_y(y, table, roles)
-        data = Training.of(table, roles)
-        self._remember(table, roles, data.values, self._fit_groups(data), self.alpha)
+        roles, data = self._read_to_fit(table, y)
+        self._remember(table, roles, data, self._fit_groups(data), self.alpha)
         return self
 
 
-def _with_untested(
-    lines: dict[str, Any], width: int, notes: list[str]
-) -> dict[str, Any]:
-    """Add a line with each of these `notes` after the `width` lines of each group."""
-    if not notes:
-        return lines
-    others = [{"n": 0, "n_outliers": 0, "note": note} for note in notes]
-    groups = list(gen_batches(len(lines["note"]), width))
-    return {
-        name: [
-            entry
-            for group in groups
-            for entry in (*own[group], *(each.get(name, np.nan) for each in others))
-        ]
-        for name, own in lines.items()
-    }
-
-
-def read_table(X: Any) -> Table:
-    """A table to fit on."""
-    table = Table(X)
-    counts = Counter(table.labels) if table.is_pandas else Counter()
-    if repeated := [quote(label) for label, count in counts.items() if count > 1]:
-        raise ValueError(
-            f"X has several columns named {list_some(repeated)}. Give each column a "
-            "name of its own."
-        )
-    return table
-
-
 def judge(detector: BaseDetector, X: Any) -> Judgement:
-    """This and `tested_positions` are the ways in to a fitted detector's state."""
+    """This and the next two are the ways in to a fitted detector's state."""
     return detector._judge(detector._check_table(X))
 
 
-def tested_positions(detector: BaseDetector) -> list[int]:
-    return detector._positions
+def judged_positions(detector: BaseDetector) -> list[int]:
+    """The columns of a judgement: those tested, then any others that have limits."""
+    return detector._roles().judged
 
 
-def warn_of_table(notes: list[Note], data: Training, **wording: Any) -> None:
-    """Warn, but not that a 0/1 column has few values: its owner knows."""
-
-    def is_binary(j: int) -> bool:
-        x = data.values[:, j]
-        counts = [np.count_nonzero(x == each) for each in (0, 1)]
-        return all(counts) and sum(counts) == np.count_nonzero(~np.isnan(x))
-
-    noted = {note.column for note in notes if note.kind in _OF_FEW_VALUES}
-    binary = {j for j in noted if j is not None and is_binary(j)}
-    notes = [n for n in notes if not (n.column in binary and n.kind in _OF_FEW_VALUES)]
-    warn_of(notes, data.labels, data.keys, **wording)
-
-
-def read_labels(y: Any, n_rows: int) -> Bools | None:
-    """Say which rows are outliers; None if `y` holds no such labels."""
-    if y is None:
-        return None
-    try:
-        array = np.asarray(y)
-        labels = read_column(array[:, 0] if array.shape[1:] == (1,) else array)
-    except (TypeError, ValueError):
-        labels = np.array([np.nan])
-    if np.isin(labels, (-1, 1)).all():
-        # A fold of ones is all inliers, since outliers are few. Not so for booleans.
-        truth = labels == (1 if array.dtype == bool else -1)
-    elif np.isin(labels, (0, 1)).all():
-        truth = labels == 1
-    else:
-        return None
-    if len(truth) != n_rows:
-        raise ValueError(
-            f"y has {len(truth)} labels, and X has {n_rows} rows. Give one label a row."
-        )
-    return truth
+def judged_labels(detector: BaseDetector) -> list[Any]:
+    return [detector._labels[j] for j in judged_positions(detector)]

@@ -21,7 +21,8 @@ from .._procedures.hawkins import Hawkins
 from .._procedures.likelihood_rule import bp_with_rule
 from .._procedures.rosner import Rosner
 from .._reading.columns import per_column, read_resolutions
-from .base_detector import Tester, Training, warn_of_table
+from .base_detector import Tester
+from .inputs import NumericTable, warn_of_table
 
 
 class ColumnDetector(Tester):
@@ -34,6 +35,7 @@ class ColumnDetector(Tester):
         alternative: str,
         resolution: Any,
         columns: Any,
+        limits: Any,
         correction: str | None,
         n_jobs: int | None,
     ) -> None:
@@ -42,6 +44,7 @@ class ColumnDetector(Tester):
         self.alternative = alternative
         self.resolution = resolution
         self.columns = columns
+        self.limits = limits
         self.correction = correction
         self.n_jobs = n_jobs
 
@@ -56,7 +59,7 @@ class ColumnDetector(Tester):
         resolutions = read_resolutions(self.resolution, labels)
         return list(map(Column, labels, families, resolutions))
 
-    def _fit_groups(self, data: Training) -> ColumnFit:
+    def _fit_groups(self, data: NumericTable) -> ColumnFit:
         values, labels, members, keys = (
             data.values,
             data.labels,
@@ -74,7 +77,7 @@ class ColumnDetector(Tester):
             )
         columns = self._columns(labels)
         fit = fit_in_groups(values, members, keys, columns, settings, self.n_jobs)
-        if not keys and fit.n.max() < settings.fewest:
+        if fit.n.max() < settings.fewest and not (keys or data.has_impossible):
             raise ValueError(
                 f"No column of X has the {settings.fewest} usable values that are "
                 f"needed (n_samples={len(values)}). {settings.too_few_remedy}"
@@ -89,7 +92,8 @@ class ColumnDetector(Tester):
         assert isinstance(fit, ColumnFit)
         self.families_, self._family_specs = fit.family, fit.spec
         self.location_, self.scale_ = fit.location, fit.scale
-        self.lower_, self.upper_ = fit.lower, fit.upper
+        self._bounds, shown = (fit.lower, fit.upper), self._shown(fit)
+        self.lower_, self.upper_ = shown.lower, shown.upper
         self.pvalues_, self.n_outliers_ = fit.pvalue, fit.n_outliers
         self.n_samples_, self.resolution_ = fit.n, fit.resolution
         self._is_log, self._medians = fit.is_log, fit.median
@@ -105,8 +109,8 @@ class ColumnDetector(Tester):
             location=self.location_,
             scale=self.scale_,
             resolution=self.resolution_,
-            lower=self.lower_,
-            upper=self.upper_,
+            lower=self._bounds[0],
+            upper=self._bounds[1],
             alone_lower=self._alone[0],
             alone_upper=self._alone[1],
             is_log=self._is_log,
@@ -136,6 +140,7 @@ class BPOutlierDetector(ColumnDetector):
     {by_column}
     {bp_options}
     {columns}
+    {limits}
     {table_options}
 
     Attributes
@@ -174,11 +179,12 @@ class BPOutlierDetector(ColumnDetector):
         calibration: str = "exact",
         rule: str = "stepwise",
         columns: Any = None,
+        limits: Any = None,
         correction: str | None = "bonferroni",
         n_jobs: int | None = None,
     ) -> None:
         super().__init__(
-            family, alpha, alternative, resolution, columns, correction, n_jobs
+            family, alpha, alternative, resolution, columns, limits, correction, n_jobs
         )
         self.calibration = calibration
         self.rule = rule
@@ -204,6 +210,7 @@ class DaviesGatherDetector(ColumnDetector):
     {by_column}
     {method}
     {columns}
+    {limits}
     {table_options}
 
     Attributes
@@ -242,11 +249,12 @@ class DaviesGatherDetector(ColumnDetector):
         resolution: Any = "auto",
         method: str = "robust",
         columns: Any = None,
+        limits: Any = None,
         correction: str | None = "bonferroni",
         n_jobs: int | None = None,
     ) -> None:
         super().__init__(
-            family, alpha, alternative, resolution, columns, correction, n_jobs
+            family, alpha, alternative, resolution, columns, limits, correction, n_jobs
         )
         self.method = method
 
@@ -271,6 +279,7 @@ class RosnerDetector(ColumnDetector):
     {by_column}
     {rosner_options}
     {columns}
+    {limits}
     {table_options}
 
     Attributes
@@ -308,11 +317,12 @@ class RosnerDetector(ColumnDetector):
         max_outliers: int | float = 0.4,
         calibration: str = "asymptotic",
         columns: Any = None,
+        limits: Any = None,
         correction: str | None = "bonferroni",
         n_jobs: int | None = None,
     ) -> None:
         super().__init__(
-            family, alpha, alternative, resolution, columns, correction, n_jobs
+            family, alpha, alternative, resolution, columns, limits, correction, n_jobs
         )
         self.max_outliers = max_outliers
         self.calibration = calibration
@@ -338,6 +348,7 @@ class BolshevDetector(ColumnDetector):
     {by_column}
     {max_outliers}
     {columns}
+    {limits}
     {table_options}
 
     Attributes
@@ -374,11 +385,12 @@ class BolshevDetector(ColumnDetector):
         resolution: Any = "auto",
         max_outliers: int | float = 5,
         columns: Any = None,
+        limits: Any = None,
         correction: str | None = "bonferroni",
         n_jobs: int | None = None,
     ) -> None:
         super().__init__(
-            family, alpha, alternative, resolution, columns, correction, n_jobs
+            family, alpha, alternative, resolution, columns, limits, correction, n_jobs
         )
         self.max_outliers = max_outliers
 
@@ -403,6 +415,7 @@ class HawkinsDetector(ColumnDetector):
     {by_column}
     {max_outliers}
     {columns}
+    {limits}
     {table_options}
 
     Attributes
@@ -439,11 +452,12 @@ class HawkinsDetector(ColumnDetector):
         resolution: Any = "auto",
         max_outliers: int | float = 5,
         columns: Any = None,
+        limits: Any = None,
         correction: str | None = "bonferroni",
         n_jobs: int | None = None,
     ) -> None:
         super().__init__(
-            family, alpha, alternative, resolution, columns, correction, n_jobs
+            family, alpha, alternative, resolution, columns, limits, correction, n_jobs
         )
         self.max_outliers = max_outliers
 

@@ -10,7 +10,7 @@ from .._column.judgement import ChiDistribution, Panel
 from .._column.result import OutlierTestResult, check_match
 from .._distributions.families import ANY
 from .._docstrings import document
-from .._estimators.base_detector import Training
+from .._estimators.inputs import NumericTable
 from .._options import check_between
 from .._reading.frames import Table, count_rows
 from .._rows.row_detector import RelationDetector, verdict_of
@@ -124,6 +124,7 @@ class MahalanobisDetector(RelationDetector):
     {joint_family}
     {alpha}
     {columns}
+    {limits}
 
     Attributes
     ----------
@@ -158,13 +159,19 @@ class MahalanobisDetector(RelationDetector):
     alternative = "greater"  # Only a large distance is odd.
 
     def __init__(
-        self, family: Any = "normal", *, alpha: float = 0.05, columns: Any = None
+        self,
+        family: Any = "normal",
+        *,
+        alpha: float = 0.05,
+        columns: Any = None,
+        limits: Any = None,
     ) -> None:
         self.family = family
         self.alpha = alpha
         self.columns = columns
+        self.limits = limits
 
-    def _prepare(self, values: Floats, data: Training) -> Any:
+    def _prepare(self, values: Floats, data: NumericTable) -> Any:
         families = read_joint_families(self.family, data.labels)
         return prepare_joint(values, data.labels, families)
 
@@ -174,9 +181,9 @@ class MahalanobisDetector(RelationDetector):
 
     def _keep(self, fit: Any) -> None:
         super()._keep(fit)
-        (model,) = fit.models
-        self.pvalue_, self.n_outliers_ = (
-            model.test.pvalue.item(),
-            model.test.n_outliers.item(),
-        )
-        self.location_, self.covariance_ = model.in_data_units()
+        self.pvalue_ = self._fits["pvalue"].item()
+        self.n_outliers_ = self._fits["n_outliers"].item()
+        p = len(self.columns_)
+        self.location_, self.covariance_ = np.full(p, np.nan), np.full((p, p), np.nan)
+        if model := fit.models[0]:
+            self.location_, self.covariance_ = model.in_data_units()

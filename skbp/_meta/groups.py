@@ -2,11 +2,12 @@
 
 from typing import Any
 
-from .._arrays import Ints, rows_by_group
+from .._arrays import Ints
 from .._column.judgement import Fit
 from .._docstrings import document
-from .._estimators.base_detector import BaseDetector, Tester, Training, read_table
+from .._estimators.base_detector import BaseDetector, Tester
 from .._estimators.column_detectors import BPOutlierDetector
+from .._estimators.inputs import read_table
 from .._notes import Kind, list_some, quote, warn
 from .._reading.columns import find_keys
 from .._reading.frames import MISSING, Table, renumber, take_rows
@@ -25,8 +26,8 @@ class PerGroup(BaseDetector, HoldsDetector):
     Parameters
     ----------
     detector : skbp detector, default=None
-        None stands for ``BPOutlierDetector()``. Its `columns` refer to X as it is
-        passed, keys included.
+        None stands for ``BPOutlierDetector()``. Its `columns` and `limits` refer to X
+        as it is passed, keys included. Limits hold in every row, with a key or without.
     by : str, int or list
         The key column or columns, by name or position. They are not tested.
 
@@ -80,18 +81,16 @@ class PerGroup(BaseDetector, HoldsDetector):
         key_positions = find_keys(self.by, table)
         keys, numbers = table.keys(key_positions)
         warn_of_case_variants(table, key_positions)
-        roles = detector._choose(table, without=key_positions)
-        detector._check_y(y, table, roles)
-        data = Training.of(table, roles)
+        roles, data = detector._read_to_fit(table, y, without=key_positions)
         if not keys:
             raise ValueError(
                 f"No row of X has a key (n_samples={len(numbers)}). Check `by`."
             )
         if count := int((numbers == MISSING).sum()):
             warn(Kind.MISSING_KEYS, count)
-        data = data._replace(members=rows_by_group(numbers, len(keys)), keys=keys)
+        data = data.in_groups(numbers, keys)
         fit = detector._fit_groups(data)
-        self._remember(table, roles, data.values, fit, detector.alpha)
+        self._remember(table, roles, data, fit, detector.alpha)
         self._detector = detector
         self._key_positions = key_positions
         self.groups_ = keys

@@ -191,7 +191,12 @@ def _for_y_alone(
             detector.set_params(
                 **{name: option if len(option) == width > 0 else default}
             )
-    return detector.set_params(columns=None)
+    limits = detector.limits if width else None
+    if isinstance(limits, Mapping):
+        limits = {
+            i % width: limits[key] for i, key in enumerate(names) if key in limits
+        }
+    return detector.set_params(columns=None, limits=limits)
 
 
 def _count_selecting_steps(fitted: Pipeline, X: Any) -> int:

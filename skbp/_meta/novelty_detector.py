@@ -38,7 +38,8 @@ class NoveltyDetector(BaseDetector, HoldsDetector):
     detector : skbp detector, default=None
         None stands for ``BPOutlierDetector("any")``. It gives the model, and sets aside
         the history's own outliers at its own alpha. With a `PerGroup`, each row is
-        judged against its own group, and alpha is not shared among the groups.
+        judged against its own group, and alpha is not shared among the groups. Its
+        `limits` hold for new rows too, and cost no alpha.
     alpha : float, default=0.05
         The chance of flagging a clean new row.
 
@@ -89,7 +90,7 @@ class NoveltyDetector(BaseDetector, HoldsDetector):
         alpha = check_between("alpha", self.alpha, 0, 1)
         detector = _check_supported(self._new_detector()).fit(X, y)
         tester = detector._detector if isinstance(detector, PerGroup) else detector
-        history, own = detector._as_training(Table(X), warns=False), detector._fitted()
+        history, own = detector._read(Table(X), warns=False), detector._fitted()
         fit: Fit
         if isinstance(tester, ColumnDetector):
             columns = tester._columns(history.labels)
@@ -98,7 +99,7 @@ class NoveltyDetector(BaseDetector, HoldsDetector):
             fit = fit_new_rows(tester, own, history, tester.alternative, alpha)
         self.detector_ = detector
         self._read_as(detector)
-        self.offset_ = float(np.nextafter(alpha, 1))
+        self.offset_, self._alpha = float(np.nextafter(alpha, 1)), None
         self._keep(fit)
         return self
 
@@ -157,19 +158,19 @@ class NoveltyDetector(BaseDetector, HoldsDetector):
         super()._keep(fit)
         for name in ("lower_", "upper_"):  # An earlier fit may have been by column.
             self.__dict__.pop(name, None)
-        if isinstance(fit, NewValuesFit) and isinstance(fit.bounded, ColumnFit):
+        if isinstance(fit, NewValuesFit):
             shape = (len(self._group_keys()), -1) if self._group_keys() else -1
-            self.lower_ = fit.bounded.lower.reshape(shape)
-            self.upper_ = fit.bounded.upper.reshape(shape)
+            shown = self._shown(fit).bounded
+            self.lower_, self.upper_ = (
+                shown.lower.reshape(shape),
+                shown.upper.reshape(shape),
+            )
 
     def _restore(self, state: dict[str, Any]) -> Fit:
         bounded = self.detector_._restore(state["bounded"])
         if isinstance(bounded, ColumnFit):
             return NewValuesFit.from_state(state, bounded)
         return NewRowsFit.from_state(state, bounded)
-
-    def _is_unflagged_but_significant(self, lines: dict[str, Any], i: int) -> bool:
-        return False
 
     # The detector knows the groups, if there are any.
 

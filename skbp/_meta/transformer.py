@@ -10,7 +10,7 @@ from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
 from .._docstrings import document
-from .._estimators.base_detector import judge, tested_positions
+from .._estimators.base_detector import judge, judged_positions
 from .._estimators.column_detectors import BPOutlierDetector
 from .._options import check_choice
 from .._reading.frames import Table
@@ -108,7 +108,7 @@ class OutlierTransformer(OneToOneFeatureMixin, TransformerMixin, HoldsDetector):
             treated = np.where(cells.outside, np.nan, cells.values)
         else:
             treated = cells.outside.astype(int)
-        positions = tested_positions(self.detector_)
+        positions = judged_positions(self.detector_)
         has_chosen = getattr(innermost(self.detector_), "columns", None) is not None
         is_array = len(positions) == self.n_features_in_ and not has_chosen
         suffix = _SUFFIX if self.strategy == "indicator" else ""
@@ -165,7 +165,7 @@ class OutlierTransformer(OneToOneFeatureMixin, TransformerMixin, HoldsDetector):
         check_is_fitted(self)
         names = super().get_feature_names_out(input_features).copy()
         if self.strategy == "indicator":
-            names[tested_positions(self.detector_)] += _SUFFIX
+            names[judged_positions(self.detector_)] += _SUFFIX
         return names
 
     @property

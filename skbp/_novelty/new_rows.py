@@ -13,7 +13,7 @@ import numpy as np
 from scipy import stats
 
 from .._arrays import Floats, Ints, rows_by_group
-from .._estimators.base_detector import Training
+from .._estimators.inputs import NumericTable
 from .._notes import Kind, Note, warn_of
 from .._rows.complete_rows import canonical_orders
 from .._rows.residual_test import NEGLIGIBLE
@@ -65,7 +65,7 @@ class NewRowsFit(NoveltyFit):
 def fit_new_rows(
     detector: RelationDetector,
     fit: RowFit,
-    data: Training,
+    data: NumericTable,
     alternative: str,
     alpha: float,
 ) -> NewRowsFit:
@@ -114,7 +114,7 @@ def fit_new_rows(
 def _cross_validate(
     detector: RelationDetector,
     values: Floats,
-    data: Training,
+    data: NumericTable,
     alpha: float,
     alternative: str,
 ) -> Floats:

@@ -16,7 +16,7 @@ from .._column.run import side_by_side, split_into_blocks
 from .._column.settings import Column
 from .._column.values import CANCELLATION
 from .._distributions.families import ANY
-from .._estimators.base_detector import Training
+from .._estimators.inputs import NumericTable
 from .._notes import REASONS, Kind
 from .conformal import ConformalTail
 from .novelty_fit import ANY_CHANGE, BY_RANKS, BY_TAIL, EXACT, NoveltyFit
@@ -88,7 +88,7 @@ class NewValuesFit(NoveltyFit):
 
 def fit_new_values(
     fit: ColumnFit,
-    data: Training,
+    data: NumericTable,
     columns: list[Column],
     alternative: str,
     alpha: float,

@@ -6,7 +6,7 @@ come from the same code, and `predict` need not compute any p-value.
 
 from abc import abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -48,6 +48,9 @@ class NoveltyFit(Fit):
     def scores(self, values: Floats, members: Sequence[Any]) -> list[float]:
         return self.bounded.scores(values, members)
 
+    def within(self, low: Floats, high: Floats) -> "NoveltyFit":
+        return replace(self, bounded=self.bounded.within(low, high))
+
     def lines(self, labels: Sequence[Any]) -> dict[str, Any]:
         lines = self.bounded.lines(labels)
         shown = [name for name in ("family", "n", "n_outliers") if name in lines]
@@ -59,6 +62,8 @@ class NoveltyFit(Fit):
 
 class ByPValues(Judgement):
     """The labels of a judgement by bounds, with the p-values that go with them."""
+
+    lowest_score = 0.0
 
     def __init__(self, fit: NoveltyFit, judged: Judgement, groups: Ints | None) -> None:
         self.fit, self.judged, self.groups = fit, judged, groups

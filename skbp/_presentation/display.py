@@ -8,7 +8,12 @@ import numpy as np
 
 from .._column.judgement import Panel
 from .._column.result import OutlierTestResult
-from .._estimators.base_detector import BaseDetector, judge, tested_positions
+from .._estimators.base_detector import (
+    BaseDetector,
+    judge,
+    judged_labels,
+    judged_positions,
+)
 from .._options import check_choice, require
 from .._reading.columns import find_positions
 from .._reading.numbers import row_labels
@@ -28,8 +33,8 @@ class OutlierDisplay:
     """A plot of values, their bounds and their outliers.
 
     Make one with :meth:`from_result` or :meth:`from_estimator`. Outliers that are
-    extreme by themselves are filled; those flagged in a group are hollow. A value
-    far off the scale is an arrowhead at the edge.
+    extreme by themselves are filled; those flagged in a group are hollow; those outside
+    the limits are dark crosses. A value far off the scale is an arrowhead at the edge.
 
     Parameters
     ----------
@@ -136,7 +141,7 @@ class OutlierDisplay:
                 f"detector must be an skbp detector; got {type(detector).__name__}. "
                 "For a pipeline, pass pipeline[-1] and pipeline[:-1].transform(X)."
             )
-        panels, note = judge(detector, X).panels(detector.columns_), ""
+        panels, note = judge(detector, X).panels(judged_labels(detector)), ""
         if features is None:
             panels, note = _most_telling(panels)
         elif panels[0].column is None:
@@ -261,7 +266,7 @@ def _most_telling(panels: list[Panel]) -> tuple[list[Panel], str]:
 
 def _chosen(features: Any, detector: BaseDetector) -> list[int]:
     """The places of the `features` among the tested columns."""
-    tested, names = tested_positions(detector), detector.columns_
+    tested, names = judged_positions(detector), judged_labels(detector)
     labels: list[Any] = [object() for _ in range(detector.n_features_in_)]
     for position, name in zip(tested, names, strict=True):
         labels[position] = name  # so nothing names an untested column

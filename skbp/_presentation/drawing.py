@@ -11,7 +11,7 @@ from .._arrays import Bools, Floats, Ints
 from .._column.description import describe
 from .._column.judgement import Panel
 from .._distributions.families import logarithm
-from .._notes import NO_FAMILY, count_outliers
+from .._notes import IMPOSSIBLE, NO_FAMILY, count_outliers
 from .._options import require
 
 _LEGIBLE = 1.5  # how far the view may grow for a bound or an outlier, in its own widths
@@ -29,6 +29,7 @@ _STYLES: dict[str, dict[str, Any]] = {
     "kept": {"color": _KEPT},
     "outlier by itself": {"color": _ALONE},
     "outlier in a group": {"facecolor": "none", "edgecolor": _GROUPED},
+    IMPOSSIBLE: {"facecolor": "#332288", "edgecolor": "none"},
 }
 
 
@@ -220,7 +221,9 @@ def draw_hist(panel: Panel, ax: Any, view: View) -> None:
 
 def _groups(panel: Panel) -> dict[str, Bools]:
     kept = ~panel.flagged & ~np.isnan(panel.values)
-    masks = kept, panel.flagged & panel.alone, panel.flagged & ~panel.alone
+    impossible = panel.flagged & panel.impossible
+    far = panel.flagged & ~impossible
+    masks = kept, far & panel.alone, far & ~panel.alone, impossible
     return dict(zip(_STYLES, masks, strict=True))
 
 
@@ -262,14 +265,15 @@ def _mark(
 ) -> None:
     """Draw values along `axis`. Those off the scale are arrowheads at its edge."""
     under, over = panel.values < view.edges[0], panel.values > view.edges[1]
-    shown, size = np.clip(panel.values, *view.edges), 30
+    # An impossible value leaves its row without a residual. It is drawn at the edge.
+    shown, size = np.fmin(np.maximum(panel.values, view.edges[0]), view.edges[1]), 30
     if label == "kept" and axis == "y":
         size = 12 if len(shown) < _CROWDED else 3
     elif mask.sum() > _CROWDED:
         size = 8
-    markers = "ov^" if axis == "y" else "o<>"
+    markers = ("X" if label == IMPOSSIBLE else "o") + ("v^" if axis == "y" else "<>")
     for part, marker in zip([~under & ~over, under, over], markers, strict=True):
-        rows = np.flatnonzero(mask & part)
+        rows = np.flatnonzero(mask & part & ~np.isnan(order))
         if len(rows):
             rows = rows[_thin(order[rows], view.flatten(shown[rows]))]
             xy = (
@@ -353,6 +357,8 @@ def _title(panel: Panel) -> str:
     verdict = f"{count_outliers(int(panel.flagged.sum()))} ({family})"
     if panel.untested:
         verdict = f"not tested: {panel.untested}"
+    if count := int(np.sum(panel.impossible)):
+        verdict += f"\n{count} {IMPOSSIBLE}"
     if panel.label is None:
         return verdict
     name = panel.label if isinstance(panel.label, str) else f"column {panel.label}"

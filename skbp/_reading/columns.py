@@ -89,7 +89,7 @@ def find_positions(option: str, wanted: Any, labels: list[Any]) -> list[int]:
                 "Give one entry a column, or list names."
             )
         return np.flatnonzero(items).tolist()
-    positions = [_find_position(option, item, labels) for item in items]
+    positions = [find_position(option, item, labels) for item in items]
     if len(set(positions)) < len(positions):
         raise ValueError(f"{option} names a column twice. Name each once.")
     return positions
@@ -103,7 +103,7 @@ def _names_of(option: Any, labels: Sequence[Any]) -> list[Any] | None:
     return list(index) if set(index) <= set(labels) or not counts else None
 
 
-def _find_position(option: str, item: Any, labels: list[Any]) -> int:
+def find_position(option: str, item: Any, labels: list[Any]) -> int:
     if labels.count(item) > 1:
         raise ValueError(
             f"{option} names {quote(item)}, and X has it twice. Rename one."

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +12,7 @@ from .._notes import Kind, Note, list_some, quote, warn_of
 from .._options import is_number
 from .columns import select_columns
 from .frames import MISSING, Table, renumber
+from .limits import Limited, LimitsOption, Pair
 from .numbers import LAST_EXACT
 
 MOST_COLUMNS = 100  # that are tested in context
@@ -36,13 +37,45 @@ class Roles(NamedTuple):
     tested: list[int]
     context: dict[int, list[Any] | None]  # the levels of each; None for a counter
     left_out: dict[int, str]  # the reason, unless the user left it out
+    limits: Mapping[int, Pair] = {}  # of the columns that have any
 
     @property
     def counters(self) -> list[int]:
         """The places of the counters among the columns of the context."""
         return [k for k, levels in enumerate(self.context.values()) if levels is None]
 
-    def read(self, table: Table, remedy: str) -> Floats:
+    @property
+    def judged(self) -> list[int]:
+        """The columns that can be flagged: those tested, then others with limits."""
+        return self.tested + sorted(self.limits.keys() - set(self.tested))
+
+    def with_limits(self, option: LimitsOption, labels: list[Any]) -> "Roles":
+        """Give the tested columns their limits, and refuse any that cannot hold."""
+        if unread := sorted(option.by_position.keys() - set(self.judged)):
+            raise ValueError(
+                f"limits names {list_some([quote(labels[j]) for j in unread])}, which "
+                "this detector does not read as numbers. Convert such a column to "
+                "numbers and include it in `columns`, or leave it out of limits."
+            )
+        own = {j: pair for j in self.tested if (pair := option.of(j))}
+        return self._replace(limits={**self.limits, **own})
+
+    def read(self, table: Table, remedy: str) -> tuple[Floats, Limited | None]:
+        """What the test sees, and the `judged` columns against any limits."""
+        values = self._read(table, remedy)
+        if not self.limits:
+            return values, None
+        judged, width = self.judged, len(self.tested)
+        recorded = np.hstack([values[:, :width], table.numbers(judged[width:], remedy)])
+        limited = Limited.of(recorded, [self.limits.get(j) for j in judged])
+        possible, seen = limited.possible(), [*self.tested, *self.context]
+        values = np.hstack([possible[:, :width], values[:, width:]])
+        for k, j in enumerate(judged[width:], start=width):
+            if j in self.context:
+                values[:, seen.index(j)] = possible[:, k]
+        return values, limited
+
+    def _read(self, table: Table, remedy: str) -> Floats:
         """The tested columns, then for each of the context the number of its level."""
         parts = [table.numbers(self.tested, remedy)]
         for j, levels in self.context.items():
@@ -87,14 +120,16 @@ _WHAT = {
 }
 
 
-def choose_with_context(table: Table, columns: Any, without: Collection[int]) -> Roles:
+def choose_with_context(
+    table: Table, columns: Any, without: Collection[int], limits: LimitsOption
+) -> Roles:
     """Test the measurements, and take categories and counters as their context."""
     roles = Roles([], {}, _not_numeric(table, columns, without))
     # A column that the user names is no identifier, whatever it looks like.
     may_identify = table.frame is not None and (
         columns is None or isinstance(columns, str)
     )
-    texts = []
+    texts, untested_limits = [], {}
     for j in select_columns(table, columns, without):
         if (kind := table.kind(j)) == "other":
             if any(map(is_number, table.entries(j))):
@@ -108,8 +143,12 @@ def choose_with_context(table: Table, columns: Any, without: Collection[int]) ->
                 roles.left_out[j] = "an identifier, or free text"
             if len(levels) > _FEW_LEVELS or not all(map(_is_float, levels)):
                 texts.append(j)
-        elif may_identify and (reason := _why_no_measurement(table, j)):
+        elif may_identify and (reason := _why_no_measurement(table, j, limits.of(j))):
             roles.left_out[j] = reason
+            # Limits for all tested columns hold here if only they revealed the counter.
+            pair = limits.of(j)
+            if pair and (j in limits.by_position or not _why_no_measurement(table, j)):
+                untested_limits[j] = pair
             if reason == _COUNTER:
                 roles.context[j] = None
         else:
@@ -129,7 +168,7 @@ def choose_with_context(table: Table, columns: Any, without: Collection[int]) ->
             f"X has no column to test (n_features={table.shape[1]}). {_NO_NUMBERS}"
         )
     warn_of_case_variants(table, list(roles.context))
-    return roles
+    return roles._replace(limits=untested_limits)
 
 
 def _is_float(entry: Any) -> bool:
@@ -158,11 +197,13 @@ def _is_named_as_identifier(label: Any) -> bool:
     return bool(_IDENTIFIER.search(" ".join(words).lower()))
 
 
-def _why_no_measurement(table: Table, j: int) -> str:
+def _why_no_measurement(table: Table, j: int, limits: Pair | None = None) -> str:
     """Know an identifier by its name or its size, and a counter by its lack of ties."""
     x = table.column(j).to_numpy() if table.column(j).dtype.is_integer() else None
     x = table.numbers([j], "")[:, 0] if x is None or x.dtype.kind == "O" else x
     x = np.sort(x[~np.isnan(x)])
+    if limits:
+        x = x[~Limited.of(x[:, None].astype(float), [limits]).is_impossible[:, 0]]
     if len(x) < 2 or (x % 1).any():
         return ""
     is_huge = x.dtype.kind in "iu" and x[len(x) // 2] > LAST_EXACT

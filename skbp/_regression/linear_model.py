@@ -123,7 +123,7 @@ def fit_regression(
     y, target = rows.z[:, -1], len(rows.used) - 1
     if rows.untested:
         test = replace(
-            _without_test(error_family, pvalue=1.0, scale=np.nan),
+            FittedVerdict.by_rule(error_family, pvalue=1.0, scale=np.nan),
             untested={0: rows.untested},
             notes=[Note(Kind.NO_TARGET, target, rows.untested)],
         )
@@ -250,22 +250,7 @@ def _test_exact_fit(
     upper = np.inf if alternative == "less" else bound
     flagged = (residuals < lower) | (residuals > upper)
     pvalue, scale = float(not flagged.any()), max(rounding, lts.EXACT)
-    return _without_test(error_family, pvalue, scale, lower, upper), flagged
-
-
-def _without_test(
-    error_family: Family,
-    pvalue: float,
-    scale: float,
-    lower: float = -np.inf,
-    upper: float = np.inf,
-) -> FittedVerdict:
-    """A verdict that follows from the data alone. The last fit counts its rows."""
-    return FittedVerdict(
-        **entries(n=0, n_outliers=0, pvalue=pvalue, location=0.0, scale=scale),
-        **entries(lower=lower, upper=upper, alone_lower=lower, alone_upper=upper),
-        spec=[error_family.spec],
-    )
+    return FittedVerdict.by_rule(error_family, pvalue, scale, lower, upper), flagged
 
 
 @dataclass(frozen=True)

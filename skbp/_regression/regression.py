@@ -11,11 +11,12 @@ from .._column.judgement import Panel
 from .._column.result import OutlierTestResult, check_match, estimate_fields
 from .._distributions.families import standardize
 from .._docstrings import document
-from .._estimators.base_detector import Training, read_labels
+from .._estimators.inputs import NumericTable, read_labels
 from .._notes import Kind, quote, warn
 from .._options import check_alternative, check_between
 from .._reading.columns import find_positions
 from .._reading.frames import Table, as_frame, count_rows
+from .._reading.limits import LimitsOption
 from .._reading.numbers import as_array, read_column, row_labels, series_name
 from .._reading.roles import Roles
 from .._rows.row_detector import RelationDetector, verdict_of
@@ -153,6 +154,7 @@ class RegressionDetector(RelationDetector):
     {alpha}
     {alternative}
     {columns}
+    {limits}
 
     Attributes
     ----------
@@ -190,15 +192,19 @@ class RegressionDetector(RelationDetector):
         alpha: float = 0.05,
         alternative: str = "two-sided",
         columns: Any = None,
+        limits: Any = None,
     ) -> None:
         self.target = target
         self.family = family
         self.alpha = alpha
         self.alternative = alternative
         self.columns = columns
+        self.limits = limits
 
-    def _choose(self, table: Table, without: Collection[int]) -> Roles:
-        roles, labels = super()._choose(table, without), table.labels
+    def _choose(
+        self, table: Table, without: Collection[int], limits: LimitsOption
+    ) -> Roles:
+        roles, labels = super()._choose(table, without, limits), table.labels
         (target,) = find_positions("target", [self.target], labels)
         if target in without and self.target == -1:  # the last column that is no key
             target = max(set(range(len(labels))) - set(without))
@@ -216,7 +222,7 @@ class RegressionDetector(RelationDetector):
         if y is not None and read_labels(y, count_rows(y) or 0) is None:
             warn(Kind.Y_IS_NO_TARGET, quote(table.labels[roles.tested[-1]]))
 
-    def _prepare(self, values: Floats, data: Training) -> Any:
+    def _prepare(self, values: Floats, data: NumericTable) -> Any:
         check_alternative(self.alternative)
         return prepare_regression(values, data.labels, read_error_family(self.family))
 
@@ -226,9 +232,8 @@ class RegressionDetector(RelationDetector):
 
     def _keep(self, fit: Any) -> None:
         super()._keep(fit)
-        (model,) = fit.models
-        self.pvalue_, self.n_outliers_ = (
-            model.test.pvalue.item(),
-            model.test.n_outliers.item(),
-        )
-        self.coef_, self.intercept_ = model.in_data_units()
+        self.pvalue_ = self._fits["pvalue"].item()
+        self.n_outliers_ = self._fits["n_outliers"].item()
+        self.coef_, self.intercept_ = np.full(len(self.columns_) - 1, np.nan), np.nan
+        if model := fit.models[0]:
+            self.coef_, self.intercept_ = model.in_data_units()

@@ -7,7 +7,8 @@ import numpy as np
 
 from .._arrays import Floats
 from .._column.result import verdict_fields
-from .._estimators.base_detector import Tester, Training, warn_of_table
+from .._estimators.base_detector import Tester
+from .._estimators.inputs import NumericTable, warn_of_table
 from .._notes import warn_of
 from .._options import check_between
 from .row_fit import RowFit, RowModel, fit_groups
@@ -21,14 +22,14 @@ class RelationDetector(Tester):
     alternative = "two-sided"  # unless a subclass has this parameter
 
     @abstractmethod
-    def _prepare(self, values: Floats, data: Training) -> Any:
+    def _prepare(self, values: Floats, data: NumericTable) -> Any:
         """Make the `values` of one group of the `data` ready, or refuse them."""
 
     @abstractmethod
     def _test(self, prepared: Any, alpha: float) -> RowModel:
         """Test what `_prepare` gave."""
 
-    def _fit_groups(self, data: Training) -> RowFit:
+    def _fit_groups(self, data: NumericTable) -> RowFit:
         fit = fit_groups(
             self._model_class,
             lambda rows: self._prepare(rows, data),
@@ -38,6 +39,7 @@ class RelationDetector(Tester):
             check_between("alpha", self.alpha, 0, 1),
             is_grouped=bool(data.keys),
             width=len(data.labels) if self._model_class.tests_each_column else 1,
+            has_impossible=data.has_impossible,
         )
         warn_of_table(fit.notes, data, noun="Variable")
         return fit

@@ -104,21 +104,28 @@ class RowFit(Fit):
     sizes: list[int]
     width: int  # how many tests each model makes
     notes: list[Note] = field(default_factory=list)
+    counts: tuple[Ints, Ints] | None = None  # what `with_impossible` was given
 
     @classmethod
     def from_state(cls, kind: type[RowModel], state: dict[str, Any]) -> "RowFit":
         models = [each and kind.from_state(each) for each in state["models"]]
-        return cls(kind, models, state["sizes"], state["width"])
+        return cls(kind, models, state["sizes"], state["width"], counts=state["counts"])
 
     @property
     def is_by_column(self) -> bool:
         return self.kind.tests_each_column
 
+    def with_impossible(self, n_flagged: Ints, n_impossible: Ints) -> "RowFit":
+        return replace(self, counts=(n_flagged, n_impossible))
+
     def _tests(self) -> list[Verdict]:
-        return [
+        tests = [
             model.test if model else _refused(n, self.width)
             for model, n in zip(self.models, self.sizes, strict=True)
         ]
+        if self.counts is None:
+            return tests
+        return list(map(Verdict.with_impossible, tests, *self.counts))
 
     def state(self) -> dict[str, Any]:
         tests, columns = (
@@ -131,6 +138,7 @@ class RowFit(Fit):
             "models": [each and each.state() for each in self.models],
             "sizes": self.sizes,
             "width": self.width,
+            "counts": self.counts,
         }
 
     def judge(self, values: Floats, groups: Ints | None = None) -> "ByModel":
@@ -187,7 +195,7 @@ class ByModel(Judgement):
             self.measured = self.model.measure(values)
             self.lower, self.upper = self.model.test.lower, self.model.test.upper
         else:
-            assert groups is not None
+            groups = np.zeros(len(values), np.intp) if groups is None else groups
             self._measure_groups(fit, rows_by_group(groups, len(fit.models)))
         if self.kind.tests_each_column:  # The later columns are context.
             self.values = values[:, : fit.width]
@@ -287,6 +295,7 @@ def fit_groups(
     alpha: float,
     is_grouped: bool,
     width: int = 1,
+    has_impossible: bool = False,
 ) -> RowFit:
     """Prepare each group's rows, then share alpha among those that can be tested."""
     prepared, sizes, notes = {}, [], []
@@ -295,10 +304,13 @@ def fit_groups(
         try:
             prepared[group] = prepare(own)
         except RefusedError as error:
-            if not is_grouped:
+            if is_grouped:
+                detail = str(error) if error.kind is Kind.GROUP_REFUSED else ""
+                notes.append(Note(error.kind, None, detail, group))
+            elif has_impossible and error.kind is Kind.GROUP_TOO_SMALL:
+                notes.append(Note(Kind.ONLY_LIMITS, detail=str(error)))
+            else:
                 raise
-            detail = str(error) if error.kind is Kind.GROUP_REFUSED else ""
-            notes.append(Note(error.kind, None, detail, group))
     share = alpha / max(1, sum(not each.untested for each in prepared.values()))
     models = {group: test(each, share) for group, each in prepared.items()}
     for group, model in models.items():

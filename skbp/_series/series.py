@@ -1,7 +1,7 @@
 """The test of a series."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,17 +17,18 @@ from .._column.result import (
 from .._column.settings import Settings
 from .._column.tail_constants import FOR_SERIES_RESIDUALS
 from .._column.tail_evidence import MAX_GROUP_SHARE
-from .._column.verdict import entries
-from .._distributions.families import standardize
+from .._column.verdict import FittedVerdict, entries
+from .._distributions.families import Family, standardize
 from .._docstrings import document
 from .._notes import MISFIT_KINDS, REASONS, Kind, Note, list_some, name_column, warn_of
 from .._options import check_count
 from .._procedures.likelihood_rule import LikelihoodBP
 from .._reading.frames import count_rows
+from .._reading.limits import limit_column
 from .._reading.numbers import read_column, row_labels, series_name
 from .._rows.residual_test import FAR_RESIDUAL, judge_residuals, read_residual_family
-from .series_residuals import flagged_by_tail_test, measure_series
-from .stamps import NOWHERE, place_in_time
+from .series_residuals import SeriesResiduals, flagged_by_tail_test, measure_series
+from .stamps import Timeline, place_in_time
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -70,6 +71,7 @@ def series_test(
     family: Any = "any",
     alpha: float = 0.05,
     alternative: str = "two-sided",
+    limits: Any = None,
 ) -> SeriesResult:
     """Find the values of a series that are wrong for their moment.
 
@@ -95,6 +97,7 @@ def series_test(
         distribution.
     {alpha}
     {alternative}
+    {column_limits}
 
     Returns
     -------
@@ -126,53 +129,33 @@ def series_test(
             "time as its index, such as df.set_index('time')['value']; for polars or "
             "Arrow, call .to_pandas() first. Or pass the values alone, in time order."
         )
-    values, name, index = read_column(x), series_name(x), row_labels(x)
+    recorded, name, index = read_column(x), series_name(x), row_labels(x)
     max_run = check_count("max_run", max_run, 1)
-    places, calendar = place_in_time(index, values)
-    is_placed = (places != NOWHERE) & ~np.isnan(values)
-    grid = np.full(places.max(initial=0) + 1, np.nan)
-    grid[places[is_placed]] = values[is_placed]
-    if (count := int(np.count_nonzero(~np.isnan(grid)))) < settings.fewest:
+    values, limited = limit_column(recorded, limits, name)
+    timeline, is_impossible = place_in_time(index, values), limited.is_impossible[:, 0]
+    grid = timeline.on_grid(values)
+    count = int(np.count_nonzero(~np.isnan(grid)))
+    steps = _read_period(period, len(grid) if count >= settings.fewest else np.inf)
+    if count >= settings.fewest:
+        max_run = max(1, min(max_run, count // 10))
+        measured = measure_series(grid, steps, timeline.calendar, max_run)
+        labels = np.arange(len(values)) if index is None else index
+        found = _test(
+            values, labels, timeline, measured, residual_family, settings, max_run
+        )
+    elif is_impossible.any():
+        found = _leave_untested(values, count, residual_family)
+    else:
         raise ValueError(
             f"{name_column(name)} has {count} usable values, and this test needs at "
             f"least {settings.fewest}. Collect more."
         )
-    max_run = max(1, min(max_run, count // 10))
-    measured = measure_series(grid, _read_period(period, len(grid)), calendar, max_run)
-    shared, is_lesser = _join_excursions(measured.residuals)
-    tested = np.where(is_lesser, np.nan, shared)[:, None]
-    test = judge_residuals(
-        tested, residual_family, settings.alpha, alternative, FOR_SERIES_RESIDUALS
-    )
-    expected = np.where(places == NOWHERE, np.nan, measured.expected[places])
-    residuals = np.where(is_placed, shared[places], np.nan)
-    is_flagged = (residuals < test.lower) | (residuals > test.upper)
 
-    is_constant = np.nanmin(grid) == np.nanmax(grid)
-    verdict = replace(
-        test,
-        # Each excursion was tested once, and is counted whole.
-        **entries(n=is_placed.sum(), n_outliers=is_flagged.sum()),
-        untested={0: REASONS[Kind.CONSTANT]} if is_constant else {},
-    )
-    notes = [Note(Kind.CONSTANT, 0)] if is_constant else []
-    if is_flagged.any():
-        notes += [note for note in test.notes if note.kind in MISFIT_KINDS]
-    rows = np.zeros(len(grid), dtype=np.intp)
-    rows[places[is_placed]] = is_placed.nonzero()[0]
-    kept = np.where(is_flagged[rows], np.nan, grid)
-    if runs := _long_runs(kept, max_run, measured.period, settings):
-        labels = np.arange(len(values)) if index is None else index
-        names = [
-            f"{len(run)} from {labels[rows[run[0]]]} to {labels[rows[run[-1]]]}"
-            for run in runs
-        ]
-        notes.append(Note(Kind.LONG_RUN, 0, list_some(names, 3)))
-    warn_of(notes + note_copies(values[is_flagged], count, 0), [name])
-    zscores = standardize(residuals, test.location, test.scale)
-    fields = verdict_fields(
-        verdict, residuals, zscores, index, [values, expected, residuals]
-    )
+    verdict, residuals, expected = found.verdict, found.residuals, found.expected
+    warn_of(limited.notes() + verdict.notes, [name])
+    zscores = standardize(residuals, verdict.location, verdict.scale)
+    shown = [recorded, expected, residuals]
+    fields = verdict_fields(verdict, residuals, zscores, index, shown, is_impossible)
     fields["_worst"] = tuple(
         (str(row).removesuffix(" 00:00:00"), *rest) for row, *rest in fields["_worst"]
     )
@@ -187,9 +170,79 @@ def series_test(
         name=name,
         residuals=residuals,
         expected=expected,
-        period=measured.period or None,
-        _values=values.copy(),
+        period=found.period or None,
+        _values=recorded.copy(),
     )
+
+
+class _Found(NamedTuple):
+    """The arrays are in the order of the input."""
+
+    verdict: FittedVerdict
+    residuals: Floats
+    expected: Floats
+    period: int
+
+
+def _test(
+    values: Floats,
+    labels: Any,
+    timeline: Timeline,
+    measured: SeriesResiduals,
+    family: Family,
+    settings: Settings,
+    max_run: int,
+) -> _Found:
+    """Test the residuals on the grid, and hand the results back to the rows."""
+    shared, is_later = _join_excursions(measured.residuals)
+    tested = np.where(is_later, np.nan, shared)[:, None]
+    test = judge_residuals(
+        tested, family, settings.alpha, settings.alternative, FOR_SERIES_RESIDUALS
+    )
+    residuals = np.where(np.isnan(values), np.nan, timeline.by_row(shared))
+    is_flagged = (residuals < test.lower) | (residuals > test.upper)
+
+    grid = timeline.on_grid(values)
+    is_constant = np.nanmin(grid) == np.nanmax(grid)
+    notes = [Note(Kind.CONSTANT, 0)] if is_constant else []
+    if is_flagged.any():
+        notes += [note for note in test.notes if note.kind in MISFIT_KINDS]
+    kept = timeline.on_grid(np.where(is_flagged, np.nan, values))
+    if runs := _long_runs(kept, max_run, measured.period, settings):
+        rows = timeline.on_grid(
+            np.where(np.isnan(values), np.nan, np.arange(len(values)))
+        )
+        ends = [rows[run[[0, -1]]].astype(np.intp) for run in runs]
+        names = [
+            f"{len(run)} from {labels[first]} to {labels[last]}"
+            for run, (first, last) in zip(runs, ends, strict=True)
+        ]
+        notes.append(Note(Kind.LONG_RUN, 0, list_some(names, 3)))
+    notes += note_copies(values[is_flagged], int(np.count_nonzero(~np.isnan(grid))), 0)
+    verdict = replace(
+        test,
+        # Each excursion was tested once, and is counted whole.
+        **entries(
+            n=np.count_nonzero(~np.isnan(residuals)), n_outliers=is_flagged.sum()
+        ),
+        untested={0: REASONS[Kind.CONSTANT]} if is_constant else {},
+        notes=notes,
+    )
+    return _Found(
+        verdict, residuals, timeline.by_row(measured.expected), measured.period
+    )
+
+
+def _leave_untested(values: Floats, count: int, family: Family) -> _Found:
+    """The limits have left too few values to test."""
+    verdict = replace(
+        FittedVerdict.by_rule(family, pvalue=np.nan, scale=np.nan),
+        n=np.array([count]),
+        untested={0: REASONS[Kind.TOO_FEW]},
+        notes=[Note(Kind.TOO_FEW, 0)],
+    )
+    residuals, expected = np.full((2, len(values)), np.nan)
+    return _Found(verdict, residuals, expected, 0)
 
 
 def _join_excursions(residuals: Floats) -> tuple[Floats, Bools]:
@@ -198,16 +251,16 @@ def _join_excursions(residuals: Floats) -> tuple[Floats, Bools]:
     Such a run is an *excursion*. It is one event, so it is tested once and flagged
     whole.
     """
-    shared, is_lesser = residuals.copy(), np.zeros(len(residuals), dtype=bool)
+    shared, is_later = residuals.copy(), np.zeros(len(residuals), dtype=bool)
     for sign in (1, -1):
         places = (sign * residuals > FAR_RESIDUAL).nonzero()[0]
         is_first = np.diff(places, prepend=-2) > 1
         peaks = np.maximum.reduceat(sign * residuals[places], is_first.nonzero()[0])
-        shared[places], is_lesser[places] = (
+        shared[places], is_later[places] = (
             sign * peaks[is_first.cumsum() - 1],
             ~is_first,
         )
-    return shared, is_lesser
+    return shared, is_later
 
 
 def _long_runs(
@@ -229,7 +282,7 @@ def _long_runs(
     return [] if is_state else sorted(runs, key=len, reverse=True)
 
 
-def _read_period(period: Any, length: int) -> int | None:
+def _read_period(period: Any, length: float) -> int | None:
     """Return 0 for none, and None for one that is to be found."""
     if period is None:
         return 0

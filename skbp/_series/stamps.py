@@ -30,6 +30,17 @@ class Timeline(NamedTuple):
     places: Ints  # of each value, from 0; a row that is there twice has one
     calendar: list[int]  # the steps in a day and in a week, where those are whole
 
+    def on_grid(self, by_row: Floats) -> Floats:
+        """Put each row's entry at its place in time, with NaN in the gaps."""
+        is_placed = (self.places != NOWHERE) & ~np.isnan(by_row)
+        grid = np.full(self.places.max(initial=0) + 1, np.nan)
+        grid[self.places[is_placed]] = by_row[is_placed]
+        return grid
+
+    def by_row(self, grid: Floats) -> Floats:
+        """The inverse of `on_grid`."""
+        return np.where(self.places == NOWHERE, np.nan, grid[self.places])
+
 
 def place_in_time(index: Any, values: Floats) -> Timeline:
     """Without a date index, a value's place is its position."""

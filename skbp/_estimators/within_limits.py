@@ -1,0 +1,108 @@
+"""Lay the owner's limits over a fit's judgement of a table.
+
+The fit has judged the table with the impossible values missing. Here those are flagged,
+and the bounds are kept within the limits. The scores of other rows stay as they were.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .._arrays import Bools, Floats, Ints
+from .._column.judgement import Judgement, Panel
+from .._notes import FAR, IMPOSSIBLE
+from .._reading.limits import Limited
+
+
+class WithinLimits(Judgement):
+    """Its columns are the tested ones, and then any others that have limits."""
+
+    def __init__(self, judged: Judgement, limited: Limited, is_by_column: bool) -> None:
+        self.judged, self.limited, self.is_by_column = judged, limited, is_by_column
+        self.values, self.width = limited.values, judged.values.shape[1]
+        self.has_impossible = np.asarray(limited.is_impossible.any(axis=1))
+
+    def _widened(self, by_cell: Any, blank: Any) -> np.ndarray:
+        """An entry for each cell, with `blank` in the columns that are not tested."""
+        widened = np.full(self.values.shape, blank)
+        widened[:, : self.width] = by_cell
+        return widened
+
+    @cached_property
+    def outside(self) -> Bools:
+        return self._widened(self.judged.outside, False) | self.limited.is_impossible
+
+    @property
+    def is_flagged(self) -> Bools:
+        return self.judged.is_flagged | self.has_impossible
+
+    def scores(self) -> Floats:
+        return np.where(
+            self.has_impossible, self.judged.lowest_score, self.judged.scores()
+        )
+
+    def extremeness(self) -> tuple[Floats, Ints]:
+        extremeness, furthest = self.judged.extremeness()
+        first = self.limited.is_impossible.argmax(axis=1)
+        return (
+            np.where(self.has_impossible, np.inf, extremeness),
+            np.where(self.has_impossible, first, furthest),
+        )
+
+    def severity(self, rows: Ints, columns: Ints) -> Floats:
+        by_test = self.judged.severity(rows, columns.clip(max=self.width - 1))
+        return np.where(self.limited.is_impossible[rows, columns], np.inf, by_test)
+
+    def bounds(self) -> tuple[Floats, Floats]:
+        (lower, upper), limits = (
+            self.judged.bounds(),
+            (self.limited.low, self.limited.high),
+        )
+        return (
+            self._widened(lower, -np.inf).clip(*limits),
+            self._widened(upper, np.inf).clip(*limits),
+        )
+
+    def describe(self, rows: Ints, columns: Ints) -> dict[str, Any]:
+        described = self.judged.describe(rows, columns.clip(max=self.width - 1))
+        is_impossible = self.limited.is_impossible[rows, columns]
+        is_low = self.values[rows, columns] < self.limited.low[columns]
+        facts: dict[str, Any] = {
+            "side": np.where(is_low, "lower", "upper"),
+            "alone": True,
+            "pvalue": 0.0,
+        }
+        # What a test says of a whole row, or of another column, is not about this cell.
+        is_other = (columns >= self.width) | (is_impossible & (not self.is_by_column))
+        for name, entries in described.items():
+            if name in facts:
+                described[name] = np.where(is_impossible, facts[name], entries)
+            else:
+                described[name] = np.where(is_other, np.nan, entries)
+        if "lower" in described:
+            lower, upper = self.bounds()
+            described |= {"lower": lower[rows, columns], "upper": upper[rows, columns]}
+        is_far = self.outside[rows, columns]
+        return described | {
+            "reason": np.select([is_impossible, is_far], [IMPOSSIBLE, FAR], "")
+        }
+
+    def panels(self, labels: Sequence[Any]) -> list[Panel]:
+        panels = self.judged.panels(labels[: self.width])
+        if not self.is_by_column:
+            return [each.with_impossible(self.has_impossible) for each in panels]
+        none = np.zeros(len(self.values), dtype=bool)
+        for j in range(self.width, len(labels)):
+            x = self.values[:, j]
+            panel = Panel(labels[j], x, none, none, untested="no measurement", column=j)
+            expected = x.clip(self.limited.low[j], self.limited.high[j])
+            panels.append(replace(panel, expected=expected))
+        return [self._with_limits(panel, j) for j, panel in enumerate(panels)]
+
+    def _with_limits(self, panel: Panel, j: int) -> Panel:
+        lower, upper = np.clip(panel.bounds, self.limited.low[j], self.limited.high[j])
+        panel = replace(panel, values=self.values[:, j], bounds=(lower, upper))
+        return panel.with_impossible(self.limited.is_impossible[:, j])

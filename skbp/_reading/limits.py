@@ -1,0 +1,109 @@
+"""The option `limits`: which values the owner of the data knows to be impossible.
+
+There is one rule. A value outside its limits is an outlier with the p-value 0, and the
+statistical test sees it as missing.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._arrays import Bools, Floats, as_float32
+from .._notes import Kind, Note, name_column, quote
+from .._options import is_number
+from .columns import find_position
+
+Pair = tuple[float, float]
+OPEN: Pair = (-np.inf, np.inf)
+
+
+class LimitsOption(NamedTuple):
+    for_tested: Pair | None = None
+    by_position: Mapping[int, Pair] = {}
+
+    def of(self, position: int) -> Pair | None:
+        """The limits of a column, if it is tested."""
+        return self.by_position.get(position, self.for_tested)
+
+
+def read_limits(option: Any, labels: list[Any]) -> LimitsOption:
+    """Read the option, for a table whose columns have these `labels`."""
+    if option is None:
+        return LimitsOption()
+    if not isinstance(option, Mapping):
+        return LimitsOption(for_tested=_read_pair(option, "limits"))
+    pairs: dict[int, Pair] = {}
+    for key, pair in option.items():
+        if (j := find_position("limits", key, labels)) in pairs:
+            raise ValueError(
+                f"limits names {name_column(labels[j])} twice. Name it once."
+            )
+        pairs[j] = _read_pair(pair, f"The limits of column {quote(key)}")
+    return LimitsOption(by_position=pairs)
+
+
+def _read_pair(pair: Any, subject: str) -> Pair:
+    is_sequence = isinstance(pair, tuple | list) or (
+        isinstance(pair, np.ndarray) and pair.ndim == 1
+    )
+    if not (
+        is_sequence
+        and len(pair) == 2
+        and all(each is None or (is_number(each) and each == each) for each in pair)
+    ):
+        raise ValueError(
+            f"{subject} must be a pair of numbers (low, high), with None for an open "
+            f"side, such as (0, None); got {pair!r}. For limits by column, pass "
+            "a dict of such pairs."
+        )
+    low, high = (
+        default if each is None else float(each)
+        for each, default in zip(pair, OPEN, strict=True)
+    )
+    if low > high:
+        raise ValueError(f"{subject} have low above high: {pair!r}. Swap the two.")
+    return low, high
+
+
+@dataclass(frozen=True)
+class Limited:
+    """Columns of numbers, checked against their limits."""
+
+    values: Floats  # as they were recorded
+    low: Floats  # of each column
+    high: Floats
+    is_impossible: Bools
+
+    @classmethod
+    def of(cls, values: Floats, pairs: Sequence[Pair | None]) -> "Limited":
+        low, high = np.array([pair or OPEN for pair in pairs]).T
+        is_impossible = (values < low) | (values > high)
+        if is_impossible.any():
+            # A limit is itself allowed, also where float32 has rounded it outward.
+            is_impossible &= (values != as_float32(low)) & (values != as_float32(high))
+        return cls(values, low, high, is_impossible)
+
+    def possible(self) -> Floats:
+        """What the statistical test sees: NaN in place of each impossible value."""
+        return np.where(self.is_impossible, np.nan, self.values)
+
+    def notes(self) -> list[Note]:
+        """Note the columns whose limits exclude most of their values."""
+        if not self.is_impossible.any():
+            return []
+        counts, sizes = (
+            self.is_impossible.sum(axis=0),
+            (~np.isnan(self.values)).sum(axis=0),
+        )
+        return [
+            Note(Kind.MOSTLY_IMPOSSIBLE, j, f"{counts[j]} of {sizes[j]}")
+            for j in (2 * counts > sizes).nonzero()[0].tolist()
+        ]
+
+
+def limit_column(values: Floats, option: Any, name: Any) -> tuple[Floats, Limited]:
+    """Apply the option to the one column of a test function; also give what it sees."""
+    limited = Limited.of(values[:, None], [read_limits(option, [name]).of(0)])
+    return limited.possible()[:, 0] if limited.is_impossible.any() else values, limited
