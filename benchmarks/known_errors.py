@@ -89,8 +89,9 @@ LIMITS = {
 def with_limits(table: Any) -> Any:
     pairs = {name: pair for names, pair in LIMITS.items() for name in names.split()}
     limits = {name: pairs[name] for name in table if name in pairs}
-    if "cement" in table:  # There the age is that of concrete, in days.
-        limits = {}
+    # Two tables give ages in days. Their owners would know.
+    if "age" in limits and (table["age"] > 120).mean() > 0.05:
+        del limits["age"]
     return by_detector(skbp.CellDetector(limits=limits), table)
 
 

@@ -63,4 +63,4 @@ __all__ = [
     "simulation",
 ]
 
-_migration.serve_old_paths()
+_migration.serve_old_paths({name: globals()[name] for name in __all__})

@@ -6,7 +6,6 @@ are described in ``docs/layout.md``.
 
 import sys
 from collections.abc import Collection
-from importlib import import_module
 from types import ModuleType
 from typing import Any
 
@@ -21,36 +20,29 @@ from ._estimates.mcd import flat_axes
 FORMAT = 5
 # The parameters that older formats lack, with the values that keep their behaviour.
 _LATER_PARAMETERS = {"columns": None, "rule": "stepwise", "limits": None}
-# The modules that older pickles name, and where their classes are now.
-_MOVED = {
-    "_sklearn": [],
-    "_sklearn.detectors": ["_estimators.column_detectors"],
-    "_sklearn.groups": ["_meta.groups"],
-    "_sklearn.inliers": ["_meta.inliers"],
-    "_sklearn.transformer": ["_meta.transformer"],
-    "_sklearn.relations": [
-        "_regression.regression",
-        "_joint.mahalanobis",
-        "_cells.cell_detector",
-    ],
-    "_estimators.groups": ["_meta.groups"],
-    "_estimators.inliers": ["_meta.inliers"],
-    "_estimators.transformer": ["_meta.transformer"],
-    "_inference": [],
-    "_inference.result": ["_column.result"],
-    "_inference.relations": ["_regression.regression", "_joint.mahalanobis"],
-    "_inference.series": ["_series.series"],
-}
+# The modules that older pickles name, and that are gone. A parent comes before its own.
+_OLD_MODULES = [
+    "_warnings",
+    "_inference",
+    *(f"_inference.{name}" for name in ("estimates", "functions", "notes")),
+    *(f"_inference.{name}" for name in ("relations", "result", "series")),
+    "_sklearn",
+    *(f"_sklearn.{name}" for name in ("checks", "detectors", "groups")),
+    *(f"_sklearn.{name}" for name in ("inliers", "relations", "transformer")),
+    *(f"_estimators.{name}" for name in ("groups", "inliers", "transformer")),
+]
 
 
-def serve_old_paths() -> None:
-    """Make each old module importable, with the names of those that took its place."""
-    for old, homes in _MOVED.items():
+def serve_old_paths(public: dict[str, Any]) -> None:
+    """Make each old module importable, with all the names that a pickle may ask of it.
+
+    Those are the `public` functions and classes, and the classes of their results.
+    """
+    results = public["OutlierTestResult"].__subclasses__()
+    names = public | {each.__name__: each for each in results}
+    for old in _OLD_MODULES:
         module = sys.modules[f"skbp.{old}"] = ModuleType(f"skbp.{old}")
-        for home in homes:
-            for name, value in vars(import_module(f"skbp.{home}")).items():
-                if isinstance(value, type):
-                    setattr(module, name, value)
+        vars(module).update(names)
 
 
 def upgrade_detector(state: dict[str, Any], parameters: Collection[str]) -> None:
@@ -71,12 +63,18 @@ def upgrade_detector(state: dict[str, Any], parameters: Collection[str]) -> None
 
 
 def _from_format_4(state: dict[str, Any]) -> None:
-    """Format 4 had no limits, so the bounds that it showed were those of the test."""
+    """Format 4 had no limits, and its models did not name their rules of blame."""
     state |= {"_limits": {}, "_n_impossible": None}
     if "lower_" in state:
         state["_bounds"] = state["lower_"], state["upper_"]
     elif "models" in state["_fits"]:
-        state["_fits"] = state["_fits"] | {"counts": None}
+        models = [each and dict(each) for each in state["_fits"]["models"]]
+        for model in filter(None, models):
+            if "predictor" in model:
+                model["predictor"] = {"rule": "format 4"} | model["predictor"]
+            if "covariance" in model:
+                model.setdefault("tie_break", 1e-3)
+        state["_fits"] = state["_fits"] | {"counts": None, "models": models}
 
 
 def _from_format_3(state: dict[str, Any]) -> None:
@@ -98,7 +96,7 @@ def _with_own_test(model: dict[str, Any]) -> dict[str, Any]:
         model["counters"] = {}
         model["own_bounds"] = np.tile([[-np.inf], [np.inf]], len(model["used"]))
         limits = np.tile([[-np.inf], [np.inf]], model["used"].sum())
-        model["predictor"] = model["predictor"] | {"limits": limits}
+        model["predictor"] = model["predictor"] | {"limits": limits, "rule": "format 3"}
     return model | {"test": known | {"untested": untested}}
 
 
@@ -124,6 +122,7 @@ def _row_fit(fits: list[dict[str, Any]]) -> dict[str, Any]:
         if "covariance" in model:
             covariance = model["covariance"]
             model |= {"flat": flat_axes(covariance), "rounding": 0 * covariance}
+            model["tie_break"] = 0.0  # It blamed a cell by its residual alone.
         models.append(model if "used" in model else None)
     return {"models": models, "sizes": [fit["n"] for fit in fits], "width": 1}
 

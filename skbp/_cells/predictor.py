@@ -13,11 +13,11 @@
 """
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from .._arrays import Bools, Floats
+from .._arrays import Bools, Floats, Ints
 from .._column.description import FEW
 from .._column.tail_evidence import MAX_GROUP_SHARE
 from .._estimates.concentration import fewest_rows
@@ -70,10 +70,17 @@ class Predictor:
     curves: list[Curve]  # one for each measured column
     far_bounds: Floats  # lower and upper, by measured column; a cell beyond is far out
 
-    @classmethod
-    def from_state(cls, state: dict[str, Any]) -> "Predictor":
+    # A pickle names the rule by which its fit blames cells. If that rule must change,
+    # keep this class for old fits, and give the new one another name.
+    rule: ClassVar[str] = "format 4"
+
+    @staticmethod
+    def from_state(state: dict[str, Any]) -> "Predictor":
+        kind = {each.rule: each for each in (Predictor, Format3Predictor)}[
+            state["rule"]
+        ]
         curves = [Curve(*each) for each in state["curves"]]
-        return cls(state["centre"], state["precision"], curves, state["limits"])
+        return kind(state["centre"], state["precision"], curves, state["limits"])
 
     def state(self) -> dict[str, Any]:
         return {
@@ -81,6 +88,7 @@ class Predictor:
             "precision": self.precision,
             "curves": list(map(tuple, self.curves)),
             "limits": self.far_bounds,
+            "rule": self.rule,
         }
 
     def without_far(self, z: Floats) -> Floats:
@@ -140,21 +148,16 @@ class Predictor:
         for _ in range(_MOST_BLAMED):
             cells = trusted[rows, :p]
             residuals = np.nan_to_num(np.abs(cells - expected[rows]) / spread[rows])
-            # Of cells that contradict each other, the one odd by itself is the likelier
-            # to be wrong.
-            sizes = np.nan_to_num(np.abs(cells))
-            capped = np.minimum(
-                residuals, _EQUALLY_LARGE * residuals.max(axis=1, keepdims=True)
-            )
-            blame = np.where(residuals > FAR_RESIDUAL, np.hypot(capped, sizes), -1)
-            has_far_residual = residuals.max(axis=1) > FAR_RESIDUAL
+            has_far_residual = (residuals > FAR_RESIDUAL).any(axis=1)
             if not len(rows := rows[has_far_residual]):
                 break
-            trusted[rows, blame[has_far_residual].argmax(axis=1)] = np.nan
+            sizes = np.nan_to_num(np.abs(cells[has_far_residual]))
+            trusted[rows, self._blame(residuals[has_far_residual], sizes)] = np.nan
             expected[rows], spread[rows] = self.predict(trusted[rows])
         # Where several cells were blamed, leaving out just one other may explain them
         # all.
         rows = ((np.isnan(trusted) & ~np.isnan(near)).sum(axis=1) > 1).nonzero()[0]
+        rows = self._to_retry(rows, z)
         least = np.full(len(rows), FAR_RESIDUAL)
         for j in range(p if len(rows) else 0):
             without = near[rows]
@@ -165,6 +168,40 @@ class Predictor:
             expected[rows[better]], spread[rows[better]] = guess[better], width[better]
             trusted[rows[better]] = without[better]
         return expected, spread, trusted
+
+    def _blame(self, residuals: Floats, sizes: Floats) -> Ints:
+        """Each row's worst cell, given the absolute residuals and standardized values.
+
+        Of cells that contradict each other, the one that is odd by itself is the
+        likelier to be wrong.
+        """
+        largest = residuals.max(axis=1, keepdims=True)
+        blame = np.hypot(np.minimum(residuals, _EQUALLY_LARGE * largest), sizes)
+        return np.where(residuals > FAR_RESIDUAL, blame, -1).argmax(axis=1)
+
+    def _to_retry(self, rows: Ints, z: Floats) -> Ints:
+        """Those of the `rows` of `z` in which another cell may be blamed instead."""
+        return rows
+
+
+class Format3Predictor(Predictor):
+    """Judges as version 0.3 did, for the fits that it pickled.
+
+    A cell that is far out by itself was not left out at once, but blamed first.
+    """
+
+    rule = "format 3"
+
+    def regress(self, z: Floats) -> tuple[Floats, Floats, Floats]:
+        return super().regress(z.clip(-1e6, 1e6))
+
+    def _blame(self, residuals: Floats, sizes: Floats) -> Ints:
+        blame = np.where(residuals > FAR_RESIDUAL, np.hypot(residuals, sizes), -1)
+        has_far = sizes.max(axis=1) > FAR_RESIDUAL
+        return np.where(has_far, sizes.argmax(axis=1), blame.argmax(axis=1))
+
+    def _to_retry(self, rows: Ints, z: Floats) -> Ints:
+        return rows[~(np.abs(z[rows, : len(self.curves)]) > FAR_RESIDUAL).any(axis=1)]
 
 
 def fit_predictor(

@@ -42,6 +42,7 @@ class JointModel(ScaledModel):
     flat: Floats
     rounding: Floats
     fitted_rows: int
+    tie_break: float = _TIE_BREAK
 
     statistic_name = "distance"
     verdict_class = Verdict
@@ -71,7 +72,7 @@ class JointModel(ScaledModel):
         predicted, variances = mcd.predict_cells(offsets, precision)
         # In an exact relation all cells are equally wrong. Then the furthest is blamed.
         blame = np.log1p((offsets - predicted) ** 2 / variances)
-        blame += _TIE_BREAK * np.log1p(np.abs(offsets))
+        blame += self.tie_break * np.log1p(np.abs(offsets))
         worst = np.nan_to_num(blame, nan=-1).argmax(axis=1)[:, None]
         expected = take(predicted, worst)
         if (huge := np.abs(take(offsets, worst)[:, 0]) > FILL**0.5).any():

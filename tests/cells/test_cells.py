@@ -249,3 +249,9 @@ def test_empty_rows_change_nothing(birds):
     X = pd.DataFrame(birds)
     padded = CellDetector().fit(X.reindex(range(2**16)))
     assert padded.pvalues_.tolist() == CellDetector().fit(X).pvalues_.tolist()
+
+
+def test_a_table_of_constants_flags_any_change():
+    with pytest.warns(skbp.OutlierWarning, match="constant"):
+        detector = CellDetector().fit(np.full((20, 2), 7.0))
+    assert cells(detector, [[7, 7], [7, 8]]) == [[1, 1]]

@@ -150,3 +150,18 @@ def test_every_released_call_still_binds(release):
         assert all(
             "=" in each or "*" in each for each in set(now[name]) - set(before)
         ), name
+
+
+@pytest.mark.parametrize("release", RELEASES)
+def test_a_pickled_function_or_class_loads(release):
+    """A stored `functools.partial` holds such a path."""
+    for name, module in RELEASES[release]["paths"].items():
+        found = pickle.loads(f"c{module}\n{name}\n.".encode())
+        assert found is getattr(skbp, name, None) or found is getattr(
+            skbp.simulation, name
+        )
+
+
+def test_each_joint_fit_keeps_its_own_rule_of_blame():
+    fits = [load(f"format_{i}, estimator: joint")._fitted() for i in (2, 3, 4)]
+    assert [fit.models[0].tie_break for fit in fits] == [0, 1e-3, 1e-3]
