@@ -35,7 +35,10 @@ def take(x: np.ndarray, positions: Ints) -> np.ndarray:
 def as_float32(x: Floats) -> Floats:
     """What storing `x` as float32 makes of it. Whole numbers are taken to be exact."""
     with np.errstate(over="ignore", under="ignore"):
-        return np.where(x == np.round(x), x, np.asarray(x, np.float32))
+        single = np.asarray(x, np.float32)
+    # Under this size, float32 keeps too few digits to stand for the same value.
+    is_tiny = np.abs(x) < np.finfo(np.float32).tiny
+    return np.where((x == np.round(x)) | is_tiny, x, single)
 
 
 def sort_each(samples: Floats) -> tuple[Floats, Ints]:

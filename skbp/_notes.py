@@ -42,7 +42,8 @@ class Kind(Enum):
     """The kinds of warning, each with its wording.
 
     ``{subject}`` stands for the columns or groups that it is about, ``{detail}`` for a
-    note's own facts, and ``{any}`` for the way to test without a family.
+    note's own facts, ``{details}`` for those of each, and ``{any}`` for the way to test
+    without a family.
     """
 
     # Columns that are not tested.
@@ -50,14 +51,19 @@ class Kind(Enum):
         "too few usable values, so not tested. Nothing there is ever flagged, except "
         "by `limits`."
     )
-    CONSTANT = "constant, so not tested. Any other value would be an outlier."
+    CONSTANT = (
+        "constant, so not tested. Any other value would be an outlier, but for the "
+        "next step of a given `resolution`."
+    )
     TWO_VALUES = (
         "only two distinct values, so not tested. The step in which they were recorded "
-        "decides whether one is an outlier: pass it as `resolution`."
+        "decides whether one is an outlier: pass it as `resolution`. The values are "
+        "{details}."
     )
     TWO_POPULATIONS = (
         "two populations of equal size, so not tested: neither is the majority. Test "
-        "each by itself, or replace the one that is an error code with NaN."
+        "each by itself, or replace the one that is an error code with NaN. They "
+        "lie {details}."
     )
 
     # Diagnostics of a column's verdict.
@@ -213,6 +219,11 @@ class Kind(Enum):
         "count as a change of level. If they are wrong, replace them with NaN, or "
         "raise `max_run`."
     )
+    CALENDAR_PULSE = (
+        "values are flagged on {detail}, which no period in steps can follow. If that "
+        "is by rule, as a monthly bill is, replace those values with NaN, and test "
+        "them as a series of their own."
+    )
     Y_IS_NO_TARGET = (
         "y is ignored: the target is {detail}, a column of X. To test y, use "
         "skbp.regression_test(X, y), or add it to X and name it as `target`."
@@ -269,12 +280,13 @@ def warn_of(
         by_kind[note.kind].append(note)
     for kind, alike in by_kind.items():
         text = kind.value
-        subject = _subject(alike, labels, keys, noun, "{detail}" not in text)
+        subject = _subject(alike, labels, keys, noun, "{detail" not in text)
         if subject and "{subject}" not in text:
             text = "{subject}: " + text
         message = text.format(
             subject=subject,
             detail=alike[0].detail,
+            details="; ".join(note.detail for note in alike[:MOST_NAMED]),
             any="family='any'" if takes_any else "the BP test with family='any'",
             per_group=", by a further key" if keys else " with skbp.PerGroup",
         )

@@ -13,9 +13,9 @@ import numpy as np
 from sklearn.utils import gen_batches
 
 from .._arrays import Bools, Floats, has_three_values, sort_each
-from .._column.description import FEW
 from .._column.run import Block, split_into_blocks
 from .._column.settings import Column
+from .._column.values import FEW
 from .._distributions.families import ANY
 from .._notes import Kind
 from .._reading.roles import MOST_COLUMNS

@@ -18,8 +18,8 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from .._arrays import Bools, Floats, Ints
-from .._column.description import FEW
 from .._column.tail_evidence import MAX_GROUP_SHARE
+from .._column.values import FEW
 from .._estimates.concentration import fewest_rows
 from .._estimates.mcd import clean_rows, fill_gaps, predict_cells
 from .._procedures.base import TIE

@@ -3,6 +3,7 @@
 1. A *run* is a set of equal values, up to floating-point error.
 2. The *bulk* is the majority around the median, up to the first wide gap. The values
    beyond that gap are *far*. They are candidate outliers, however often they repeat.
+   Beyond a gap that is thirty times the bulk's radius they are *gross*.
 3. The *step* is the resolution to which the values were rounded. It is read from the
    gaps in the bulk.
 4. A value is *common* if it holds many rows, and far more than rounding explains. The
@@ -21,7 +22,16 @@ import numpy as np
 
 from .._arrays import Bools, Floats, Ints, Resolution, take
 from .._estimates.qn import qn_rank
-from .values import Runs, Scaled, rescale, tied_pairs
+from .values import (
+    FEW,
+    GROSS_FACTOR,
+    MANY,
+    Runs,
+    Scaled,
+    gross_gaps,
+    rescale,
+    tied_pairs,
+)
 
 # Values closer than this many spreads are equal. That covers the rounding of float32.
 _SAME_VALUE = 1e-5
@@ -31,12 +41,6 @@ _FINEST_STEP = 1e-9
 _HARMLESS_TIES = 1e-4
 # A far value is this many times as far from the median as all the nearer ones.
 _FAR_FACTOR = 3
-# A few distinct values understate the width of the bulk, so the factor starts here.
-_FAR_FACTOR_OF_TWO_VALUES = 30
-# Fewer rows or distinct values than this are too few to count as a population.
-FEW = 5
-# From this share of the rows, they do count as one.
-MANY = 0.1
 # A common value holds at least so many rows, or the majority of the bulk.
 _COMMON_ROWS = 10
 # One count is "far more" than another if it is this many times as large.
@@ -51,6 +55,14 @@ _SAME_GAP = 0.015
 _DEPARTURE_ALPHA = 0.05
 
 
+class Bulk(NamedTuple):
+    """The counts are of rows at the lower and the upper end: (2, columns)."""
+
+    runs: Bools  # marks the runs in the bulk
+    beyond_gap: Ints  # beyond the first very wide gap
+    gross: Ints  # beyond the first gap that is gross
+
+
 class Ties(NamedTuple):
     """The runs of those columns of a block whose ties matter."""
 
@@ -58,6 +70,8 @@ class Ties(NamedTuple):
     runs: Runs
     in_bulk: Bools  # for each run
     is_common: Bools  # for each run
+    beyond_gap: Ints  # see `Bulk`
+    gross: Ints
     regularity: Floats  # the share of neighbouring pairs that lie one step apart
 
     def select(self, kept: Bools) -> "Ties":
@@ -68,6 +82,8 @@ class Ties(NamedTuple):
             runs=self.runs.select(kept),
             in_bulk=self.in_bulk[kept],
             is_common=self.is_common[kept],
+            beyond_gap=self.beyond_gap[:, kept],
+            gross=self.gross[:, kept],
             regularity=self.regularity[kept],
         )
 
@@ -124,10 +140,17 @@ class Description:
             flat[self.ties.columns] = most > OUTNUMBERS * (self.x.shape[1] - most)
         return flat
 
+    def count_gross(self) -> Ints:
+        """Count the gross values at each end of the columns whose ties matter."""
+        counts = np.zeros((2, len(self.x)), dtype=np.intp)
+        if self.ties is not None:
+            counts[:, self.ties.columns] = self.ties.gross
+        return counts
+
     def count_far(self, columns: Ints) -> Ints:
         """Count the values of these columns that lie under the bulk, and over it."""
         runs = Runs.of(self.scaled.values[columns])
-        in_bulk, n = find_bulk(runs), self.x.shape[1]
+        in_bulk, n = find_bulk(runs).runs, self.x.shape[1]
         under = np.where(in_bulk, runs.starts, n).min(axis=1)
         return np.array([under, n - under - (runs.counts * in_bulk).sum(axis=1)])
 
@@ -163,7 +186,7 @@ def describe(
     columns, runs = _find_ties(scaled, resolution)
     if runs is None:
         return found
-    in_bulk = find_bulk(runs)
+    in_bulk, beyond_gap, gross = find_bulk(runs)
     if given:
         with np.errstate(over="ignore"):
             step = given / scaled.unit[columns]
@@ -180,7 +203,7 @@ def describe(
                 step[i] = scaled.spread[columns[i]] = nearest / 1000
     is_common = _find_common(runs, in_bulk, step, is_step_given=bool(given))
     found.step[columns] = step
-    found.ties = Ties(columns, runs, in_bulk, is_common, regularity)
+    found.ties = Ties(columns, runs, in_bulk, is_common, beyond_gap, gross, regularity)
     return found
 
 
@@ -246,10 +269,9 @@ def _find_common(
     The rest of the bulk must outnumber those neighbours too. Otherwise the value is
     merely the mode of a coarsely rounded distribution.
     """
-    counts, n = runs.counts, runs.counts[0].sum()
-    bulk = counts * in_bulk
-    majority = bulk.sum(axis=1, keepdims=True) // 2 + 1
-    is_common = counts >= np.maximum(MANY * n, np.minimum(_COMMON_ROWS, majority))
+    counts, bulk = runs.counts, runs.counts * in_bulk
+    n = bulk.sum(axis=1, keepdims=True)
+    is_common = counts >= np.maximum(MANY * n, np.minimum(_COMMON_ROWS, n // 2 + 1))
     columns, run = is_common.nonzero()
     if not len(columns):
         return is_common
@@ -260,7 +282,9 @@ def _find_common(
     holds = OUTNUMBERS * neighbours < np.minimum(counts[columns, run], rest)
     # With a known step, a few other values are outliers rather than a population.
     if is_step_given:
-        is_population = (rest >= max(FEW, MANY * n)) & ((others > 0).sum(axis=1) > 1)
+        is_population = (rest >= np.maximum(FEW, MANY * n[columns, 0])) & (
+            (others > 0).sum(axis=1) > 1
+        )
         holds &= is_population | ~in_bulk[columns, run]
     is_common[columns, run] = holds
     return is_common
@@ -274,38 +298,55 @@ def count_neighbours(
     return (others * (distances < ADJACENT_STEPS * step[:, None])).sum(axis=1)
 
 
-def find_bulk(runs: Runs) -> Bools:
+def find_bulk(runs: Runs) -> Bulk:
     """Mark the runs inside the first wide gap beyond the nearer half of the rows."""
     values, counts, starts = runs
     is_used = counts > 0
     n, n_distinct = counts[0].sum(), is_used.sum(axis=1, keepdims=True)
+    none = np.zeros((2, len(counts)), dtype=np.intp)
+    if counts.shape[1] == 1:
+        return Bulk(is_used, none, none)
     middle = (is_used & (starts <= n // 2)).sum(axis=1, keepdims=True) - 1
-    distances = np.where(is_used, np.abs(values - take(values, middle)), np.inf)
+    offsets = values - take(values, middle)
+    distances = np.where(is_used, np.abs(offsets), np.inf)
     order = distances.argsort(axis=1, kind="stable")
-    outward = take(distances, order)
+    outward, rows = take(distances, order), take(counts, order)
 
     radius = outward[:, :-1].copy()
     # The median alone has no width to compare a gap with. So the first gap is compared
     # with the range of all the other values.
-    others = take(
-        values, np.hstack([middle == 0, n_distinct - 1 - (middle == n_distinct - 1)])
-    )
+    last = n_distinct - 1
+    others = take(values, np.hstack([middle == 0, last - (middle == last)]))
     radius[:, :1] = others[:, 1:] - others[:, :1]
     inside = np.arange(1, values.shape[1])
-    factor = np.maximum(
-        _FAR_FACTOR, _FAR_FACTOR_OF_TWO_VALUES / np.maximum(inside - 1, 1)
-    )
+    factor = np.maximum(_FAR_FACTOR, GROSS_FACTOR / np.maximum(inside - 1, 1))
     is_break = outward[:, 1:] > factor * radius
-    is_break &= take(counts, order).cumsum(axis=1)[:, :-1] > n / 2
+    is_break &= rows.cumsum(axis=1)[:, :-1] > n / 2
+    if not (is_break & (rows[:, 1:] > 0)).any():
+        return Bulk(is_used, none, none)
     # There must be few distinct far values, or no more than the bulk has.
     is_break &= n_distinct - inside <= np.maximum(FEW, inside)
-    nearest_far = np.where(is_break, outward[:, 1:], np.inf).min(axis=1, initial=np.inf)
-    in_bulk = distances < nearest_far[:, None]
-    broken = (nearest_far < np.inf).nonzero()[0]
-    if len(broken):
+
+    def beyond(is_gap: Bools) -> Bools:
+        nearest = np.where(is_gap, outward[:, 1:], np.inf).min(axis=1, keepdims=True)
+        return distances >= nearest
+
+    is_wide, is_gross = map(beyond, gross_gaps(outward, rows))
+    in_bulk = ~beyond(is_break)
+    if len(broken := np.flatnonzero((is_used & ~in_bulk).any(axis=1))):
         is_grid = _is_coarse_grid(counts[broken], distances[broken], in_bulk[broken])
         in_bulk[broken[is_grid]] = is_used[broken[is_grid]]
-    return in_bulk
+    by_end = counts * np.array([offsets < 0, offsets > 0])
+    return Bulk(
+        in_bulk & ~is_gross,
+        (by_end * is_wide).sum(axis=2),
+        (by_end * is_gross).sum(axis=2),
+    )
+
+
+def count_gross(x: Floats) -> Ints:
+    """Count the gross values at each end of one sorted column."""
+    return find_bulk(Runs.of(rescale(x[None]).values)).gross[:, 0]
 
 
 def _is_coarse_grid(counts: Ints, distances: Floats, in_bulk: Bools) -> Bools:
@@ -318,8 +359,9 @@ def _is_coarse_grid(counts: Ints, distances: Floats, in_bulk: Bools) -> Bools:
     steps = distances / take(distances, far.argmax(axis=1)[:, None])
     on_grid = np.minimum(np.abs(steps - 1), np.abs(steps - 2)) < _SAME_GAP
     is_regular = (on_grid.sum(axis=1) > 1) & (far.max(axis=1) > 1)
-    is_many = far.max(axis=1) * OUTNUMBERS > counts.sum(axis=1)
     rest = near.sum(axis=1) - near.max(axis=1)
+    # Several values that all lie close to the mode are its spread, and the many a code.
+    is_many = (far.max(axis=1) * OUTNUMBERS > counts.sum(axis=1)) & (rest < FEW)
     rest_is_rare = (rest > 0) & (rest < near.max(axis=1) / 4)
     # Among many off-grid values some are tied by chance, which makes none frequent.
     is_frequent = near > np.maximum(1, near.max(axis=1, keepdims=True) / 1000)

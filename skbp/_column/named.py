@@ -56,11 +56,13 @@ def fit_named(
     broken = break_ties(described, family)
     procedure = settings.method(family.baseline, n)
     sample = procedure.sample(broken.values, broken.tested)
-    tests = _test_each_side(procedure, sample, settings)
 
     # Values that are not positive count towards the limit of half of the column.
     flagged_before = 0 if settings.alternative == "greater" else not_positive
     half = (n + not_positive) // 2 - flagged_before
+    tests = _test_each_side(procedure, sample, settings)
+    if described.ties is not None:
+        tests = [_without_long_runs(test, sample, half, settings) for test in tests]
     flags = _join_sides(tests, settings.alpha)
     flags, notes = _limit_flags(flags, described.x, sample, procedure, half, settings)
 
@@ -105,6 +107,30 @@ def _test_each_side(
         chosen = procedure.classify(sample, side, threshold - TIE * abs(threshold))
         tests.append(_SideTest(side, threshold, pvalue, chosen))
     return tests
+
+
+def _without_long_runs(
+    test: _SideTest, sample: Sample, half: int, settings: Settings
+) -> _SideTest:
+    """Give the p-value 1 where the most extreme value is too common to be flagged.
+
+    Equal values get one label, and at most `half` are flagged. That holds at every
+    alpha, so it must show in the p-value, significant or not.
+    """
+    x, centre = sample.tested, sample.location[:, None]
+    # Two equally far runs that pass `half` together include one that passes its half.
+    depth = max(half, 0) // 2
+    if not ((x[:, 0] == x[:, depth]) | (x[:, -1] == x[:, -1 - depth])).any():
+        return test
+    outward = (
+        (centre - x) * settings.tested_ends[0],
+        (x - centre) * settings.tested_ends[1],
+    )
+    distances = np.maximum(*outward)
+    ends = {"lower": [0], "upper": [-1], "both": [0, -1]}[test.side]
+    extreme = distances[:, ends].max(axis=1, keepdims=True)
+    count = (np.abs(distances - extreme) <= TIE * extreme).sum(axis=1)
+    return test._replace(pvalue=np.where((count > half) & (half > 0), 1.0, test.pvalue))
 
 
 def _join_sides(tests: list[_SideTest], alpha: float) -> _Flags:

@@ -1,13 +1,14 @@
-"""Name repeated values, which may be codes or caps. Only their owner can tell."""
+"""Name values that only their owner can judge: repeated ones, and far groups."""
 
 from math import isclose
+from typing import Any
 
 import numpy as np
 
 from .._arrays import Floats
 from .._notes import MOST_NAMED, Kind, Note, list_some
-from .description import FEW, MANY, OUTNUMBERS
-from .values import CANCELLATION
+from .description import OUTNUMBERS
+from .values import CANCELLATION, FEW, MANY
 
 _MANY_COPIES = 10
 # With fewer distinct values a column is a count or a rating, whose ends do repeat.
@@ -23,6 +24,18 @@ def note_copies(flagged: Floats, n: int, column: int) -> list[Note]:
     order = np.argsort(-counts, kind="stable")
     names = [f"{values[i]:g} in {counts[i]} rows" for i in order]
     return [Note(Kind.COPIES_FLAGGED, column, list_some(names, MOST_NAMED))]
+
+
+def note_group(x: Floats, flagged: Any, sizes: Any, column: int) -> Note:
+    """Name the larger of two groups that are not flagged, though they stand apart.
+
+    At each end of the sorted `x`, the `flagged` values come first, and then the group.
+    """
+    rest = x[flagged[0] : len(x) - flagged[1]]
+    group = rest[: sizes[0]] if sizes[0] > sizes[1] else rest[len(rest) - sizes[1] :]
+    values = f"{group[0]:.4g}" + f" to {group[-1]:.4g}" * bool(group[0] < group[-1])
+    detail = f"{len(group) / len(x):.0%} of the values: {values}"
+    return Note(Kind.STANDS_APART, column, detail)
 
 
 def find_repeated_ends(table: Floats) -> dict[int, str]:

@@ -20,6 +20,7 @@ from .._arrays import (
     Floats,
     Ints,
     Resolution,
+    as_float32,
     has_three_values,
     sort_each,
     sorted_median,
@@ -29,12 +30,12 @@ from .._notes import REASONS, Kind, Note
 from .._procedures.base import Procedure
 from .auto import fit_auto
 from .column_fit import ColumnFit
-from .description import FEW, Description, describe
+from .description import ADJACENT_STEPS, Description, describe
 from .named import fit_named, with_not_positive
-from .repeats import note_copies
+from .repeats import note_copies, note_group
 from .settings import Column, Settings
 from .tails import Tails
-from .values import CANCELLATION, merge_float_errors
+from .values import CANCELLATION, FEW, merge_float_errors
 from .verdict import Steps
 
 # Two halves are two populations if this many of their own widths lie between them,
@@ -216,7 +217,23 @@ def _test(block: Block, settings: Settings) -> ColumnFit:
     for j in (fit.n_outliers >= FEW).nonzero()[0].tolist():
         x = block.x[j, block.x[j] > 0] if fit.is_log[j] else block.x[j]
         notes += note_copies(x[(x < fit.lower[j]) | (x > fit.upper[j])], len(x), j)
-    return fit.noting(notes)
+    return fit.noting(notes + _note_wide_gaps(block, fit, settings))
+
+
+def _note_wide_gaps(block: Block, fit: ColumnFit, settings: Settings) -> list[Note]:
+    """Name a group beyond a very wide gap that the test took for part of the column."""
+    if (ties := block.described.ties) is None or not ties.beyond_gap.any():
+        return []
+    # Where the scale is inflated, or flags are limited, another note has said so.
+    said = (Kind.STANDS_APART, Kind.MASKED, Kind.MAX_OUTLIERS)
+    noted, notes = {note.column for note in fit.notes if note.kind in said}, []
+    for j, sizes in zip(ties.columns.tolist(), ties.beyond_gap.T, strict=True):
+        if sizes.any() and j not in noted:
+            x = block.recorded[j]
+            flagged = np.array([(x < fit.lower[j]).sum(), (x > fit.upper[j]).sum()])
+            sizes = (sizes - flagged).clip(0) * settings.tested_ends[:, 0]
+            notes += [note_group(x, flagged, sizes, j)] if sizes.max() >= FEW else []
+    return notes
 
 
 def _sort_out(block: Block, fewest: int) -> Iterator[Block]:
@@ -251,7 +268,7 @@ def _leave_untested(block: Block, reason: Kind, settings: Settings) -> ColumnFit
     x, family = block.recorded, block.family or FAMILIES["normal"]
     fit = replace(
         ColumnFit.of(len(x), family, n=x.shape[1]),
-        notes=[Note(reason, j) for j in range(len(x))],
+        notes=[Note(reason, j, _name_values(x[j], reason)) for j in range(len(x))],
         untested=dict.fromkeys(range(len(x)), REASONS[reason]),
     )
     if reason is Kind.TOO_FEW:
@@ -259,12 +276,10 @@ def _leave_untested(block: Block, reason: Kind, settings: Settings) -> ColumnFit
     y = family.transform(block.x)
     with np.errstate(over="ignore"):
         half_range = y[:, -1] / 2 - y[:, 0] / 2
-        # If a constant shows floating-point error, new values may show a little more.
-        slack = np.where(x[:, 0] < x[:, -1], CANCELLATION * np.abs(x[:, 0]), 0)
         lower = np.minimum(family.inverse(y[:, 0] - half_range), x[:, 0])
         upper = np.maximum(family.inverse(y[:, -1] + half_range), x[:, -1])
-        lower = np.where(half_range > 0, lower, x[:, 0] - slack)
-        upper = np.where(half_range > 0, upper, x[:, -1] + slack)
+    if reason is Kind.CONSTANT:
+        lower, upper = _around_constant(x[:, 0], x[:, -1], block.resolution)
     median, zeros = sorted_median(y), np.zeros(len(x))
     fit = replace(
         fit, pvalue=zeros + 1, resolution=zeros, location=median, scale=half_range
@@ -276,3 +291,34 @@ def _leave_untested(block: Block, reason: Kind, settings: Settings) -> ColumnFit
     if settings.alternative != "less":
         fit = replace(fit, upper=upper, alone_upper=upper)
     return fit
+
+
+def _around_constant(low: Floats, high: Floats, resolution: Resolution) -> Floats:
+    """The bounds of a constant, which take in the same value as recorded otherwise."""
+    # If the constant shows floating-point error, new values may show a little more.
+    slack = np.where(low < high, CANCELLATION * np.abs(low), 0)
+    if isinstance(resolution, float):
+        # The true values lie anywhere within the step, so the next may round either
+        # way.
+        slack = slack + ADJACENT_STEPS * resolution
+    single = as_float32(low)
+    # A float32 stands for the shortest decimal that rounds to it.
+    decimal = [
+        float(str(np.float32(each))) if is_single else each
+        for each, is_single in zip(
+            low, (single == low) & (low != low.round()), strict=True
+        )
+    ]
+    with np.errstate(over="ignore"):
+        same = np.array([low - slack, high + slack, single, decimal])
+    return np.array([same.min(axis=0), same.max(axis=0)])
+
+
+def _name_values(x: Floats, reason: Kind) -> str:
+    """Name two values or populations, since one of them may be an error code."""
+    if reason is Kind.TWO_VALUES:
+        count = np.count_nonzero(x > x[0] / 2 + x[-1] / 2)
+        return f"{x[0]:g} in {len(x) - count} rows and {x[-1]:g} in {count}"
+    if reason is Kind.TWO_POPULATIONS:
+        return f"up to {x[len(x) // 2 - 1]:.4g}, and from {x[len(x) // 2]:.4g}"
+    return ""

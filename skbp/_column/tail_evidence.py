@@ -140,10 +140,12 @@ def find_cuts(
     regularity: Floats,
     are_residuals: bool = False,
     taken: Ints | int = 0,
+    gross: Ints | int = 0,
 ) -> Cuts:
     """Cut sorted columns, from which so many flagged rows were `taken` already.
 
-    Standardized residuals have a known spread of 1, and their ties are not capped.
+    So many rows at each end are `gross`. Standardized residuals have a known spread of
+    1, and their ties are not capped.
     """
     n, distinct = x.shape[1], _DistinctValues(x, step, caps_counts=not are_residuals)
     step = step[:, None]
@@ -195,8 +197,10 @@ def find_cuts(
     most = np.where(
         n_distinct <= MAX_CODES, np.minimum(1 + group_cap, _MAX_COUNT), _MAX_COUNT
     )
-    # The excess rows of the mode, such as many zeros, do not make the rest a majority.
+    # The excess rows of the mode, such as many zeros, do not make the rest a majority,
+    # unless the values beyond the cut are gross.
     mode = distinct.mode_excess * (_SIGNS * (distinct.mode - innermost) > 0)
+    mode *= rows > gross
     return Cuts(
         rows=rows,
         n_distinct=n_distinct,

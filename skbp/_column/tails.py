@@ -14,11 +14,11 @@ from .._arrays import Bools, Floats, Ints, alike_ends, sorted_median, take
 from .._calibration.pvalues import SMALLEST_PVALUE
 from .._distributions.families import ANY
 from .._distributions.tabulated import NORMAL_IQR
-from .._notes import Kind, Note
 from .._procedures.base import SMALLEST_SCALE, Procedure
 from . import tail_evidence
 from .column_fit import ColumnFit
 from .description import Description
+from .repeats import note_group
 from .settings import Settings
 from .tail_constants import FOR_VALUES, TailConstants
 from .tail_evidence import MAX_CODES, Cuts
@@ -53,7 +53,17 @@ class Tails:
         self.described, (n_columns, self.n) = described, described.x.shape
         self._are_residuals = for_residuals is not None
         self._constants = for_residuals or FOR_VALUES
+        self._gross = described.count_gross()
         self._first, self._cuts = self._measure(np.arange(n_columns), 0, self.n, 0)
+        # In a sparse column, the gross values at one end could outweigh all that is not
+        # the mode. So each end is tested without those at the other.
+        for j in np.flatnonzero(self._gross.all(axis=0)).tolist():
+            low, high = self._gross[:, j]
+            for end, ranks in enumerate([(0, self.n - high), (low, self.n)]):
+                own, _ = self._measure(np.array([j]), *ranks, 0)
+                whole: np.ndarray
+                for whole, part in zip(self._first, own, strict=True):
+                    whole[end, j] = part[end, 0]
 
     @cached_property
     def estimates(self) -> tuple[Floats, Floats]:
@@ -105,10 +115,10 @@ class Tails:
             alone_lower=lower,
             alone_upper=upper,
         )
-        groups = (last.group * (is_tested & (last.apart > threshold))).max(axis=0)
+        groups = last.group * (is_tested & (last.apart > threshold))
         notes = [
-            Note(Kind.STANDS_APART, j, f"{groups[j] / self.n:.0%} of the values")
-            for j in groups.nonzero()[0].tolist()
+            note_group(described.x[j], (low[j], high[j]), groups[:, j], j)
+            for j in groups.any(axis=0).nonzero()[0].tolist()
         ]
         steps = partial(
             _show_steps, first, is_tested[:, 0], threshold, settings.alternative
@@ -164,6 +174,7 @@ class Tails:
             described.regularity()[columns],
             are_residuals=self._are_residuals,
             taken=taken,
+            gross=(self._gross[:, columns] - [[start], [self.n - stop]])[..., None],
         )
         cut, anchor, limit = tail_evidence.pair_up(cuts)
         found = np.minimum(

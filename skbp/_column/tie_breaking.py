@@ -12,8 +12,8 @@ import numpy as np
 
 from .._arrays import Floats, Ints, take
 from .._distributions.families import Family
-from .description import FEW, MANY, Description, Ties, count_neighbours, find_steps
-from .values import LARGEST, rescale
+from .description import Description, Ties, count_neighbours, find_steps
+from .values import FEW, LARGEST, MANY, rescale
 
 # A step under this share of the spread is too fine to need a margin.
 _FINE_STEP = 1 / 50
@@ -105,13 +105,13 @@ def break_ties(described: Description, family: Family) -> TiesBroken:
 
 
 def rounding_intervals(ties: Ties, step: Floats, spread: Floats) -> RoundingIntervals:
-    runs, n = ties.runs, ties.runs.counts[0].sum()
+    runs, n = ties.runs, (ties.runs.counts * ties.in_bulk).sum(axis=1)
     # Copies of a far value must not shrink Qn, so they are spread as wide as the bulk.
     widths = np.where(ties.in_bulk, step[:, None], np.maximum(step, spread)[:, None])
     margin = np.where(step > _FINE_STEP * spread, step / 2, 0.0)
     for j, run in np.argwhere(ties.is_common & ties.in_bulk):
         widths[j, run] = _common_width(ties, j, run, step[j])
-        margin[j] = max(margin[j], widths[j, run] / 2 * runs.counts[j, run] / n)
+        margin[j] = max(margin[j], widths[j, run] / 2 * runs.counts[j, run] / n[j])
     return RoundingIntervals(runs.values, widths, runs.counts, margin)
 
 

@@ -23,6 +23,14 @@ _ROUNDING = 1e-12
 CANCELLATION = 1e-9
 # Two such differences are equal if they are this many of their lowest bits apart.
 _LAST_BITS = 4
+# Fewer rows or distinct values than this are too few to count as a population.
+FEW = 5
+# From this share of the rows, a group of values does count as one.
+MANY = 0.1
+# A gross gap is this many times as wide as the distance of all nearer values from the
+# median. Even two distinct values, which understate a spread the most, are trusted
+# then.
+GROSS_FACTOR = 30
 _QUARTERS = np.array([1, 2, 3])
 
 
@@ -57,16 +65,38 @@ def rough_spread(x: Floats) -> Floats:
     """A positive measure of each sorted column's spread, which outliers cannot inflate.
 
     It is about the length of the shortest half. Where that is zero, it is the lower
-    quartile of the distances from the median to the other distinct values.
+    quartile of the distances from the median to the other distinct values, up to any
+    gross gap.
     """
     n = x.shape[1]
     half, stride = n // 2, max(1, n // (2 * _WINDOWS))
     with np.errstate(over="ignore"):
         spread = (x[:, half::stride] - x[:, : n - half : stride]).min(axis=1)
         for j in (spread == 0).nonzero()[0]:
-            distances = np.unique(np.abs(x[j] - x[j, half]))[1:]
+            distances, counts = np.unique(np.abs(x[j] - x[j, half]), return_counts=True)
+            is_gross = gross_gaps(distances, counts)[1]
+            distances = distances[1 : 1 + is_gross.argmax() if is_gross.any() else None]
             spread[j] = distances[(len(distances) - 1) // 4] if len(distances) else 1
     return np.minimum(spread, 1e308)
+
+
+def gross_gaps(distances: Floats, counts: Ints) -> tuple[Bools, Bools]:
+    """Mark the very wide gaps after the majority of the rows, and those that are gross.
+
+    The last axis has the distinct values by their distance from the median. The values
+    beyond a gross gap are errors, however many distinct ones they are. That takes a
+    majority whose spread can be trusted. Either it has several distinct values. Or it
+    has several rows off the median, and the rows or distinct values beyond are few.
+    """
+    total, under = counts.sum(axis=-1, keepdims=True), counts.cumsum(axis=-1)[..., :-1]
+    off_median = under - counts[..., :1]
+    is_wide = distances[..., 1:] / GROSS_FACTOR > distances[..., :-1]
+    is_wide &= (2 * under > total) & (counts[..., 1:] > 0) & (off_median > 1)
+    inside = np.arange(1, counts.shape[-1])
+    beyond = np.count_nonzero(counts, axis=-1, keepdims=True) - inside
+    is_outnumbered = (total - under <= MANY * total) | (beyond < FEW)
+    is_trusted = (inside >= FEW) | ((off_median >= FEW) & is_outnumbered)
+    return is_wide, is_wide & is_trusted
 
 
 class Runs(NamedTuple):

@@ -24,6 +24,7 @@ _PIXELS = 150
 _CROWDED = 2000  # from here, kept points are small
 _QUANTILES = 1000  # read from the distribution; more are interpolated
 _LONGEST_NAME = 40
+_LINE_HEIGHT = 13  # of a label, in points
 _KEPT, _ALONE, _GROUPED = "#4477aa", "#cc3311", "#ee7733"
 _STYLES: dict[str, dict[str, Any]] = {
     "kept": {"color": _KEPT},
@@ -134,7 +135,7 @@ def draw_index(panel: Panel, ax: Any, view: View) -> None:
         style = {"color": _ink(ax), "linewidth": 0.8, "zorder": 4, "scaley": False}
         ax.plot(places[rows], panel.expected[rows], label="expected", **style)
     if kind == "M":
-        _shorten_dates(ax)
+        _shorten_dates(ax, places.tz)
     else:
         ax.locator_params(axis="x", nbins=5, integer=kind is None)
     if kind is None and index is not None:
@@ -308,15 +309,26 @@ def _label_off_scale(
         text = f"{panel.values[furthest]:.4g}"
         if len(rows) > 1:
             text = f"{len(rows):,} values, to {text}"
+        # Labels that could meet are stacked: both of a histogram, or those that an
+        # earlier plot left at the same edge.
+        row = f"off the scale {outward if axis == 'y' else ''}"
+        earlier = _LINE_HEIGHT * sum(each.get_gid() == row for each in ax.texts)
         if axis == "y":
             is_right = order[furthest] > np.nanmin(order) / 2 + np.nanmax(order) / 2
-            xy, offset = (places[furthest], edge), (0, -12 * outward)
+            xy = places[furthest], 0.5 + outward * (0.5 - _EDGE)
+            offset = 0, -outward * (_LINE_HEIGHT + earlier)
         else:
-            is_right, xy, offset = outward > 0, (edge, places[furthest]), (0, 13)
+            is_right, xy, offset = (
+                outward > 0,
+                (edge, 0.05),
+                (0, _LINE_HEIGHT + earlier),
+            )
         ax.annotate(
             text,
             xy,
             offset,
+            xycoords=("data", "axes fraction"),
+            gid=row,
             textcoords="offset points",
             ha="right" if is_right else "left",
             va="center",
@@ -367,13 +379,13 @@ def _title(panel: Panel) -> str:
     return f"{name}\n{verdict}"
 
 
-def _shorten_dates(ax: Any) -> None:
+def _shorten_dates(ax: Any, zone: Any) -> None:
     from matplotlib import dates
 
     if isinstance(ax.xaxis.get_major_formatter(), dates.AutoDateFormatter):
-        locator = dates.AutoDateLocator(minticks=3, maxticks=7)
+        locator = dates.AutoDateLocator(zone, minticks=3, maxticks=7)
         ax.xaxis.set_major_locator(locator)
-        ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
+        ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, zone))
 
 
 def _name_rows(ax: Any, index: Any) -> None:

@@ -1,7 +1,7 @@
 """What a procedure receives, what it returns, and what it must define."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -123,7 +123,28 @@ class Procedure(ABC):
     def sample(self, values: Floats, tested: Floats | None = None) -> Sample:
         tested = values if tested is None else tested
         location, scale = self.estimate(values)
-        return Sample(values, tested, location, np.maximum(scale, SMALLEST_SCALE))
+        sample = Sample(values, tested, location, np.maximum(scale, SMALLEST_SCALE))
+        if self.is_robust or tested is values:
+            return sample
+        return self._with_margin_in_estimates(sample)
+
+    def _with_margin_in_estimates(self, sample: Sample) -> Sample:
+        """Take z-scores as if the furthest value lay where it is tested.
+
+        A far value inflates a scale that is not robust, so its z-score has a ceiling.
+        In a small sample the critical value lies just under that. If the value moved
+        inward but the scale stayed, even a gross error could not reach it.
+        """
+        values, tested = sample.values.copy(), sample.tested
+        location, scale = sample.location[:, None], sample.scale[:, None]
+        is_low = (location - tested[:, :1]) > (tested[:, -1:] - location) * (1 + TIE)
+        is_high = (tested[:, -1:] - location) > (location - tested[:, :1]) * (1 + TIE)
+        np.maximum(values, tested[:, :1], out=values, where=is_low)
+        np.minimum(values, tested[:, -1:], out=values, where=is_high)
+        own_location, own_scale = (each[:, None] for each in self.estimate(values))
+        z = (tested - own_location) / np.maximum(own_scale, SMALLEST_SCALE)
+        is_moved = (values != sample.values).any(axis=1, keepdims=True)
+        return replace(sample, tested=np.where(is_moved, location + scale * z, tested))
 
     @abstractmethod
     def estimate(self, values: Floats) -> tuple[Floats, Floats]:

@@ -52,6 +52,10 @@ class Rosner(NormalTheory):
             return Kind.ROSNERS_FORMULA
         return None
 
+    def _with_margin_in_estimates(self, sample: Sample) -> Sample:
+        """Each step has estimates of its own, so `_trace` does this."""
+        return sample
+
     def score(self, sample: Sample, side: Side) -> Floats:
         """Minus the log of the smallest alpha at which some R exceeds its lambda."""
         return self._path(sample, side).scores.max(axis=1)
@@ -133,12 +137,16 @@ class Rosner(NormalTheory):
         mean = (sums[samples, low + m] - sums[samples, low]) / m
         scatter = squares[samples, low + m] - squares[samples, low] - m * mean * mean
         deviation = np.sqrt(np.maximum(scatter, 0) / (m - 1))
-        distance = np.where(
-            np.diff(low) > 0,
-            (mean - tested[samples, low])[:, :-1],
-            (tested[samples, low + m - 1] - mean)[:, :-1],
-        )
-        statistic = distance / np.maximum(deviation[:, :-1], 1e-150)
+        # A rounded candidate is judged as if it lay half a step further in. It must lie
+        # there in the mean and the deviation too, or among a few values no R could come
+        # near the largest possible one, where the critical value lies.
+        is_low, size = np.diff(low) > 0, m[:-1]
+        places, outward = low[:, :-1] + ~is_low * (size - 1), 1 - 2 * is_low
+        distance = outward * (values[samples, places] - mean[:, :-1])
+        margin = outward * (values - tested)[samples, places]
+        shift = margin * (size - 1) / size
+        variance = (scatter[:, :-1] - margin * (2 * distance - shift)) / (size - 1)
+        statistic = (distance - shift) / np.sqrt(np.maximum(variance, 1e-300))
         scores = self._step_scores(statistic, side)
         return _Path(
             low=low,

@@ -12,9 +12,9 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from .._arrays import Bools, Floats, Ints, rows_by_group, take
-from .._column.description import FEW
 from .._column.judgement import Fit, Judgement, Panel, by_rank
 from .._column.repeats import note_copies
+from .._column.values import FEW
 from .._column.verdict import FittedVerdict, Verdict
 from .._notes import Kind, Note, list_some, quote
 

@@ -4,10 +4,13 @@ A *pulse* is a narrow peak that comes at the same phase of most seasons, as a ni
 job's does. It is part of the season, and no outlier.
 """
 
+from itertools import product
+from typing import Any
+
 import numpy as np
 from scipy import fft, ndimage, signal, special
 
-from .._arrays import Bools, Floats
+from .._arrays import Bools, Floats, Ints
 from .kriging import NEAR
 
 # A period is sought in the first so many values, and one of pulses in the first so
@@ -28,6 +31,8 @@ _RECURRENCES = 4
 _MOST_SEASONS = 0.7
 # The chance of finding pulses among random rises. It is shared among the lags.
 _CHANCE = 0.05
+# The median absolute difference of two standard normal values.
+_MEDIAN_DIFFERENCE = np.sqrt(2) * special.ndtri(0.75)
 
 
 def _autocovariance(y: Floats, longest: int) -> Floats:
@@ -69,12 +74,17 @@ def period_of_pulses(rises: Floats) -> int:
         return 0
     # Rises of about the least size pass it by chance, and may then seem to recur at a
     # multiple of the period. So the least divisor with the same profile is taken.
-    usual = np.median(rises[: len(rises) // lag * lag].reshape(-1, lag), axis=0)
+    seasons = rises[: len(rises) // lag * lag].reshape(-1, lag)
+    profile = np.median(seasons, axis=0)
+    # A long lag has few seasons, so its profile is noisy. This is the standard error.
+    noise = np.median(np.abs(np.diff(seasons, axis=0))) / _MEDIAN_DIFFERENCE
+    error = noise * np.sqrt(np.pi / 2 / len(seasons))
+    allowed = max(_JUMPS[0] / 2, 2 * _BEYOND_CHANCE * error)
     divisors = (each for each in range(2, lag + 1) if lag % each == 0)
     return next(
         each
         for each in divisors
-        if np.ptp(usual.reshape(-1, each), axis=0).max() < _JUMPS[0] / 2
+        if np.ptp(profile.reshape(-1, each), axis=0).max() < allowed
     )
 
 
@@ -98,6 +108,70 @@ def _recurrence(is_jump: Bools) -> int:
         if is_rule and lag * special.bdtrc(hits - 1, seasons, count / n) < _CHANCE / n:
             period, explained = lag, recurring
     return period
+
+
+def recurs(marks: Bools, period: int | None) -> bool:
+    """Say whether most of the runs of `marks` begin at phases where most seasons do.
+
+    If `period` is None, it is sought in the marks themselves.
+    """
+    starts = marks & ~np.append(False, marks[:-1])
+    if period is None:
+        period = _recurrence(starts[:_SEARCHED_FOR_PULSES])
+    if not period:
+        return False
+    hits = np.bincount(starts.nonzero()[0] % period)
+    is_rule = hits >= max(2, _MOST_SEASONS * (len(marks) // period))
+    return bool(2 * hits[is_rule].sum() > hits.sum())
+
+
+def calendar_rule(stamps: Any, is_flagged: Bools, changes: Floats) -> str:
+    """Name a day of the calendar on which flagged pulses recur, if there is one.
+
+    Months differ in length, so no period in steps can follow such a day. But one may
+    catch some of the pulses, so the sharp `changes` into each value count as well.
+    """
+    if not is_flagged.any():
+        return ""
+    local = stamps.tz_localize(None).to_numpy().astype("M8[D]")
+    numbers = (local - local.min()).astype(np.intp)
+    is_there = np.bincount(numbers) > 0
+    has_flag, has_jump = (
+        np.bincount(numbers, marks)[is_there] > 0
+        for marks in (is_flagged, is_flagged | (np.abs(changes) > _JUMPS[0]))
+    )
+    best, most, rules = "", 0, _calendar_days(local.min() + is_there.nonzero()[0])
+    for (rule, keys), marks in product(rules.items(), (has_flag, has_jump)):
+        hits, seen = (
+            np.bincount(keys[marks], minlength=keys.max() + 1),
+            np.bincount(keys),
+        )
+        is_rule = hits >= np.maximum(_RECURRENCES - 1, _MOST_SEASONS * seen)
+        if is_rule[1:].any():
+            chance = special.bdtrc(hits - 1, seen, marks.mean())
+            is_rule &= chance * len(rules) * len(seen) < _CHANCE
+            flags = (np.bincount(keys, has_flag) * is_rule)[1:]
+            if flags.max() > most:
+                best, most = rule.format(flags.argmax() + 1), flags.max()
+    return best
+
+
+def _calendar_days(days: Any) -> dict[str, Ints]:
+    """Number the `days` from 1 in each way that a calendar might; 0 if one has none."""
+    rules: dict[str, Ints] = {}
+    is_workday = np.is_busday(days)
+    for name, length in {"months": 1, "quarters": 3, "years": 12}.items():
+        months = days.astype("M8[M]")
+        months -= months.astype(np.intp) % length
+        first, after = months.astype("M8[D]"), (months + length).astype("M8[D]")
+        numbers = {
+            "day {}": (days - first).astype(np.intp) + 1,
+            "day {} from the end": (after - days).astype(np.intp),
+            "working day {}": (np.busday_count(first, days) + 1) * is_workday,
+            "working day {} from the end": np.busday_count(days, after) * is_workday,
+        }
+        rules |= {f"{day} of most {name}": each for day, each in numbers.items()}
+    return rules
 
 
 def is_clearly_periodic(x: Floats, period: int) -> bool:

@@ -27,6 +27,7 @@ from .._reading.frames import count_rows
 from .._reading.limits import limit_column
 from .._reading.numbers import read_column, row_labels, series_name
 from .._rows.residual_test import FAR_RESIDUAL, judge_residuals, read_residual_family
+from .periods import calendar_rule
 from .series_residuals import SeriesResiduals, flagged_by_tail_test, measure_series
 from .stamps import Timeline, place_in_time
 
@@ -195,7 +196,13 @@ def _test(
 ) -> _Found:
     """Test the residuals on the grid, and hand the results back to the rows."""
     shared, is_later = _join_excursions(measured.residuals)
-    tested = np.where(is_later, np.nan, shared)[:, None]
+    tested = np.where(is_later | measured.is_gross, np.nan, shared)[:, None]
+    # Gross errors may be more than the test of residuals flags. So the least of them on
+    # each side is tested for all.
+    for sign in (1, -1):
+        if len(places := (measured.is_gross & (sign * shared > 0)).nonzero()[0]):
+            least = places[np.abs(shared[places]).argmin()]
+            tested[least] = shared[least]
     test = judge_residuals(
         tested, family, settings.alpha, settings.alternative, FOR_SERIES_RESIDUALS
     )
@@ -205,6 +212,13 @@ def _test(
     grid = timeline.on_grid(values)
     is_constant = np.nanmin(grid) == np.nanmax(grid)
     notes = [Note(Kind.CONSTANT, 0)] if is_constant else []
+    notes += measured.notes
+    if timeline.stamps is not None and (
+        rule := calendar_rule(
+            timeline.stamps, is_flagged, timeline.by_row(measured.changes)
+        )
+    ):
+        notes.append(Note(Kind.CALENDAR_PULSE, 0, rule))
     if is_flagged.any():
         notes += [note for note in test.notes if note.kind in MISFIT_KINDS]
     kept = timeline.on_grid(np.where(is_flagged, np.nan, values))

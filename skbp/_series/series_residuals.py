@@ -1,12 +1,14 @@
 """The standardized residual of each value of a series, given its neighbours in time.
 
-1. A value whose residual fails a loose cut is *set aside*: it is still tested, but
+1. Gross errors are treated as missing, unless they come with the season or last long.
+   They then take no part in the search for a period, or in any deviation.
+2. A value whose residual fails a loose cut is *set aside*: it is still tested, but
    predicts no other value. At the start, the short runs that lie far from a running
    median are set aside.
-2. Where the predictions from the past and from the future disagree, the level has
+3. Where the predictions from the past and from the future disagree, the level has
    changed. A value there is judged from the side that it fits better, since an outlier
    must be odd from both.
-3. A residual is divided by the usual standard deviation. The local one is used where it
+4. A residual is divided by the usual standard deviation. The local one is used where it
    differs much, and so is that of its phase of the season where that is far larger.
 
 The constants were chosen on the tuning series of ``benchmarks/series.py`` and
@@ -19,11 +21,14 @@ import numpy as np
 from scipy import ndimage, special
 
 from .._arrays import Bools, Floats, sort_each, take
-from .._column.description import FEW, describe
+from .._column.column_fit import ColumnFit
+from .._column.description import count_gross, describe
 from .._column.run import fit_columns
 from .._column.settings import Column, Settings
-from .._column.values import rough_spread
+from .._column.tails import SCREENING_ALPHA
+from .._column.values import FEW, rough_spread
 from .._distributions.families import ANY
+from .._notes import Kind, Note
 from .._procedures.likelihood_rule import LikelihoodBP
 from .kriging import (
     NEAR,
@@ -34,7 +39,7 @@ from .kriging import (
     predict_all,
     update,
 )
-from .periods import is_clearly_periodic, likely_periods, period_of_pulses
+from .periods import is_clearly_periodic, likely_periods, period_of_pulses, recurs
 
 # A value with a larger residual is set aside. The cut grows with the series' length.
 _LEAST_CUT = 3.5
@@ -73,6 +78,9 @@ class SeriesResiduals(NamedTuple):
     expected: Floats
     residuals: Floats
     period: int  # 0 for none
+    changes: Floats  # into each value, in mean absolute changes nearby
+    is_gross: Bools
+    notes: list[Note]
 
 
 def measure_series(
@@ -80,9 +88,13 @@ def measure_series(
 ) -> SeriesResiduals:
     """`values` lie on an even grid. A `period` of None is to be found; 0 is none."""
     known = np.sort(_thin(values[~np.isnan(values)]))
+    is_gross, notes = _find_gross(values, known, period, max_run)
+    if is_gross.any():
+        known = np.sort(_thin(values[~np.isnan(values) & ~is_gross]))
     origin, unit = known[len(known) // 2], rough_spread(known[None])[0]
     with np.errstate(over="ignore"):
         x = ((values / 2 - origin / 2) / unit * 2).clip(-_MAX_SPREADS, _MAX_SPREADS)
+    gross, x[is_gross] = x[is_gross], np.nan
     is_real, filled = ~np.isnan(x), _fill(x)
     # Without its steady trend, a series can be predicted from fewer neighbours.
     trend = _slope(filled, period or NEAR) * np.arange(len(x))
@@ -90,7 +102,8 @@ def measure_series(
 
     periods, calendar = [period or 0], [each for each in calendar if 3 * each <= len(x)]
     changes = np.diff(filled)
-    pulses = period_of_pulses(changes / (_mean_nearby(np.abs(changes)) + _LEAST_SPREAD))
+    changes /= _mean_nearby(np.abs(changes)) + _LEAST_SPREAD
+    pulses = period_of_pulses(changes)
     if period is None:
         others = sorted(likely_periods(filled).union(calendar) - {pulses})
         periods = [pulses, *(each for each in others if each % max(pulses, 1) == 0)]
@@ -107,11 +120,38 @@ def measure_series(
     for each in calendar if period is None else ():
         if not model.period and is_clearly_periodic(cleaned, each):
             model = model._replace(period=each)
-    expected, residuals = _screen(x, is_aside & is_real, model, max_run)
+    expected, residuals, spread = _screen(x, is_aside & is_real, model, max_run)
+    residuals[is_gross] = (gross - (expected + trend)[is_gross]) / spread[is_gross]
     with np.errstate(over="ignore"):
-        return SeriesResiduals(
-            origin + unit * (expected + trend), residuals, model.period
-        )
+        expected = origin + unit * (expected + trend)
+    return SeriesResiduals(
+        expected, residuals, model.period, np.append(0, changes), is_gross, notes
+    )
+
+
+def _find_gross(
+    values: Floats, known: Floats, period: int | None, max_run: int
+) -> tuple[Bools, list[Note]]:
+    """Mark the short runs beyond a gross gap that the tail test flags too.
+
+    `known` are the sorted values. Gross values that are too many to flag get a note.
+    """
+    none = np.zeros(len(values), dtype=bool)
+    low, high = count_gross(known)
+    if not low + high:
+        return none, []
+    # Of a long series only a sample was sorted, so the cuts lie well inside the gaps.
+    kept = known[low : len(known) - high]
+    lower = kept[0] / 2 + known[low - 1] / 2 if low else -np.inf
+    upper = kept[-1] / 2 + known[-high] / 2 if high else np.inf
+    is_beyond = (values < lower) | (values > upper)
+    is_short = _short(is_beyond.copy(), max_run)
+    # What mostly lasts long is a state of the series, and what recurs is its season.
+    if 2 * is_short.sum() <= is_beyond.sum() or recurs(is_beyond, period):
+        return none, []
+    test = _tail_test(known, SCREENING_ALPHA)
+    is_gross = is_short & ((values < test.lower) | (values > test.upper))
+    return is_gross, [note for note in test.notes if note.kind is Kind.STANDS_APART]
 
 
 def _thin(x: np.ndarray) -> np.ndarray:
@@ -163,9 +203,13 @@ def flagged_by_tail_test(
     x: Floats, alpha: float, alternative: str = "two-sided"
 ) -> Bools:
     """Mark what the tail test flags among these values, whatever their order."""
-    settings = Settings(LikelihoodBP, alpha, alternative)
-    test = fit_columns(_thin(x)[:, None], [Column(None, ANY, "auto")], settings)
+    test = _tail_test(_thin(x), alpha, alternative)
     return (x < test.lower) | (x > test.upper)
+
+
+def _tail_test(x: Floats, alpha: float, alternative: str = "two-sided") -> ColumnFit:
+    settings = Settings(LikelihoodBP, alpha, alternative)
+    return fit_columns(x[:, None], [Column(None, ANY, "auto")], settings)
 
 
 def _running_median(x: Floats, half_width: int) -> Floats:
@@ -192,13 +236,13 @@ def _short(marks: Bools, max_run: int) -> Bools:
 
 def _screen(
     x: Floats, is_aside: Bools, model: Model, max_run: int
-) -> tuple[Floats, Floats]:
+) -> tuple[Floats, Floats, Floats]:
     """Readmit values and set others aside, largest first, until they stay the same."""
     cut = max(_LEAST_CUT, -special.ndtri(0.1 / len(x)))
     floor = max(_LEAST_SPREAD, _least_spread(x, model.period, max_run))
     predictions = predict_all(trusted := np.where(is_aside, np.nan, x), model)
     for rounds_left in reversed(range(_ROUNDS)):
-        expected, residuals = _standardize(
+        expected, residuals, spread = _standardize(
             x, ~np.isnan(trusted), predictions, floor, model.period
         )
         sizes = np.where(np.isnan(trusted), 0, np.abs(residuals))
@@ -212,7 +256,7 @@ def _screen(
             break
         is_aside, trusted = wanted, np.where(wanted, np.nan, x)
         update(predictions, trusted, model, affected(changed, trusted, model))
-    return expected, residuals
+    return expected, residuals, spread
 
 
 def _least_spread(x: Floats, period: int, max_run: int) -> float:
@@ -247,8 +291,8 @@ def _rounding(x: Floats, period: int) -> float:
 
 def _standardize(
     x: Floats, is_trusted: Bools, predictions: Predictions, floor: float, period: int
-) -> tuple[Floats, Floats]:
-    """Return each value's expected one, and its standardized residual."""
+) -> tuple[Floats, Floats, Floats]:
+    """Return each value's expected one, its residual, and the deviation of that."""
     (both, past, future), variances = predictions
     usual = np.median(_thin(variances[0]))
     expected, errors = both.copy(), (x - both) * np.sqrt(usual / variances[0])
@@ -277,7 +321,7 @@ def _standardize(
         errors[places[is_level]] = np.copysign(jump, errors[places])[is_level]
     elif len(x) >= 3 * period:
         spread = np.maximum(spread, _spread_by_phase(errors, spread, period))
-    return expected, errors / spread
+    return expected, errors / spread, spread
 
 
 def _spread_by_phase(errors: Floats, spread: Floats, period: int) -> Floats:

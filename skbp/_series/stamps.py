@@ -4,13 +4,13 @@ import re
 import warnings
 from collections.abc import Iterator
 from contextlib import suppress
-from datetime import date
+from datetime import date, timezone
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._arrays import Floats, Ints
-from .._column.description import FEW
+from .._column.values import FEW
 from .._notes import Kind, list_some, warn
 from .._options import require
 
@@ -24,11 +24,21 @@ _OFF_THE_GRID = 0.2
 _ON_THE_GRID = 0.8
 _HOUR = np.timedelta64(1, "h")
 _DATE = re.compile(r"\d{4}-\d\d(\b|T)|\d+([/.-])\w+\2\d\d|.*[A-Za-z]{3}.*\b\d{4}\b")
+_SHORT_DATE = re.compile(r"^(\d\d?)[/.-](\d\d?|[A-Za-z]+)[/.-](\d\d)(?!\d)")
+# As in POSIX, a year of two digits belongs to the last century from this one on.
+_FIRST_SHORT_YEAR = "69"
+_MONTH_NAMES = "jan feb mar apr may jun jul aug sep oct nov dec"
+_MONTHS = {name: f"{k:02}" for k, name in enumerate(_MONTH_NAMES.split(), start=1)}
+_OFFSET = re.compile(r"(:\d\d(?:\.\d+)?) ?(?:Z|[+-]\d\d(?::?\d\d)?)$")
+# Clocks go back in these months, in one hemisphere's autumn or the other's.
+_AUTUMN_MONTHS = [2, 3, 4, 9, 10, 11]
+_FRIDAY = 4
 
 
 class Timeline(NamedTuple):
     places: Ints  # of each value, from 0; a row that is there twice has one
     calendar: list[int]  # the steps in a day and in a week, where those are whole
+    stamps: Any = None  # of each value, if the index has them
 
     def on_grid(self, by_row: Floats) -> Floats:
         """Put each row's entry at its place in time, with NaN in the gaps."""
@@ -50,9 +60,8 @@ def place_in_time(index: Any, values: Floats) -> Timeline:
         raise ValueError(
             "x has missing time stamps. Drop those values, or fill them in."
         )
-    if stamps.has_duplicates:
-        stamps = _part_repeats(stamps, values)
-    numbers, distinct = stamps.factorize(sort=True)
+    parted = _part_repeats(stamps, values) if stamps.has_duplicates else stamps
+    numbers, distinct = parted.factorize(sort=True)
     near = _without_isolated(distinct)
     distinct, places = distinct[near], np.full(len(distinct), NOWHERE)
     grids = [
@@ -63,13 +72,13 @@ def place_in_time(index: Any, values: Floats) -> Timeline:
     if not grids:
         warn(Kind.IRREGULAR_STAMPS)
         places[near] = np.arange(len(distinct))
-        return Timeline(places[numbers], [])
+        return Timeline(places[numbers], [], stamps)
     steps = min(grids, key=np.sum)
     places[near] = np.append(0, steps.cumsum())
     hours = np.mean(((distinct[1:] - distinct[:-1]) / _HOUR)[steps == 1].to_numpy())
     is_by_workday = round(hours) == 24 and steps is not grids[0]
     lengths = [5] if is_by_workday else [round(each / hours) for each in (24, 168)]
-    return Timeline(places[numbers], [each for each in lengths if each > 2])
+    return Timeline(places[numbers], [each for each in lengths if each > 2], stamps)
 
 
 def _as_stamps(index: Any) -> Any:
@@ -106,15 +115,14 @@ def _holds_dates(index: Any) -> bool:
 def _parse(index: Any, pandas: Any) -> Any:
     """Read text and date objects, if there is only one way to."""
     first, readings = str(index.dropna()[0]), []
-    has_offset = bool(re.search(r":\d\d(\.\d+)? ?(Z|[+-]\d\d(:?\d\d)?)$", first))
-    ways: list[dict[str, Any]] = [{"dayfirst": False}, {"dayfirst": True}]
-    if first[:4].isdigit():
-        ways = [{"format": "ISO8601"}]
-    for way in ways:
+    for text, way in _ways_to_read(index, first):
         with warnings.catch_warnings(), suppress(ValueError, TypeError, OverflowError):
-            warnings.simplefilter("ignore")  # pandas says that it had to guess
-            readings.append(pandas.to_datetime(index, utc=has_offset, **way))
-    if readings and readings[0].equals(readings[-1]):
+            warnings.simplefilter("ignore")  # pandas says that it had to guess.
+            if _OFFSET.search(first):
+                readings.append(_with_offsets(text.map(str, "ignore"), way, pandas))
+            else:
+                readings.append(pandas.to_datetime(text, **way))
+    if readings and all(each.equals(readings[0]) for each in readings):
         return readings[0]
     advice = "Convert it with pandas.to_datetime and a `format`"
     warn(
@@ -123,14 +131,54 @@ def _parse(index: Any, pandas: Any) -> Any:
     return None
 
 
+def _ways_to_read(index: Any, first: str) -> list[tuple[Any, dict[str, Any]]]:
+    """Each order of day, month and year that the text may have, as input for pandas."""
+    if first[:4].isdigit():
+        return [(index, {"format": "ISO8601"})]
+    if not _SHORT_DATE.match(first):
+        return [(index, {"dayfirst": False}), (index, {"dayfirst": True})]
+
+    # With a year of two digits, pandas would guess the order anew for each stamp.
+    def with_year_first(order: tuple[int, ...]) -> Any:
+        def rewrite(match: re.Match[str]) -> str:
+            year, month, day = (match[k].zfill(2) for k in order)
+            month = _MONTHS.get(month[:3].lower(), month)
+            century = "19" if year >= _FIRST_SHORT_YEAR else "20"
+            return f"{century}{year}-{month}-{day}"
+
+        return index.map(lambda text: _SHORT_DATE.sub(rewrite, str(text)), "ignore")
+
+    orders = [(3, 2, 1), (3, 1, 2)]
+    if first[:2].isdigit():
+        orders.append((1, 2, 3))
+    return [(with_year_first(order), {"dayfirst": False}) for order in orders]
+
+
+def _with_offsets(text: Any, way: dict[str, Any], pandas: Any) -> Any:
+    """Read stamps with UTC offsets, and keep their local days.
+
+    One index cannot hold several offsets. Daily stamps need none, and finer ones are
+    all given the first stamp's.
+    """
+    instants = pandas.to_datetime(text, utc=True, **way)
+    local = pandas.to_datetime(text.str.replace(_OFFSET, r"\1", regex=True), **way)
+    days = instants.dropna().unique().sort_values()
+    if len(days) < 2 or (days[1:] - days[:-1]).min() >= 12 * _HOUR:
+        return local
+    offset = (local - instants.tz_localize(None)).dropna()[0]
+    return instants.tz_convert(timezone(offset.to_pytimedelta()))
+
+
 def _part_repeats(stamps: Any, values: Floats) -> Any:
     """Allow for the hour that repeats when summer time ends; refuse other conflicts."""
     pandas = require("pandas", "A date index")
     n_distinct = pandas.Series(values, stamps).groupby(level=0).nunique()
     conflicts = n_distinct.index[n_distinct > 1]
-    # Clocks go back in the small hours of a weekend, in either hemisphere's autumn.
-    is_autumn = conflicts.month.isin([3, 4, 9, 10, 11]) & (conflicts.day_of_week >= 5)
-    is_night = is_autumn & (conflicts.hour < 4) & (stamps.tz is None)
+    # Clocks go back between midnight and four, in a night from Friday to Sunday. The
+    # hour that repeats is the one before, and so may be the last of the day before.
+    ends = conflicts + _HOUR
+    is_autumn = ends.month.isin(_AUTUMN_MONTHS) & (ends.day_of_week >= _FRIDAY)
+    is_night = is_autumn & (ends.hour <= 4) & (stamps.tz is None)
     shifts, is_second = np.zeros(len(stamps), dtype=np.intp), stamps.duplicated()
     for hour in conflicts[is_night].floor("h").unique():
         is_within = stamps.floor("h") == hour

@@ -173,3 +173,15 @@ def test_related_columns_and_groups_are_drawn(kind, family, calm):
     for display in displays:
         assert "1 outlier" in display.ax_.get_title()
         assert len(points(display.ax_, "outlier by itself")) == 1
+
+
+@pytest.mark.filterwarnings("ignore::skbp.OutlierWarning")
+@pytest.mark.parametrize("kind", ["index", "hist"])
+def test_labels_of_far_values_do_not_print_over_each_other(kind, calm):
+    x = np.r_[-99_999, -500, 1e4, 5e5, calm(200)]
+    _, ax = plt.subplots(figsize=(2.5, 3))
+    for each in x, 1.1 * x:
+        skbp.OutlierDisplay.from_result(skbp.bp_test(each), each, kind=kind, ax=ax)
+    ax.figure.canvas.draw()
+    boxes = [text.get_window_extent() for text in ax.texts]
+    assert [box.count_overlaps(boxes) for box in boxes] == [1] * 4

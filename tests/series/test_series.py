@@ -211,6 +211,13 @@ def test_the_shortest_period_of_a_pattern_is_taken(rng):
     assert {series_test(week + e).period for e in rng.normal(size=(10, 180))} == {7}
 
 
+@pytest.mark.parametrize(("period", "height"), [(12, 5), (12, 4), (7, 5), (24, 6)])
+def test_a_low_square_wave_gets_no_multiple_of_its_period(period, height, rng):
+    wave = height * (np.arange(2000) % period < period // 2)
+    periods = [series_test(rng.normal(wave)).period for _ in range(12)]
+    assert periods.count(period) >= 11
+
+
 def test_weekday_mornings_have_the_period_of_a_week(rng):
     t = np.arange(2016)
     rush = 400 * ((t % 24 == 8) & (t % 168 < 120))

@@ -8,7 +8,7 @@ import polars as pl
 import pyarrow as pa
 import pytest
 
-from skbp import OutlierWarning, series_test
+from skbp import OutlierDisplay, OutlierWarning, series_test
 
 SPIKE = 300
 
@@ -65,7 +65,7 @@ def test_a_row_that_is_there_twice_gets_one_label(log):
     assert found(pd.concat([log, log.iloc[[5, SPIKE]]])) == [SPIKE, len(log) + 1]
 
 
-def test_a_stray_stamp_is_set_aside(log):
+def test_an_isolated_stamp_is_set_aside(log):
     x = pd.concat([log, pd.Series([0.0], pd.to_datetime(["1970-01-01"]))])
     with pytest.warns(OutlierWarning, match="1970-01-01.*not tested"):
         assert found(x) == [SPIKE]
@@ -118,3 +118,78 @@ def test_repeated_and_irregular_stamps(calm, rng):
     late = days + pd.to_timedelta(rng.integers(0, 10**6, 60).cumsum(), "s")
     with pytest.warns(OutlierWarning, match="no regular step"):
         assert found(pd.Series(np.append(calm(59), 50), late)[::-1]) == [0]
+
+
+@pytest.mark.parametrize("form", ["%y-%m-%d", "%d/%m/%y", "%y-%b-%d", "%y.%m.%d %H:%M"])
+def test_a_short_year_is_not_guessed(form, calm):
+    x = pd.Series(np.arange(200) + calm(200), pd.date_range("2024-03-05", periods=200))
+    with pytest.warns(OutlierWarning, match="no sure reading"):
+        result = series_test(x.set_axis(x.index.strftime(form)))
+    assert result.residuals.tolist() == series_test(x).residuals.tolist()
+
+
+@pytest.mark.parametrize(
+    "form", ["%y-%m-%d", "%d/%m/%y", "%m/%d/%y %I:%M %p", "%d-%b-%y"]
+)
+def test_a_short_year_with_one_reading_is_read(form, calm):
+    x = pd.Series(np.arange(200) + calm(200), pd.date_range("1998-11-05", periods=200))
+    result = series_test(x.set_axis(x.index.strftime(form))[::-1])
+    assert result.residuals[::-1].tolist() == series_test(x).residuals.tolist()
+
+
+@pytest.mark.parametrize("zone", ["Asia/Tokyo", "Europe/Berlin", "America/New_York"])
+@pytest.mark.parametrize("hour", [0, 23])
+def test_an_offset_moves_no_stamp_to_another_day(zone, hour, calm):
+    days = pd.bdate_range("2024", periods=150) + pd.Timedelta(hours=hour)
+    x = pd.Series(calm(150) + 30 * (days.day_of_week == 0), days)
+    result = series_test(as_saved(x.tz_localize(zone)))
+    assert result.period == 5
+    assert result.residuals.tolist() == series_test(x).residuals.tolist()
+
+
+@pytest.mark.parametrize(
+    ("zone", "start"),
+    [
+        ("America/Santiago", "2024-04-01"),
+        ("Africa/Cairo", "2024-10-25"),
+        ("Asia/Beirut", "2024-10-20"),
+        ("America/Havana", "2024-10-28"),
+        ("America/Sao_Paulo", "2018-02-10"),
+    ],
+)
+@pytest.mark.parametrize("step", ["h", "15min"])
+def test_the_hour_that_repeats_at_midnight(zone, start, step, calm):
+    x = pd.Series(calm(1200), pd.date_range(start, periods=1200, freq=step, tz=zone))
+    assert (local := x.tz_localize(None)).index.has_duplicates
+    assert series_test(local).residuals.tolist() == series_test(x).residuals.tolist()
+
+
+@pytest.mark.parametrize(
+    ("freq", "step", "rule"),
+    [
+        ("MS", "D", "day 1 of most months"),
+        (pd.offsets.MonthEnd(), "D", "day 1 from the end of most months"),
+        ("BMS", "B", "working day 1 of most months"),
+        ("QS", "D", "day 1 of most quarters"),
+    ],
+    ids=str,
+)
+def test_a_pulse_that_follows_the_calendar_is_named(freq, step, rule, calm):
+    days = pd.date_range("2021", periods=900, freq=step)
+    is_pulse = days.isin(pd.date_range("2021", "2025", freq=freq))
+    with pytest.warns(OutlierWarning, match=f"flagged on {rule}"):
+        series_test(pd.Series(calm(900) + 40 * is_pulse, days))
+    # As many spikes on other days give no warning.
+    series_test(pd.Series(calm(900) + 40 * (calm(900)[::-1] > 1.85), days))
+
+
+def test_a_plot_is_labelled_in_local_time(calm):
+    x = pd.Series(
+        calm(12),
+        pd.date_range("2024-05-01 06:00", periods=12, freq="h", tz="Asia/Tokyo"),
+    )
+    display = OutlierDisplay.from_result(series_test(x), x)
+    display.figure_.canvas.draw()
+    labels = {label.get_text() for label in display.ax_.get_xticklabels()}
+    assert "12:00" in labels
+    assert "00:00" not in labels
