@@ -11,7 +11,7 @@ The shape of clean values, up to location and scale: "normal", "logistic",
 "laplace", "cauchy", "gumbel", "gumbel_min"; through logs "lognormal",
 "loglogistic", "weibull", "frechet"; or a SciPy distribution such as
 ``scipy.stats.t(5)``, of which only the shape counts."""
-_AUTO = '"auto" chooses a named family from the data, which loosens alpha.'
+_AUTO = '"auto" chooses a named family from the data, and alpha assumes it.'
 _STEP = """\
 The step in which the values were recorded. "auto" reads it from the ties;
 None gives the paper's plain estimates, which fail on rounded data."""
@@ -37,7 +37,7 @@ SHARED = {
         _NAMES,
         '"any" assumes none: it flags values that stand apart from their tail,',
         'and alpha is an approximate ceiling. "auto" chooses a named family from',
-        'the data, or "any" where none fits.',
+        'the data, or "any" where none fits; alpha then assumes that choice.',
     ),
     "normal_family": _entry(
         'family : {"normal", "lognormal", "auto"}, default="normal"',

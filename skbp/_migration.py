@@ -65,6 +65,13 @@ def upgrade_detector(state: dict[str, Any], parameters: Collection[str]) -> None
 def _from_format_4(state: dict[str, Any]) -> None:
     """Format 4 had no limits, and its models did not name their rules of blame."""
     state |= {"_limits": {}, "_n_impossible": None}
+    if "groups_" in state:  # It sought repeated values in the whole table.
+        width = len(state["columns_"])
+        state["_heaps"] = {
+            group * width + j: f"{text} of the whole table"
+            for group in range(len(state["groups_"]))
+            for j, text in state["_heaps"].items()
+        }
     if "lower_" in state:
         state["_bounds"] = state["lower_"], state["upper_"]
     elif "models" in state["_fits"]:
@@ -140,8 +147,16 @@ def _from_format_1(state: dict[str, Any]) -> None:
     state["scale_"] = state["scale_"] * np.array(stretches)
 
 
+def upgrade_inliers(state: dict[str, Any]) -> None:
+    """Before format 5, a `FitOnInliers` did not keep its detectors."""
+    if "inlier_mask_" in state:
+        state.setdefault("detector_", None)
+        state.setdefault("y_detector_", None)
+
+
 def upgrade_result(state: dict[str, Any]) -> None:
     """Results had no limits before format 5, and no reason for no test in format 1."""
+    state.setdefault("_is_family_chosen", False)
     state.setdefault("outside_limits", np.zeros(len(state["is_outlier"]), dtype=bool))
     if "untested" in state:
         return

@@ -328,6 +328,7 @@ def _run_test(
         alternative=settings.alternative,
         resolution=float(fit.resolution[0]),
         name=name,
+        _is_family_chosen=column.family is None,
     )
 
 

@@ -107,6 +107,7 @@ class OutlierTestResult:
     _worst: tuple[tuple[Any, ...], ...]
     untested: str = ""
     outside_limits: Bools = field(default_factory=lambda: np.zeros(0, dtype=bool))
+    _is_family_chosen: bool = False
 
     # What is counted, and the statistic to which the bounds refer, if not the values.
     _noun = "values"
@@ -221,6 +222,9 @@ class OutlierTestResult:
             lines.append(f"and {self.n_outliers - _SHOWN} more")
         if self.n_outliers > self.alone.sum():
             lines.append("Values flagged in a group may be innocent neighbours.")
+        if self._is_family_chosen and self.family != "any" and not self.untested:
+            chosen = f"The {self.family} family was chosen from the data"
+            lines.append(f"{chosen}, and alpha assumes it.")
         return lines
 
     def _format(self, value: float) -> str:

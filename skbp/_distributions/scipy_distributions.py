@@ -10,7 +10,15 @@ from scipy import stats
 
 from .._arrays import Floats
 from .baselines import Baseline
-from .tabulated import tabulate
+from .random_variables import (
+    intact,
+    is_discrete,
+    is_random_variable,
+    name_of,
+    parse_variable,
+    quantile_table,
+)
+from .tabulated import QuantileTable, TabulatedDistribution, standardized, tabulate
 
 _DISCRETE = (
     "family must be continuous, and {} is discrete. For counts, use the BP test "
@@ -21,7 +29,7 @@ _NOT_SCALAR = "family must be one distribution: give it scalar parameters."
 
 @dataclass(frozen=True)
 class ScipyDistribution:
-    given: Any
+    given: Any  # what a fit keeps of it
     distribution: Any  # the same, with the methods of a frozen distribution
     name: str
     baseline: Baseline
@@ -57,8 +65,15 @@ def read_distribution(spec: Any) -> ScipyDistribution | None:
     Other distributions have no such parameters: theirs has the standard normal's median
     and interquartile range.
     """
-    if hasattr(spec, "icdf") and hasattr(spec, "iccdf"):
+    if is_random_variable(spec):
         return _read_variable(spec)
+    if isinstance(spec, QuantileTable):
+        baseline, origin, unit = standardized(spec)
+        standard = baseline.distribution
+        given = TabulatedDistribution(
+            origin + unit * standard.quantiles, standard.log_odds
+        )
+        return ScipyDistribution(spec, given, spec.name, baseline)
     generator = getattr(spec, "dist", spec)
     if isinstance(generator, stats.rv_discrete):
         raise ValueError(_DISCRETE.format(generator.name))
@@ -112,7 +127,7 @@ def parse_name(name: str) -> Any:
     match = re.fullmatch(r"(\w+)\((.*)\)", name)
     generator = getattr(stats, match[1], None) if match else None
     if match is None or not isinstance(generator, stats.rv_continuous):
-        return None
+        return parse_variable(name)
     pairs = [each.strip().rpartition("=") for each in match[2].split(",") if each]
     try:
         by_place = [float(value) for key, _, value in pairs if not key]
@@ -129,15 +144,14 @@ def _read_variable(variable: Any) -> ScipyDistribution:
             "family must be a distribution, not its class: call it with its "
             "parameters, as in scipy.stats.Normal()."
         )
-    name = re.sub(r"np\.float64\((.*?)\)", r"\1", str(variable))
-    median = variable.median()
-    if np.ndim(median):
+    if np.ndim(variable.support()[0]):
         raise ValueError(_NOT_SCALAR)
-    if hasattr(variable, "pmf") and variable.pmf(median) > 0:
-        raise ValueError(_DISCRETE.format(name))
-    distribution, name = _Frozen(variable), " ".join(name.split())
+    if is_discrete(variable):
+        raise ValueError(_DISCRETE.format(name_of(variable)))
+    variable = intact(variable)
+    table = quantile_table(variable)
     return ScipyDistribution(
-        variable, distribution, name, tabulate(distribution, name)[0]
+        table, _Frozen(variable), table.name, standardized(table)[0]
     )
 
 

@@ -35,6 +35,9 @@ class TabulatedDistribution:
         z = np.asarray(z, dtype=float)
         return special.expit(-np.interp(z, self.quantiles, self.log_odds))
 
+    def rvs(self, size: Any, random_state: np.random.Generator) -> Floats:
+        return self.ppf(random_state.random(size))
+
     def ppf(self, p: ArrayLike) -> Floats:
         return np.interp(special.logit(p), self.log_odds, self.quantiles)
 
@@ -75,11 +78,36 @@ class TabulatedTail:
         return z[-1], depth, np.maximum(0.1 / np.diff(z, axis=0).min(axis=0), 1e-15)
 
 
+@dataclass(frozen=True, eq=False, repr=False)
+class QuantileTable:
+    """All that skbp reads of a distribution. Pickles name this class and its fields."""
+
+    name: str
+    quantiles: Floats  # at `_LOG_ODDS`
+    bounded: tuple[bool, ...]  # whether the support ends, below and above
+
+    @classmethod
+    def of(cls, name: str, ppf: Any, isf: Any, support: Any) -> "QuantileTable":
+        half = special.expit(_LOG_ODDS[: _MEDIAN + 1])
+        with np.errstate(all="ignore"):
+            quantiles = np.append(ppf(half), isf(half[-2::-1]))
+        return cls(name, quantiles, tuple(np.isfinite(support).tolist()))
+
+    def __repr__(self) -> str:
+        return self.name
+
+
 def tabulate(distribution: Any, name: str) -> tuple[Baseline, float, float]:
+    """`standardized`, for a frozen SciPy distribution."""
+    support = distribution.support()
+    return standardized(
+        QuantileTable.of(name, distribution.ppf, distribution.isf, support)
+    )
+
+
+def standardized(table: QuantileTable) -> tuple[Baseline, float, float]:
     """Return a baseline for ``(Z - origin) / unit``, the origin and the unit."""
-    half = special.expit(_LOG_ODDS[: _MEDIAN + 1])
-    with np.errstate(all="ignore"):
-        quantiles = np.append(distribution.ppf(half), distribution.isf(half[-2::-1]))
+    name, quantiles, bounded = table.name, table.quantiles, table.bounded
     origin = quantiles[_MEDIAN]
     spread = quantiles[_MEDIAN + _QUARTILE] - quantiles[_MEDIAN - _QUARTILE]
     if not 0 < spread < np.inf:
@@ -90,7 +118,6 @@ def tabulate(distribution: Any, name: str) -> tuple[Baseline, float, float]:
     unit = (
         spread / NORMAL_IQR
     )  # a normal distribution comes out as about the standard one
-    bounded = tuple(np.isfinite(distribution.support()).tolist())
     return _baseline(((quantiles - origin) / unit).tobytes(), bounded), origin, unit
 
 

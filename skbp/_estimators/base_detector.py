@@ -15,6 +15,8 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from .._arrays import Bools, Floats, Ints
 from .._column.judgement import Fit, Judgement
 from .._column.repeats import find_repeated_ends
+from .._column.run import side_by_side
+from .._distributions.random_variables import picklable
 from .._docstrings import document
 from .._migration import FORMAT, upgrade_detector
 from .._notes import Kind, list_some, quote, warn, warn_of
@@ -37,7 +39,8 @@ class BaseDetector(OutlierMixin, BaseEstimator, ABC):
     _positions: list[int]
     _context: dict[int, list[Any] | None]
     _left_out: dict[int, str]
-    _heaps: dict[int, str]  # the repeated end values, by tested column
+    # the repeated end values, by tested column of each group in turn
+    _heaps: dict[int, str]
     _limits: dict[int, Pair]  # by position
     _n_impossible: Ints | None  # of each group's cells by column, or of its rows
     _alpha: float | None  # before it was shared
@@ -296,12 +299,28 @@ class BaseDetector(OutlierMixin, BaseEstimator, ABC):
         else:  # whose names scikit-learn reads only in some versions
             self.n_features_in_ = len(table.labels)
             self.feature_names_in_ = np.array(table.labels, dtype=object)
-        self.columns_, self.offset_ = [table.labels[j] for j in roles.tested], -1.0
-        self._labels, self._alpha = table.labels, float(alpha)
+        self._remember_fit(table.labels, roles, data, fit, alpha)
+
+    def _remember_fit(
+        self,
+        labels: list[Any],
+        roles: Roles,
+        data: NumericTable,
+        fit: Fit,
+        alpha: float,
+    ) -> None:
+        self.columns_, self.offset_ = [labels[j] for j in roles.tested], -1.0
+        self._labels, self._alpha = labels, float(alpha)
         self._positions, self._context = roles.tested, roles.context
         unused = [list(roles.context)[k] for k in fit.unused_context()]
         self._left_out = roles.left_out | dict.fromkeys(unused, _UNUSED_CONTEXT)
-        self._heaps = find_repeated_ends(data.values[:, : len(roles.tested)])
+        self._heaps = {
+            int(entries[j]): text
+            for entries, wide in side_by_side(
+                data.values[:, : len(roles.tested)], data.members
+            )
+            for j, text in find_repeated_ends(wide).items()
+        }
         self._limits, self._format = dict(roles.limits), FORMAT
         self._keep(self._count_impossible(data, fit))
 
@@ -373,6 +392,7 @@ class BaseDetector(OutlierMixin, BaseEstimator, ABC):
 class Tester(BaseDetector):
     """A detector with a test of its own, which `PerGroup` can also run on groups."""
 
+    family: Any
     alpha: float
     columns: Any
     limits: Any
@@ -397,6 +417,9 @@ class Tester(BaseDetector):
         roles = self._choose(table, without, limits).with_limits(limits, table.labels)
         self._check_y(y, table, roles)
         return roles, NumericTable.of(table, roles, NUMERIC_REMEDY)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return super().__getstate__() | {"family": picklable(self.family)}
 
     def _get_params_html(self, *args: Any, **kwargs: Any) -> Any:
         """A notebook compares `columns` with None, which a selector does not allow."""

@@ -31,10 +31,11 @@ def summarize(
         if alpha and lines["pvalue"][i] <= alpha and not lines["n_outliers"][i]:
             remarks.insert(0, "significant by itself, but not at its share of alpha")
         if fit.is_by_column:
-            remarks.append(repeated_ends.get(i % len(tested), ""))
+            remarks.append(repeated_ends.get(i, ""))
         else:
+            ends = enumerate(tested, start=i * len(tested))
             remarks += [
-                f"{quote(tested[j])}: {end}" for j, end in repeated_ends.items()
+                f"{quote(x)}: {repeated_ends[k]}" for k, x in ends if k in repeated_ends
             ]
             remarks += [f"{quote(labels[j])} {role}" for j, role in others.items()]
     lines["note"] = [_join(*remarks) for remarks in notes]

@@ -8,6 +8,8 @@ import numpy as np
 from sklearn.base import BaseEstimator, clone
 from sklearn.frozen import FrozenEstimator
 from sklearn.model_selection import PredefinedSplit
+from sklearn.pipeline import Pipeline
+from sklearn.utils.metadata_routing import MetadataRouter
 from sklearn.utils.validation import has_fit_parameter
 
 from .._arrays import Bools
@@ -53,7 +55,7 @@ class HoldsDetector(BaseEstimator):
         if self.detector is None:
             return self._default_detector({})
         if isinstance(self.detector, type) or not (
-            hasattr(self.detector, "fit_predict") or is_frozen(self.detector)
+            hasattr(self.detector, "fit_predict") or is_frozen(last_step(self.detector))
         ):
             raise TypeError(
                 "detector must be an outlier detector such as "
@@ -70,6 +72,19 @@ def innermost(detector: Any) -> Any:
 
 def name_of(detector: Any) -> str:
     return type(innermost(detector)).__name__
+
+
+def last_step(detector: Any) -> Any:
+    """The detector at the end of a pipeline, or the detector itself."""
+    return last_step(detector[-1]) if isinstance(detector, Pipeline) else detector
+
+
+def weight_names(routing: Any) -> set[str]:
+    """The names under which metadata routing hands weights to any `fit` within."""
+    if isinstance(routing, MetadataRouter):
+        return {name for _, route in routing for name in weight_names(route.router)}
+    alias = routing.fit.requests.get("sample_weight")
+    return {alias} if isinstance(alias, str) else set()
 
 
 def is_frozen(detector: Any) -> bool:

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -23,7 +23,7 @@ from .._reading.numbers import read_values, row_labels
 from .._regression.regression import RegressionDetector
 from .._regression.targets import fit_to_targets, judge_targets
 from .groups import PerGroup
-from .holder import is_frozen, name_of
+from .holder import is_frozen, last_step, name_of
 from .novelty_detector import NoveltyDetector
 
 # A table was resampled if this share of its rows are copies, though a column nearly
@@ -32,22 +32,28 @@ _COPIES = 0.25
 _TELLS_APART = 0.9
 
 
-def find_inliers(
-    detector: Any, on: str, X: Any, y: Any, params: dict[str, Any]
-) -> Bools:
-    counted = _rows_that_count(X, y, params)
+class Inliers(NamedTuple):
+    mask: Bools
+    detector: Any  # as it was fitted
+    y_detector: Any = None  # a second one, where both X and y were tested
+
+
+def find_inliers(detector: Any, on: str, X: Any, y: Any, weights: list[Any]) -> Inliers:
+    counted = _rows_that_count(X, y, weights)
     if on == "residuals":
         return _by_residuals(detector, X, y, counted)
     if on == "X":
-        return _label(detector, X, counted)
+        return Inliers(_label(detector, X, counted), detector)
     if on == "y":
-        return _label(*_for_target(detector, X, y), counted)
-    if is_frozen(detector):
+        detector, target = _for_target(detector, X, y)
+        return Inliers(_label(detector, target, counted), detector)
+    if is_frozen(last_step(detector)):
         raise ValueError(
             "A frozen detector cannot serve both X and y. Use on='X' or on='y'."
         )
     in_x = _label(detector, X, counted)
-    return in_x & _label(*_for_target(_for_y_alone(detector, X), X, y), counted)
+    second, target = _for_target(_for_y_alone(detector, X), X, y)
+    return Inliers(in_x & _label(second, target, counted), detector, second)
 
 
 def with_every_class(y: Any, mask: Bools) -> Bools:
@@ -61,11 +67,10 @@ def with_every_class(y: Any, mask: Bools) -> Bools:
 
 
 def _label(detector: Any, X: Any, counted: Bools) -> Bools:
-    last = detector[-1] if isinstance(detector, Pipeline) else detector
-    if isinstance(last, BaseDetector) and not counted.all():
-        labels = detector.fit(take_rows(X, np.flatnonzero(counted))).predict(X)
-    elif is_frozen(last):
-        labels = np.asarray(detector.fit(X, None).predict(X))
+    last = last_step(detector)
+    if is_frozen(last) or (isinstance(last, BaseDetector) and not counted.all()):
+        rows = X if counted.all() else take_rows(X, np.flatnonzero(counted))
+        labels = np.asarray(detector.fit(rows, None).predict(X))
     elif type(last).__module__.startswith("pyod."):  # whose fit_predict is deprecated
         detector.fit(X)
         labels = np.asarray(last.labels_)
@@ -79,19 +84,18 @@ def _label(detector: Any, X: Any, counted: Bools) -> Bools:
     return labels != -1
 
 
-def _rows_that_count(X: Any, y: Any, params: dict[str, Any]) -> Bools:
+def _rows_that_count(X: Any, y: Any, weights: list[Any]) -> Bools:
     """Mark the training rows that are evidence of what is usual.
 
     scikit-learn holds that a weight of k is the same as k copies of a row. The tests
     need independent rows, so either way a row counts once, unless its weight is zero.
     """
     counted = np.ones(count_rows(X) or 0, dtype=bool)
-    for name, weights in params.items():
-        if name.rpartition("__")[2] == "sample_weight" and weights is not None:
-            has_weight = np.asarray(weights) != 0
-            # Weights of another shape, or all zero, are for the estimator to refuse.
-            if has_weight.shape == counted.shape and (counted & has_weight).any():
-                counted &= has_weight
+    for each in weights:
+        has_weight = np.asarray(each) != 0
+        # Weights of another shape, or all zero, are for the estimator to refuse.
+        if has_weight.shape == counted.shape and (counted & has_weight).any():
+            counted &= has_weight
     if y is not None and not (sparse.issparse(X) or sparse.issparse(y)):
         counted[_copies(X, y, counted.nonzero()[0])] = False
     return counted
@@ -210,7 +214,7 @@ def _count_selecting_steps(fitted: Pipeline, X: Any) -> int:
     return count
 
 
-def _by_residuals(given: Any, X: Any, y: Any, counted: Bools) -> Bools:
+def _by_residuals(given: Any, X: Any, y: Any, counted: Bools) -> Inliers:
     detector = given.estimator if is_frozen(given) else given
     if not isinstance(detector, RegressionDetector):
         raise TypeError(
@@ -218,5 +222,5 @@ def _by_residuals(given: Any, X: Any, y: Any, counted: Bools) -> Bools:
             f"{type(detector).__name__}."
         )
     if is_frozen(given):
-        return judge_targets(detector, X, y)
-    return fit_to_targets(detector, X, y, counted)
+        return Inliers(judge_targets(detector, X, y), given)
+    return Inliers(*fit_to_targets(detector, X, y, counted))

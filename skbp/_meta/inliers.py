@@ -11,6 +11,7 @@ from sklearn.utils import Tags, get_tags
 from sklearn.utils.metadata_routing import (
     MetadataRouter,
     MethodMapping,
+    get_routing_for_object,
     process_routing,
 )
 from sklearn.utils.metaestimators import available_if
@@ -19,11 +20,12 @@ from sklearn.utils.validation import check_is_fitted
 from .._arrays import Bools
 from .._docstrings import document
 from .._estimators.column_detectors import BPOutlierDetector
+from .._migration import upgrade_inliers
 from .._options import check_choice
 from .._reading.frames import count_rows, stack_rows, take_rows
 from .._reading.numbers import row_labels
 from .._regression.regression import RegressionDetector
-from .holder import HoldsDetector, NamesWeights, renumber_splits
+from .holder import HoldsDetector, NamesWeights, renumber_splits, weight_names
 from .inlier_rows import find_inliers, with_every_class
 
 _ROUTED = ["fit", "fit_predict", "fit_transform", "transform", "inverse_transform"]
@@ -64,6 +66,10 @@ class FitOnInliers(MetaEstimatorMixin, HoldsDetector):
     Attributes
     ----------
     estimator_ : the fitted estimator
+    detector_ : the fitted detector
+        With "both", that of X. With "residuals", it takes X with y as a last column;
+        for several outputs it is a list.
+    y_detector_ : the detector that was fitted on y with "both", and otherwise None
     inlier_mask_ : ndarray of bool, shape (n_samples,)
         The training rows that were used.
     classes_, n_features_in_, feature_names_in_
@@ -122,7 +128,7 @@ class FitOnInliers(MetaEstimatorMixin, HoldsDetector):
             "fit_transform", X, y, self._route("fit_transform", params)
         )
         later = self._route("fit_transform", params, callee="transform")
-        return self._with_outliers(inliers, X, self.estimator_.transform, later)
+        return self._with_outliers(inliers, X, self.estimator_.transform, later, y)
 
     @_if_estimator_has("fit_predict")
     @document
@@ -312,7 +318,8 @@ class FitOnInliers(MetaEstimatorMixin, HoldsDetector):
     def _fit_by(self, method: str, X: Any, y: Any, params: dict[str, Any]) -> Any:
         """Call a fitting method of a new estimator on the inliers."""
         self._check(X, y)
-        mask = find_inliers(self._new_detector(), self.on, X, y, params)
+        found = find_inliers(self._new_detector(), self.on, X, y, self._weights(params))
+        mask = found.mask
         if not mask.any():
             raise ValueError(
                 "Every row is an outlier, so none is left to fit on. Check the "
@@ -326,21 +333,43 @@ class FitOnInliers(MetaEstimatorMixin, HoldsDetector):
         params = {name: _keep(value, mask) for name, value in params.items()}
         output = getattr(estimator, method)(_keep(X, mask), _keep(y, mask), **params)
         self.estimator_, self.inlier_mask_ = estimator, mask
+        self.detector_, self.y_detector_ = found.detector, found.y_detector
         return output
 
+    def _weights(self, params: dict[str, Any]) -> list[Any]:
+        """Those of the estimator's arguments that are weights, under whatever name."""
+        aliases = set()
+        if get_config()["enable_metadata_routing"]:
+            aliases = weight_names(get_routing_for_object(self.estimator))
+        return [
+            value
+            for name, value in params.items()
+            if name in aliases or name.rpartition("__")[2] == "sample_weight"
+        ]
+
     def _with_outliers(
-        self, inliers: Any, X: Any, method: Callable[..., Any], params: dict[str, Any]
+        self,
+        inliers: Any,
+        X: Any,
+        method: Callable[..., Any],
+        params: dict[str, Any],
+        y: Any = None,
     ) -> Any:
         """Complete the output for the inliers with that of `method` for the others."""
         left_out = ~self.inlier_mask_
         if not left_out.any():
             return inliers
         params = {name: _keep(value, left_out) for name, value in params.items()}
-        stacked = stack_rows([inliers, method(_keep(X, left_out), **params)])
-        whole = take_rows(stacked, left_out.argsort(kind="stable").argsort())
-        if row_labels(whole) is not None and row_labels(X) is None:
-            return whole.reset_index(drop=True)  # each part had counted its own rows
-        return whole
+        if not isinstance(inliers, tuple):
+            return _interleave(
+                inliers, method(_keep(X, left_out), **params), left_out, X
+            )
+        # Cross decomposition transforms y too.
+        outliers = method(_keep(X, left_out), _keep(y, left_out), **params)
+        return tuple(
+            _interleave(*parts, left_out, X)
+            for parts in zip(inliers, outliers, strict=True)
+        )
 
     def _call(self, method: str, /, *data: Any, **params: Any) -> Any:
         check_is_fitted(self)
@@ -354,12 +383,26 @@ class FitOnInliers(MetaEstimatorMixin, HoldsDetector):
             return {} if callee else params
         return process_routing(self, method, **params)["estimator"][callee or method]
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        upgrade_inliers(self.__dict__)
+
     def __sklearn_tags__(self) -> Tags:
         tags = deepcopy(get_tags(self.estimator))
         tags.input_tags.sparse &= self.on == "y"
         tags.target_tags.required |= self.on != "X"
         tags.array_api_support, tags.requires_fit = False, True
         return tags
+
+
+def _interleave(inliers: Any, outliers: Any, left_out: Bools, X: Any) -> Any:
+    """Put the two outputs in the order of the rows of X."""
+    whole = take_rows(
+        stack_rows([inliers, outliers]), left_out.argsort(kind="stable").argsort()
+    )
+    if row_labels(whole) is not None and row_labels(X) is None:
+        return whole.reset_index(drop=True)  # Each part had counted its own rows.
+    return whole
 
 
 def _keep(data: Any, mask: Bools) -> Any:

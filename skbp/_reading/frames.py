@@ -296,7 +296,11 @@ def count_rows(data: Any) -> int | None:
 
 def take_rows(data: Any, rows: Ints) -> Any:
     if hasattr(data, "iloc"):
-        return data.iloc[rows]
+        try:
+            return data.iloc[rows]
+        except NotImplementedError:  # Arrow cannot take from its view types.
+            parts = [data.iloc[each] for each in _as_slices(rows)]
+            return nw.dependencies.get_pandas().concat(parts)
     if sparse.issparse(data):
         return data.tocsr()[rows]
     if isinstance(data, list | tuple | range):
@@ -304,8 +308,32 @@ def take_rows(data: Any, rows: Ints) -> Any:
     frame = as_frame(data)
     data = as_series(data) if frame is None else frame
     if isinstance(data, nw.DataFrame | nw.Series):
+        if data.implementation.is_pyarrow():
+            return _take_from_arrow(data.to_native(), rows)
         return data[rows].to_native()
     return data[rows] if hasattr(data, "shape") else np.asarray(data)[rows]
+
+
+def _take_from_arrow(data: Any, rows: Ints) -> Any:
+    """Arrow cannot take from its view types, but it can join slices of any type."""
+    try:
+        return data.take(rows)
+    except NotImplementedError:
+        pyarrow = nw.dependencies.get_pyarrow()
+        runs = (
+            np.split(rows, np.flatnonzero(np.diff(rows) != 1) + 1) if len(rows) else []
+        )
+        parts = [data.slice(0, 0), *(data.slice(run[0], len(run)) for run in runs)]
+        if isinstance(data, pyarrow.Table):
+            return pyarrow.concat_tables(parts).combine_chunks()
+        return pyarrow.chunked_array(
+            [chunk for part in parts for chunk in part.chunks], data.type
+        )
+
+
+def _as_slices(rows: Ints) -> list[slice]:
+    runs = np.split(rows, np.flatnonzero(np.diff(rows) != 1) + 1)
+    return [slice(run[0], run[-1] + 1) if len(run) else slice(0) for run in runs]
 
 
 def stack_rows(parts: list[Any]) -> Any:

@@ -12,6 +12,7 @@ from .._arrays import Floats
 from .._notes import Kind, name_column, warn
 
 _KINDS = {"U": "text", "S": "text", "T": "text", "M": "dates", "m": "durations"}
+WIDE_INTEGERS = nw.Int128, nw.UInt128  # NumPy has no such types.
 LAST_EXACT = 2**53  # the last integer that a float holds exactly
 _FEWEST_FLOAT_STEPS = 8  # a spread of so few steps between floats has lost its digits
 
@@ -130,7 +131,7 @@ def _unwrap(data: Any, subject: str) -> Any:
         raise NotNumericError(f"{subject} holds categories")
     if data.dtype.is_nested():
         raise NotNumericError(f"{subject} holds lists or records")
-    if data.dtype in (nw.Int128, nw.UInt128):  # NumPy has no such type
+    if data.dtype in WIDE_INTEGERS:
         data = data.cast(nw.Float64)
     return data.to_numpy()
 

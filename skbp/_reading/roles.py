@@ -13,7 +13,7 @@ from .._options import is_number
 from .columns import select_columns
 from .frames import MISSING, Table, renumber
 from .limits import Limited, LimitsOption, Pair
-from .numbers import LAST_EXACT
+from .numbers import LAST_EXACT, WIDE_INTEGERS
 
 MOST_COLUMNS = 100  # that are tested in context
 _MOST_LEVELS = 50  # of a column that serves as context
@@ -22,8 +22,19 @@ _FEW_LEVELS = 10
 # Measurements with so many expected ties have none in only one column of a thousand.
 _MANY_TIES = 7
 _COUNTER = "a counter, which only helps to predict"
+# A "number" is as often a quantity, such as a Reynolds or an octane number. It is taken
+# for an identifier only after a word for something that is numbered.
+_NUMBERED = (
+    "account application article badge batch bill booking card case claim client "
+    "contract customer document employee entry fax file flight house id identification "
+    "invoice item job licen[cs]e line lot member mobile model order part passport "
+    "patient permit phone policy product receipt record ref reference registration "
+    "room route row run sample security sequence serial store student subject ticket "
+    "tracking transaction"
+)
 _IDENTIFIER = re.compile(
-    r"\b(id|idx|uuid|sku|zip|code|phone)$|. (no|nr|key)$|. ?number$"
+    r"\b(id|idx|uuid|sku|zip|code|phone)$|. (no|nr|key)$"
+    rf"|({'|'.join(_NUMBERED.split())}) ?number$"
     r"|(zip|post|postal)code$|^(index|rownames|unnamed \d+|id .*)$"
 )
 _NO_NUMBERS = (
@@ -199,14 +210,17 @@ def _is_named_as_identifier(label: Any) -> bool:
 
 def _why_no_measurement(table: Table, j: int, limits: Pair | None = None) -> str:
     """Know an identifier by its name or its size, and a counter by its lack of ties."""
-    x = table.column(j).to_numpy() if table.column(j).dtype.is_integer() else None
+    column = table.column(j)
+    # Long integers are read as they are, since floats would merge them.
+    is_integer = column.dtype.is_integer() and column.dtype not in WIDE_INTEGERS
+    x = column.to_numpy() if is_integer else None
     x = table.numbers([j], "")[:, 0] if x is None or x.dtype.kind == "O" else x
     x = np.sort(x[~np.isnan(x)])
     if limits:
         x = x[~Limited.of(x[:, None].astype(float), [limits]).is_impossible[:, 0]]
     if len(x) < 2 or (x % 1).any():
         return ""
-    is_huge = x.dtype.kind in "iu" and x[len(x) // 2] > LAST_EXACT
+    is_huge = column.dtype.is_integer() and x[len(x) // 2] > LAST_EXACT
     if is_huge or _is_named_as_identifier(table.labels[j]):
         return "an identifier"
     gaps = np.diff(x.astype(float))

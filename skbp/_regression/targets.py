@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from sklearn.base import clone
 
 from .._arrays import Bools, Floats
 from .._estimators.base_detector import judged_positions
@@ -20,35 +21,59 @@ from .regression import RegressionDetector
 
 def fit_to_targets(
     detector: RegressionDetector, X: Any, y: Any, counted: Bools
-) -> Bools:
-    """Fit the `counted` rows, and mark all rows that are inliers for every output."""
+) -> tuple[Bools, Any]:
+    """Fit the `counted` rows, and mark all rows that are inliers for every output.
+
+    Also return the detector as if it had been fitted on X with y as its last column;
+    for several outputs, a list with one for each.
+    """
     table, target = Table(X), Table.of_target(y)
     targets = _read_targets(target)
     positions = select_columns(table, detector.columns)
     remedy = f"{NUMERIC_REMEDY} The option belongs to the RegressionDetector."
-    recorded = np.hstack([table.numbers(positions, remedy), targets])
-    names = [
-        *table.labels,
-        *(["y"] * target.shape[1] if target.frame is None else target.labels),
-    ]
-    tested = [*positions, *range(table.shape[1], len(names))]
-    roles = Roles(tested, {}, {}).with_limits(
-        read_limits(detector.limits, names), names
-    )
-    limited = Limited.of(recorded, [roles.limits.get(j) for j in tested])
-    data = NumericTable(limited.possible(), [names[j] for j in tested])
+    predictors = table.numbers(positions, remedy)
+    outputs = ["y"] * target.shape[1] if target.frame is None else target.labels
+    names, width, last = [*table.labels, *outputs], table.shape[1], len(positions)
+    tested = [*positions, *range(width, len(names))]
+    limits = read_limits(detector.limits, names)
+    Roles(tested, {}, {}).with_limits(limits, names)  # It refuses unused limits.
 
-    alpha = check_between("alpha", detector.alpha, 0, 1) / target.shape[1]
-    inliers, notes = ~limited.is_impossible.any(axis=1), limited.notes()
-    last = len(positions)
-    for j in range(last, len(tested)):
-        columns = [*range(last), j]
-        own = NumericTable(data.values[:, columns], [data.labels[k] for k in columns])
-        model = detector._test(detector._prepare(own.values[counted], own), alpha)
-        inliers &= ~own.judged_by(RowFit(LinearModel, [model], [], 1)).is_flagged
-        notes += [n._replace(column=j) if n.column == last else n for n in model.notes]
-    warn_of_table(list(dict.fromkeys(notes)), data, noun="Variable")
-    return np.asarray(inliers)
+    alpha = check_between("alpha", detector.alpha, 0, 1) / len(outputs)
+    inliers, notes, fitted = np.ones(len(targets), dtype=bool), [], []
+    for k, output in enumerate(outputs):
+        pairs = [*map(limits.of, positions), limits.of(width + k)]
+        roles = Roles([*positions, width], {}, {})
+        own_limits = zip(roles.tested, pairs, strict=True)
+        roles = roles._replace(limits={j: pair for j, pair in own_limits if pair})
+        labels, recorded = (
+            [*table.labels, output],
+            np.column_stack([predictors, targets[:, k]]),
+        )
+        data = _checked(recorded[counted], roles, labels)
+        model = detector._test(detector._prepare(data.values, data), alpha)
+        fit = RowFit(LinearModel, [model], [len(data.values)], 1)
+        inliers &= ~_checked(recorded, roles, labels).judged_by(fit).is_flagged
+        notes += [
+            n._replace(column=last + k) if n.column == last else n for n in model.notes
+        ]
+
+        fitted.append(own := clone(detector))
+        own.n_features_in_ = len(labels)
+        if table.frame is not None and all(isinstance(each, str) for each in labels):
+            own.feature_names_in_ = np.array(labels, dtype=object)
+        own._remember_fit(labels, roles, data, fit, alpha)
+    every = NumericTable(np.hstack([predictors, targets]), [names[j] for j in tested])
+    warn_of_table(list(dict.fromkeys(notes)), every, noun="Variable")
+    return inliers, fitted if len(fitted) > 1 else fitted[0]
+
+
+def _checked(recorded: Floats, roles: Roles, labels: list[Any]) -> NumericTable:
+    """The tested columns, without the values that their limits rule out."""
+    names = [labels[j] for j in roles.tested]
+    if not roles.limits:
+        return NumericTable(recorded, names)
+    limited = Limited.of(recorded, [roles.limits.get(j) for j in roles.tested])
+    return NumericTable(limited.possible(), names, limited=limited)
 
 
 def judge_targets(fitted: RegressionDetector, X: Any, y: Any) -> Bools:
@@ -57,8 +82,7 @@ def judge_targets(fitted: RegressionDetector, X: Any, y: Any) -> Bools:
     recorded = np.hstack(
         [_frozen_predictors(fitted, Table(X), targets.shape[1]), targets]
     )
-    limited = Limited.of(recorded, [fitted._limits.get(j) for j in fitted._positions])
-    data = NumericTable(limited.possible(), fitted.columns_, limited=limited)
+    data = _checked(recorded, fitted._roles(), fitted._labels)
     return ~data.judged_by(fitted._fitted()).is_flagged
 
 

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import polars as pl
 import pytest
 from scipy import stats
 from sklearn.datasets import load_iris
@@ -255,3 +256,10 @@ def test_a_table_of_constants_flags_any_change():
     with pytest.warns(skbp.OutlierWarning, match="constant"):
         detector = CellDetector().fit(np.full((20, 2), 7.0))
     assert cells(detector, [[7, 7], [7, 8]]) == [[1, 1]]
+
+
+def test_wide_integers_and_a_number_that_is_a_quantity(rng):
+    whole = rng.lognormal(9, 1, 100).round().astype(int)
+    X = pl.DataFrame(dict.fromkeys(["reynolds_number", "Order Number", "wide"], whole))
+    X = X.with_columns(pl.col("wide").cast(pl.Int128))
+    assert CellDetector().fit(X).columns_ == ["reynolds_number", "wide"]

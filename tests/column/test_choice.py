@@ -160,3 +160,10 @@ def test_units_do_not_move_a_value_that_lies_between_two_cells(calm):
         for unit in (1, 2.54, 0.3048, 1000)
     ]
     assert (np.array(counts) == counts[0]).all()
+
+
+def test_a_verdict_says_that_alpha_assumes_the_chosen_family(calm):
+    sentence = "The normal family was chosen from the data, and alpha assumes it."
+    assert sentence in repr(skbp.bp_test(calm(200), family="auto"))
+    assert "chosen" not in repr(skbp.bp_test(calm(200)))
+    assert "chosen" not in repr(skbp.bp_test(np.arange(1000), family="auto"))

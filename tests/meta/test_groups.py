@@ -147,3 +147,12 @@ def test_a_family_by_name_reaches_the_target(calm):
     for target in (y, pd.Series(y, name="y")):
         model = skbp.FitOnInliers(DummyRegressor(), detector, on="y").fit(X, target)
         assert model.inlier_mask_.all()
+
+
+@pytest.mark.filterwarnings("ignore:.*many copies")
+def test_a_summary_names_a_repeated_value_only_in_its_own_group(calm):
+    X = np.c_[np.arange(200) < 100, 50 + calm(200)]
+    X[:12, 1] = 52.9
+    for detector in skbp.BPOutlierDetector("any"), skbp.MahalanobisDetector("any"):
+        notes = skbp.PerGroup(detector, by=0).fit(X).summary()["note"]
+        assert notes.str.contains("52.9 in 12 rows").tolist() == [False, True]

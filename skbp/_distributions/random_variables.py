@@ -1,0 +1,136 @@
+"""SciPy's newer distributions, such as ``stats.Normal()`` or a ``stats.Mixture``.
+
+They do not survive being copied. A copy of a `Normal` comes back as a `StandardNormal`
+that still prints its parameters but ignores them, and many others cannot be pickled at
+all. So a fit keeps only a table of quantiles, and a spoilt copy is built anew from the
+text that it prints.
+"""
+
+import ast
+import operator
+import pickle
+import re
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+from scipy import stats
+
+from .tabulated import QuantileTable
+
+_FUNCTIONS = ("truncate", "order_statistic", "exp", "log", "abs")
+_OPERATORS = {
+    ast.Add: operator.add,
+    ast.Sub: operator.sub,
+    ast.Mult: operator.mul,
+    ast.Div: operator.truediv,
+    ast.Pow: operator.pow,
+}
+_SPOILT = re.compile(r"StandardNormal\((?=\w)")
+
+
+def is_random_variable(spec: Any) -> bool:
+    return hasattr(spec, "icdf") and hasattr(spec, "iccdf")
+
+
+def is_discrete(variable: Any) -> bool:
+    """SciPy has no public class for this, and a transformed `pmf` never returns."""
+    return any(
+        each.__name__ == "DiscreteDistribution" for each in type(variable).__mro__
+    )
+
+
+def name_of(variable: Any) -> str:
+    """What the variable prints, as one line that `parse_variable` reads."""
+    name = re.sub(r"np\.float64\((.*?)\)", r"\1", " ".join(str(variable).split()))
+    name = re.sub(r",? ([])])", r"\1", re.sub(r"([(\[]) ", r"\1", name))
+    name = re.sub(r"weights=\[.*?\]", lambda m: ", ".join(m[0].split()), name)
+    return _SPOILT.sub("Normal(", name)
+
+
+def intact(variable: Any) -> Any:
+    """The variable itself, or what it was before it was copied."""
+    if not _SPOILT.search(str(variable)):
+        return variable
+    if (rebuilt := parse_variable(name_of(variable))) is None:
+        raise ValueError(
+            f"family={name_of(variable)} is a copy, and SciPy loses the parameters of "
+            "a Normal when it is copied. Write that as mu + sigma * stats.Normal()."
+        )
+    return rebuilt
+
+
+def quantile_table(variable: Any) -> QuantileTable:
+    own = intact(variable)
+    return QuantileTable.of(name_of(own), own.icdf, own.iccdf, own.support())
+
+
+def picklable(option: Any) -> Any:
+    """The option `family`, with a table in place of what cannot be pickled."""
+    if isinstance(option, Mapping):
+        if any(map(is_random_variable, option.values())):
+            return {key: picklable(each) for key, each in option.items()}
+    elif isinstance(option, list | tuple):
+        if any(map(is_random_variable, option)):
+            return list(map(picklable, option))
+    elif is_random_variable(option) and not isinstance(option, type):
+        try:
+            pickle.dumps(option)
+        except (AttributeError, pickle.PicklingError):
+            return quantile_table(option)
+    return option
+
+
+def parse_variable(name: str) -> Any:
+    """The variable that prints as `name`, or None. No code in `name` is run."""
+    with suppress(
+        SyntaxError,
+        ValueError,
+        TypeError,
+        LookupError,
+        ArithmeticError,
+        AttributeError,
+        NotImplementedError,
+    ):
+        variable = _evaluate(ast.parse(name, mode="eval").body)
+        return variable if is_random_variable(variable) else None
+    return None
+
+
+def _evaluate(node: ast.expr) -> Any:
+    match node:
+        case ast.Constant(value=int() | float() as number):
+            return float(number)
+        case ast.Name(id="inf"):
+            return np.inf
+        case ast.List(elts=items):
+            return list(map(_evaluate, items))
+        case ast.UnaryOp(op=ast.USub(), operand=operand):
+            return -_evaluate(operand)
+        case ast.BinOp(left=left, op=op, right=right):
+            return _OPERATORS[type(op)](_evaluate(left), _evaluate(right))
+        case ast.Call(func=ast.Name(id=name), args=args, keywords=keywords):
+            named = {str(each.arg): _evaluate(each.value) for each in keywords}
+            return _call(name, list(map(_evaluate, args)), named)
+    raise ValueError("This is no part of a distribution.")
+
+
+def _call(name: str, arguments: list[Any], keywords: dict[str, Any]) -> Any:
+    if name == "Mixture":
+        # The weights are printed to eight digits, and must add up to 1 more closely.
+        weights = np.array(keywords["weights"])
+        return stats.Mixture(*arguments, weights=weights / weights.sum())
+    found: Any = getattr(stats, "Normal" if name == "StandardNormal" else name, None)
+    if name in _FUNCTIONS or is_random_variable(found):
+        return found(*arguments, **keywords)
+    # `make_distribution` prints a name of its own for each of the older distributions.
+    for older in vars(stats).values():
+        if isinstance(older, stats.rv_continuous):
+            shapes = (older.shapes or "").replace(",", " ").split()
+            if set(shapes) == keywords.keys():
+                with suppress(NotImplementedError):
+                    made = stats.make_distribution(older)(**keywords)
+                    if str(made).startswith(f"{name}("):
+                        return made
+    raise LookupError(name)

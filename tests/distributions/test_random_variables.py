@@ -1,0 +1,91 @@
+"""SciPy's newer distributions, whose own copies lose their parameters."""
+
+import copy
+import pickle
+
+import numpy as np
+import pytest
+from scipy import stats
+from sklearn.base import clone
+
+import skbp
+
+pytestmark = [
+    pytest.mark.skipif(not hasattr(stats, "Normal"), reason="SciPy 1.15"),
+    pytest.mark.filterwarnings("ignore::skbp.OutlierWarning"),
+]
+
+
+def normal(mu=1, sigma=2):
+    return stats.Normal(mu=mu, sigma=sigma)
+
+
+VARIABLES = {
+    "normal": normal,
+    "mixture": lambda: stats.Mixture(
+        [normal(0, 1), normal(0, 5)], weights=[2 / 3, 1 / 3]
+    ),
+    "moved": lambda: -3 * normal() - 1,
+    "truncated": lambda: stats.truncate(normal(), lb=0),
+    "exp": lambda: stats.exp(normal(1, 0.3)),
+    "log": lambda: stats.log(stats.Uniform(a=1, b=5)),
+    "abs": lambda: stats.abs(normal()),
+    "order statistic": lambda: stats.order_statistic(normal(), r=2, n=5),
+    "made": lambda: stats.make_distribution(stats.t)(df=5),
+}
+
+
+def detector_of(family):
+    return skbp.BPOutlierDetector(family, calibration="asymptotic")
+
+
+@pytest.mark.parametrize("name", VARIABLES)
+def test_every_copy_and_the_printed_name_answer_as_the_original(name):
+    variable = VARIABLES[name]()
+    X = variable.icdf(np.arange(0.5, 100) / 100)[:, None]
+    fitted = detector_of(variable).fit(X)
+    assert fitted.n_outliers_ == 0
+    loaded = pickle.loads(pickle.dumps(fitted))
+    assert loaded.score(X) == fitted.score(X)
+    for other in (
+        clone(fitted),
+        loaded,
+        detector_of(copy.deepcopy(variable)),  # as a search hands it on
+        pickle.loads(pickle.dumps(detector_of({0: variable}))),
+        detector_of(fitted.summary()["family"]),
+    ):
+        assert other.fit(X).upper_ == pytest.approx(fitted.upper_, rel=1e-6)
+    result = skbp.bp_test(X[:, 0], family=variable, calibration="asymptotic")
+    skbp.OutlierDisplay.from_result(
+        pickle.loads(pickle.dumps(result)), X[:, 0], kind="qq"
+    )
+
+
+def test_a_distribution_of_ones_own_is_kept_or_refused():
+    class Triangle:
+        __make_distribution_version__ = "1.16.0"
+        parameters, support = dict(a=(0, np.inf)), (0, 1)  # noqa: C408
+
+        def pdf(self, x, a):
+            return 2 * x
+
+        def cdf(self, x, a):
+            return x**2
+
+    try:
+        own = stats.make_distribution(Triangle())(a=1.0)
+    except ValueError:
+        pytest.skip("SciPy 1.16")
+    X = np.linspace(0.1, 1, 30)[:, None]
+    fitted = detector_of(stats.Mixture([own, normal()])).fit(X)
+    assert pickle.loads(pickle.dumps(fitted)).fit(X).upper_ == fitted.upper_
+    with pytest.raises(ValueError, match=r"is a copy.*mu \+ sigma"):
+        clone(fitted).fit(X)
+
+
+@pytest.mark.parametrize(
+    "name", ["print(1)", "Normal(mu=len([]))", "Normal.__doc__", "1 + 1"]
+)
+def test_a_name_that_is_no_distribution_is_refused(name):
+    with pytest.raises(ValueError, match="unknown"):
+        skbp.bp_test(np.arange(9), family=name)
