@@ -79,6 +79,8 @@ def _from_format_4(state: dict[str, Any]) -> None:
         for model in filter(None, models):
             if "predictor" in model:
                 model["predictor"] = {"rule": "format 4"} | model["predictor"]
+                model["zero_shares"] = np.zeros(len(model["used"]))
+                model["zero_z"] = np.full(len(model["used"]), np.inf)
             if "covariance" in model:
                 model.setdefault("tie_break", 1e-3)
         state["_fits"] = state["_fits"] | {"counts": None, "models": models}

@@ -6,6 +6,7 @@ family="any", and by its residuals from `cell_regression.py`.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import repeat
 from typing import Any
 
@@ -17,6 +18,7 @@ from .._column.judgement import FittedDistribution, Panel
 from .._column.run import fit_blocks
 from .._column.settings import Settings
 from .._column.tail_constants import FOR_CELL_RESIDUALS
+from .._column.values import FEW, MANY
 from .._column.verdict import FittedVerdict, Verdict
 from .._distributions.families import Family
 from .._notes import MISFIT_KINDS, REASONS, Kind, Note
@@ -55,8 +57,14 @@ class CellModel(RowModel):
             transform.backward(expected + bound * spread).clip(lower, upper)
             for bound in (self.test.lower, self.test.upper)
         )
+        residuals = self.regression.residuals(cells, expected, spread)
+        # A zero that is a level is not judged on the scale that the bound comes from.
+        is_kept_zero = self.regression.design.is_level(cells) & ~(
+            residuals < self.test.lower
+        )
+        lowest[is_kept_zero & (lower <= 0)] = 0
         return Measured(
-            statistic=(transform.forward(cells) - expected) / spread,
+            statistic=residuals,
             blamed=np.broadcast_to(np.arange(cells.shape[1]), cells.shape),
             expected=transform.backward(expected),
             lowest=lowest,
@@ -69,14 +77,19 @@ class CellModel(RowModel):
     ) -> Floats:
         """The larger of a cell's residual and its standardized value, as both count."""
         by_values, by_residuals = self._tested_by()
-        z = self.regression.design.transform.forward(values[:, : len(by_values)])
-        scores = np.maximum(np.abs(z), np.abs(statistic) * by_residuals)
+        design = self.regression.design
+        z = design.transform.forward(values[:, : len(by_values)])
+        # Where zero is a level, no value is far out for being low.
+        z = np.where(design.zero_shares > 0, np.maximum(z, 0), z)
+        scores = np.fmax(np.abs(z), np.abs(statistic) * by_residuals)
         return np.where(by_values, scores, np.nan)
 
     def with_bound(self, bound: float, alternative: str) -> RowModel:
         by_values, by_residuals = self._tested_by()
         both = np.array([[-bound], [bound]])
-        own = self.regression.design.transform.backward(both)
+        design = self.regression.design
+        own = design.transform.backward(both)
+        own[0, design.zero_shares > 0] = -np.inf
         lower, upper = np.where(by_residuals, both, [self.test.lower, self.test.upper])
         return replace(
             self,
@@ -129,12 +142,23 @@ def fit_cells(cells: Prepared, alpha: float, family: Family) -> CellModel:
         fit_regression_of_cells(cells),
         cells.values[:, : len(cells.reasons)],
     )
-    expected, spread = regression.predict(cells.values)
-    residuals = (regression.design.transform.forward(values) - expected) / spread
+    residuals = regression.residuals(values, *regression.predict(cells.values))
 
     half = alpha / max(1, cells.reasons.count(None)) / 2
     own = fit_blocks(cells.blocks, Settings(LikelihoodBP, half, "two-sided"))
-    test = judge_residuals(residuals, family, half, "two-sided", FOR_CELL_RESIDUALS)
+    judge = partial(
+        judge_residuals,
+        family=family,
+        alpha=half,
+        alternative="two-sided",
+        constants=FOR_CELL_RESIDUALS,
+    )
+    test = first = judge(residuals)
+    # Many values that are flagged by themselves would hide all other residuals. The
+    # bounds are then set without them. The p-value must not depend on alpha, and stays.
+    is_far = (values < own.lower) | (values > own.upper)
+    if (has_many := own.n_outliers >= np.maximum(FEW, MANY * own.n)).any():
+        test = judge(np.where(is_far & has_many, np.nan, residuals))
 
     is_tested = np.array([why is None for why in cells.reasons])
     # In a mostly constant column most residuals are tiny, and beside them all the
@@ -146,11 +170,11 @@ def fit_cells(cells: Prepared, alpha: float, family: Family) -> CellModel:
     lower, upper = np.where(by_residuals, [test.lower, test.upper], [-outward, outward])
     own_bounds = np.where(is_tested, [own.lower, own.upper], [[-np.inf], [np.inf]])
     is_flagged = (residuals < lower) | (residuals > upper)
-    is_flagged |= (values < own_bounds[0]) | (values > own_bounds[1])
-    pvalue = 2 * np.fmin(own.pvalue, np.where(by_residuals, test.pvalue, 1))
+    is_flagged |= is_far & is_tested
+    pvalue = 2 * np.fmin(own.pvalue, np.where(by_residuals, first.pvalue, 1))
 
     verdict = FittedVerdict(
-        n=test.n,
+        n=own.n,
         n_outliers=is_flagged.sum(axis=0),
         pvalue=np.where(is_tested, np.minimum(pvalue, 1), 1),
         lower=lower,
@@ -183,5 +207,9 @@ def _notes(
         for each in relevant
     ):
         notes.append(Note(Kind.MODEL_MISFIT, detail="residuals"))
+    # The range that a note gives of a group of residuals would be taken for values.
+    relevant = [
+        each._replace(detail=each.detail.partition(":")[0]) for each in relevant
+    ]
     apart = [each for each in relevant + own.notes if each.kind is Kind.STANDS_APART]
     return notes + list({each.column: each for each in apart}.values())

@@ -15,10 +15,12 @@ from sklearn.utils import gen_batches
 from .._arrays import Bools, Floats, has_three_values, sort_each
 from .._column.run import Block, split_into_blocks
 from .._column.settings import Column
+from .._column.tail_evidence import MAX_GROUP_SHARE
 from .._column.values import FEW
 from .._distributions.families import ANY
 from .._notes import Kind
 from .._reading.roles import MOST_COLUMNS
+from .._rows.residual_test import FAR_RESIDUAL
 from .._rows.row_fit import RefusedError
 from .predictor import LEAST_VARIANCE, Predictor, fit_predictor
 from .transforms import ROUNDING, AsinhTransform, Scaling, Scalings, choose_scalings
@@ -79,11 +81,36 @@ class Design:
     used: Bools  # the tested columns that vary
     levels: list[Floats]  # of each column of the context, those that are not rare
     counters: dict[int, tuple[Any, Any]]  # the mean and deviation of each counter
+    zero_shares: Floats  # of each tested column in which zero is a level; otherwise 0
+    zero_z: Floats  # see `Scaling`; infinite where it does not apply
+
+    def is_rare_zero(self, cells: Floats) -> Bools:
+        return (cells == 0) & np.isfinite(self.zero_z)
+
+    def is_blank(self, cells: Floats) -> Bools:
+        """Mark the zeros that are rare in their columns, but fill most of their row.
+
+        One such zero may be true. Together they are a record that was never filled in,
+        whose cells would otherwise predict each other perfectly.
+        """
+        is_zero = self.is_rare_zero(cells)
+        if not is_zero.any():
+            return is_zero
+        measured = (~np.isnan(cells) & self.used).sum(axis=1, keepdims=True)
+        return is_zero & (
+            is_zero.sum(axis=1, keepdims=True) > np.maximum(1, measured / 2)
+        )
+
+    def is_level(self, cells: Floats) -> Bools:
+        """Mark the zeros that are a level."""
+        return (cells == 0) & (self.zero_shares > 0)
 
     def terms(self, values: Floats) -> Floats:
         """The used columns, then the counters, and a 0/1 column for each level."""
         measured, context = np.hsplit(values, [len(self.used)])
-        parts = [self.transform.forward(measured)[:, self.used]]
+        z = self.transform.forward(measured)
+        z[self.is_level(measured) | self.is_blank(measured)] = np.nan
+        parts = [z[:, self.used]]
         for k, (mean, deviation) in self.counters.items():
             parts.append(
                 AsinhTransform(0, np.inf, mean, deviation).forward(context[:, [k]])
@@ -114,6 +141,23 @@ class CellRegression:
         spread[:, self.is_mostly_constant] = ROUNDING
         return expected, spread
 
+    def residuals(self, cells: Floats, expected: Floats, spread: Floats) -> Floats:
+        """Standardize each cell's distance from what `predict` gave."""
+        transform = self.design.transform
+        residuals = (transform.forward(cells) - expected) / spread
+        if (is_level := self.design.is_level(cells)).any():
+            of_zero = -transform.zero_from(expected) / spread
+            # Zeros that are too many to be flagged as a group would hide other errors.
+            of_zero[:, self.design.zero_shares > MAX_GROUP_SHARE] = np.nan
+            residuals[is_level] = of_zero[is_level]
+        # A rare zero that is far from its prediction too, or that fills its row, is
+        # taken for a code. It then counts as far out as it is on a log scale.
+        is_code = self.design.is_rare_zero(cells) & (residuals < -FAR_RESIDUAL)
+        if (is_code := is_code | self.design.is_blank(cells)).any():
+            on_log_scale = np.fmin(residuals, (self.design.zero_z - expected) / spread)
+            residuals[is_code] = on_log_scale[is_code]
+        return residuals
+
     def state(self) -> dict[str, Any]:
         """The keys are those of released pickles."""
         return {
@@ -121,6 +165,8 @@ class CellRegression:
             "used": self.design.used,
             "levels": self.design.levels,
             "counters": self.design.counters,
+            "zero_shares": self.design.zero_shares,
+            "zero_z": self.design.zero_z,
             "predictor": self.predictor.state(),
             "is_alone": self.is_mostly_constant,
         }
@@ -130,7 +176,7 @@ class CellRegression:
         """The inverse of `state`. It removes its own keys from a model's state."""
         design = Design(
             AsinhTransform(*state.pop("bends")),
-            *map(state.pop, ["used", "levels", "counters"]),
+            *map(state.pop, ["used", "levels", "counters", "zero_shares", "zero_z"]),
         )
         predictor = Predictor.from_state(state.pop("predictor"))
         return cls(design, predictor, state.pop("is_alone"))
@@ -144,7 +190,10 @@ def fit_regression_of_cells(cells: Prepared) -> CellRegression:
     # A sum or a difference of columns is linear only as it was recorded.
     if linear != symmetric and len(linear) > 2:
         rival = _fit(cells, linear, sample)
-        is_linear = 2 * _median_errors(rival, sample) < _median_errors(fit, sample)
+        measured = sample[:, : len(linear)]
+        measured = np.where(fit.design.is_level(measured), np.nan, measured)
+        own, other = (_median_errors(each, sample, measured) for each in (fit, rival))
+        is_linear = 2 * other < own
         if is_linear.any():
             chosen = [
                 each.linear if wins else each.symmetric
@@ -164,13 +213,15 @@ def _sample(values: Floats, width: int) -> Floats:
 
 def _fit(cells: Prepared, scalings: list[Scaling], sample: Floats) -> CellRegression:
     used = np.array([why not in (Kind.TOO_FEW, Kind.CONSTANT) for why in cells.reasons])
-    transforms, rounding, is_mostly_constant = map(
+    transforms, rounding, is_mostly_constant, zero_shares, zero_z = map(
         np.array, zip(*scalings, strict=True)
     )
     context = sample[:, len(used) :]
     design = Design(
         transform=AsinhTransform(*transforms.T),
         used=used,
+        zero_shares=zero_shares,
+        zero_z=zero_z,
         levels=_choose_levels(context, len(sample) // _ROWS_A_TERM - used.sum()),
         counters={
             k: (np.nanmean(context[:, k]), np.nanstd(context[:, k]))
@@ -209,10 +260,10 @@ def _choose_levels(codes: Floats, most_terms: int) -> list[Floats]:
     return levels
 
 
-def _median_errors(fit: CellRegression, sample: Floats) -> Floats:
+def _median_errors(fit: CellRegression, sample: Floats, measured: Floats) -> Floats:
     """Half the median absolute error of each column, in the units of the data."""
     expected = fit.design.transform.backward(fit.predict(sample)[0])
     with np.errstate(over="ignore"):
-        errors, sizes = sort_each(np.abs(sample[:, : expected.shape[1]] - expected).T)
+        errors, sizes = sort_each(np.abs(measured - expected).T)
     # Halves can be doubled without overflow.
     return errors[np.arange(len(errors)), sizes // 2] / 2

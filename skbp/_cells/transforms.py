@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._arrays import Floats, has_three_values
+from .._column.choice import most_isolated_zeros, zero_lies_apart
 from .._column.run import Block
-from .._column.tails import SCREENING_ALPHA
-from .._column.values import rough_spread
+from .._column.values import FEW, rough_spread
 from .._distributions.families import standardize
 from .._distributions.tabulated import NORMAL_IQR
 from .._notes import Kind
@@ -21,7 +21,11 @@ from .predictor import TRIMMED_SHARE
 # The scales that are tried for a positive column, as shares of its median. The first
 # makes the transform all but a logarithm.
 _SCALE_SHARES = np.array([0.01, 0.1, 0.3, 1])
-# That one wins a near tie in skewness by this margin, since it makes a product linear.
+# A logarithm would magnify the errors of values near zero. So a column that reaches
+# zero is offered only the scales from this one on.
+_FIRST_FOR_ZERO = 2
+# The logarithm wins a near tie in skewness by this margin, since it makes a product
+# linear.
 _LOG_PREFERENCE = 0.1
 # A column has long tails if its central 94% span more interquartile ranges than this.
 # Those of normal values span 2.8.
@@ -46,6 +50,20 @@ class AsinhTransform(NamedTuple):
         y = np.where(np.isinf(self.scale), x, curved)
         return standardize(y, self.origin, self.unit).clip(-1e50, 1e50)
 
+    def zero_from(self, z: Floats) -> Floats:
+        """How far under each standardized value zero lies, in the units of `z` there.
+
+        On a log scale every zero is far out. So the distance is taken on the scale
+        that the column would have had if it reached zero.
+        """
+        x, median = self.backward(z), self.backward(np.zeros(1))
+        with np.errstate(all="ignore"):
+            scale = np.maximum(self.scale, _SCALE_SHARES[_FIRST_FOR_ZERO] * median)
+            curved = (
+                np.arcsinh(x / scale) * np.hypot(scale, x) / np.hypot(self.scale, x)
+            )
+            return np.where(np.isinf(self.scale), x, curved) / self.unit
+
     def backward(self, z: Floats) -> Floats:
         with np.errstate(over="ignore", invalid="ignore"):
             y = self.origin + self.unit * z
@@ -63,6 +81,11 @@ class Scaling(NamedTuple):
     transform: AsinhTransform
     rounding: float  # the least standard deviation of its residuals
     is_mostly_constant: bool = False
+    # The share of zeros, if they are a level of their own that the transform leaves
+    # out.
+    zero_share: float = 0.0
+    # Where zeros are few and lie apart, the standardized value of zero on a log scale.
+    zero_z: float = np.inf
 
 
 class Scalings(NamedTuple):
@@ -82,7 +105,7 @@ def choose_scalings(block: Block) -> list[Scalings]:
     )
     # Two values are the levels of a category, and not rounded measurements.
     steps, found = described.data_step * has_three, []
-    for j, (low, high) in enumerate(block.tails.count(SCREENING_ALPHA).T):
+    for j, (low, high) in enumerate(block.tails.screened.T):
         # Codes and other far values must not shape the transform, unless the column
         # would have under three distinct values without them.
         x = block.x[j, low : block.x.shape[1] - high]
@@ -91,11 +114,34 @@ def choose_scalings(block: Block) -> list[Scalings]:
             transforms = _choose_transform(np.unique(x)), _LINEAR
             found.append(Scalings(*(_around_mode(x, each) for each in transforms)))
         else:
-            transforms = _choose_transform(x), _LINEAR
-            found.append(
-                Scalings(*(_around_median(x, t, steps[j]) for t in transforms))
-            )
+            found.append(_with_zeros(x, steps[j]))
     return found
+
+
+def _with_zeros(x: Floats, step: float) -> Scalings:
+    """Scale a sorted column, without any zeros that lie apart from its other values.
+
+    Such zeros are a level, such as "none", and say nothing of the shape of the rest.
+    """
+    count, linear = int(x.searchsorted(0, "right")), _around_median(x, _LINEAR, step)
+    positive = x[count:]
+    is_apart = (
+        x[0] >= 0
+        and len(positive) > max(count, FEW)
+        and has_three_values(positive[None])[0]
+        # One low value would hide the gap, so every fifth value is tried as well.
+        and (zero_lies_apart(x) or zero_lies_apart(positive[FEW - 1 :: FEW]))
+    )
+    if not is_apart:
+        return Scalings(_around_median(x, _choose_transform(x), step), linear)
+    symmetric = _around_median(positive, _choose_transform(positive), step)
+    both = symmetric._replace(zero_share=count / len(x)), linear
+    if count > max(FEW - 1, most_isolated_zeros(len(x))):
+        return Scalings(*both)
+    quantiles = _quantiles(positive)
+    y = AsinhTransform(0.0, _SCALE_SHARES[0] * quantiles[3]).forward(quantiles)
+    zero_z = -y[3] / max((y[-2] - y[1]) / _NORMAL_DECILE_RANGE, TIE)
+    return Scalings(*(each._replace(zero_z=zero_z) for each in both))
 
 
 def _around_constant(x: Floats) -> Scalings:
@@ -136,9 +182,9 @@ def _choose_transform(x: Floats) -> AsinhTransform:
     if first < 0 or x[-1] <= 0:
         has_long_tails = 0 < _LONG_TAILS * (third - first) < np.ptp(quantiles)
         return AsinhTransform(median, third - first if has_long_tails else np.inf)
-    # A logarithm would magnify the errors of values near zero, so a column that reaches
-    # zero is not offered the two smallest scales.
-    scales = np.append(_SCALE_SHARES[2 * (x[0] <= 0) :] * np.median(x[x > 0]), np.inf)
+    scales = np.append(
+        _SCALE_SHARES[_FIRST_FOR_ZERO * (x[0] <= 0) :] * np.median(x[x > 0]), np.inf
+    )
     curved = AsinhTransform(0, scales[:, None]).forward(quantiles)
     upper = (curved[:, 4:] - curved[:, 3:4]).sum(axis=1)
     lower = (curved[:, 3:4] - curved[:, :3]).sum(axis=1)

@@ -12,7 +12,7 @@ from .column_fit import ColumnFit
 from .description import Description, describe
 from .named import fit_named, with_not_positive
 from .settings import Settings
-from .tails import SCREENING_ALPHA, Tails
+from .tails import Tails
 
 # Among fewer values, a good fit of the bulk is too little evidence for many flags.
 _ENOUGH_TO_TRUST_A_FIT = 500
@@ -23,7 +23,7 @@ _POWER_TAILS = ("cauchy", "loglogistic", "frechet")
 def fit_auto(tails: Tails, settings: Settings) -> ColumnFit:
     """Take the best family. Fall back on "any" if it misfits, or misses a far value."""
     described, (n_columns, n) = tails.described, tails.described.x.shape
-    low, high = tails.count(SCREENING_ALPHA)
+    low, high = tails.screened
     winners, fits = _choose(described, low, high, settings)
     is_distribution_free, parts = ~fits & settings.takes_any, []
     zeros = np.zeros(n_columns, dtype=np.intp)

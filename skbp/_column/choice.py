@@ -93,9 +93,17 @@ def _takes_logs(x: Floats) -> Bools:
     positive, n = x[:, 0] > 0, x.shape[1]
     if n < _FEWEST_VALUES:
         return positive
-    most = max(1, int(_MOST_ZEROS * n))
-    for j in np.flatnonzero((x[:, 0] == 0) & (x[:, most] > 0)):
-        smallest = np.unique(x[j, : most + n // 2])[1:6]
-        if len(smallest) > 1:
-            positive[j] = smallest[0] / _ZERO_APART > np.diff(smallest).mean()
+    for j in np.flatnonzero((x[:, 0] == 0) & (x[:, most_isolated_zeros(n)] > 0)):
+        positive[j] = zero_lies_apart(x[j])
     return positive
+
+
+def most_isolated_zeros(n: int) -> int:
+    return max(1, int(_MOST_ZEROS * n))
+
+
+def zero_lies_apart(x: Floats) -> bool:
+    """Say whether a sorted column's positive values stop well short of zero."""
+    start = x.searchsorted(0, "right")
+    smallest = np.unique(x[start : start + len(x) // 2])[:5]
+    return len(smallest) > 1 and smallest[0] / _ZERO_APART > np.diff(smallest).mean()

@@ -23,7 +23,7 @@ from .binned_likelihood import (
 )
 from .choice import PREFERENCE, is_good_fit
 from .description import Description
-from .tails import SCREENING_ALPHA, Tails
+from .tails import Tails
 
 # A family is contradicted if its nll passes this much a bin, plus this much a value.
 _MISFIT_A_BIN = 0.9
@@ -87,7 +87,7 @@ def note_masking(
     """Note where the tail test finds more at a tested end than were `flagged` there."""
     if not is_inflated.any():
         return []
-    far = Tails(described.select(is_inflated)).count(SCREENING_ALPHA)
+    far = Tails(described.select(is_inflated)).screened
     missed = ((far - flagged[:, is_inflated]).clip(0) * is_tested).sum(axis=0)
     return [
         Note(Kind.MASKED, j, f"{count} not flagged")

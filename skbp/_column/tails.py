@@ -75,10 +75,11 @@ class Tails:
             centre = broken.origin + broken.unit * sorted_median(x)
             return centre, broken.unit * np.maximum(deviation, SMALLEST_SCALE)
 
-    def count(self, alpha: float) -> Ints:
-        """How many values a two-sided test flags at each end."""
+    @cached_property
+    def screened(self) -> Ints:
+        """How many values a two-sided test at `SCREENING_ALPHA` flags at each end."""
         columns = np.arange(len(self.described.x))
-        return self._peel(columns, np.ones((2, 1), dtype=bool), alpha)[0]
+        return self._peel(columns, np.ones((2, 1), dtype=bool), SCREENING_ALPHA)[0]
 
     def fit(self, settings: Settings, chosen: Bools | None = None) -> ColumnFit:
         """Test the columns, or the `chosen` ones."""

@@ -320,10 +320,7 @@ def _take_from_arrow(data: Any, rows: Ints) -> Any:
         return data.take(rows)
     except NotImplementedError:
         pyarrow = nw.dependencies.get_pyarrow()
-        runs = (
-            np.split(rows, np.flatnonzero(np.diff(rows) != 1) + 1) if len(rows) else []
-        )
-        parts = [data.slice(0, 0), *(data.slice(run[0], len(run)) for run in runs)]
+        parts = [data[each] for each in _as_slices(rows)]
         if isinstance(data, pyarrow.Table):
             return pyarrow.concat_tables(parts).combine_chunks()
         return pyarrow.chunked_array(

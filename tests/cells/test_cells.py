@@ -263,3 +263,46 @@ def test_wide_integers_and_a_number_that_is_a_quantity(rng):
     X = pl.DataFrame(dict.fromkeys(["reynolds_number", "Order Number", "wide"], whole))
     X = X.with_columns(pl.col("wide").cast(pl.Int128))
     assert CellDetector().fit(X).columns_ == ["reynolds_number", "wide"]
+
+
+@pytest.mark.parametrize("zeros", [1, 10, 900])
+def test_zeros_do_not_open_the_bounds_of_a_skewed_column(zeros, rng):
+    X = rng.lognormal(11, 0.5, (3000, 1)).round()
+    X[:zeros] = 0
+    assert CellDetector().fit(X).predict([[-9999], [-999], [65], [6e4]]).tolist() == [
+        -1,
+        -1,
+        -1,
+        1,
+    ]
+
+
+@pytest.mark.usually(0.9)
+@pytest.mark.filterwarnings("ignore::skbp.OutlierWarning")
+@pytest.mark.parametrize("zeros", [1, 140, 300])
+def test_zeros_hide_no_error_in_a_relation(zeros, rng):
+    X = rng.lognormal(3, 0.7, (1000, 1)) * [1, 2, 3] * rng.lognormal(0, 0.02, (1000, 3))
+    X[0, 2] *= 2.2
+    X[1 : zeros + 1, 2] = 0
+    mask = CellDetector().fit(X).outlier_mask(X)
+    assert (mask[0, 2], mask[zeros + 1 :].sum()) == (True, 0)
+
+
+@pytest.mark.usually(0.95)
+@pytest.mark.parametrize(
+    "shape", [np.exp, lambda z: 1 + z / 1.2], ids=["skewed", "even"]
+)
+def test_a_row_of_zeros_is_flagged_but_a_zero_by_itself_is_not(shape, rng):
+    X = 20 * shape(0.25 * (rng.normal(size=(200, 1)) + rng.normal(0, 0.3, (200, 4))))
+    X = np.c_[X, rng.lognormal(3, 0.6, 200)]
+    X[0], X[1, 4] = 0, 0
+    assert (CellDetector().fit_predict(X) < 0).nonzero()[0].tolist() == [0]
+
+
+def test_many_codes_are_flagged_with_one_warning_and_hide_nothing(birds):
+    X = pd.DataFrame(birds)
+    X.loc[180:, "wing"] = 999
+    with pytest.warns(skbp.OutlierWarning, match="999 in 120 rows") as caught:
+        detector = CellDetector().fit(X)
+    assert len(caught) == 1
+    assert cells(detector, X) == [[row, 0] for row in (0, *range(180, 300))]
