@@ -13,11 +13,19 @@ from common import (
     run_cells,
     seeded,
 )
+from scipy import stats
 from sklearn.model_selection import GridSearchCV
 
 import skbp
 
 WARNINGS = ["contradicts the family", "many values are flagged"]
+NEAR_A_FAMILY = {
+    "geometric counts from 0, mean 9": stats.geom(0.1, loc=-1),
+    "geometric counts from 0, mean 2.3": stats.geom(0.3, loc=-1),
+    "gamma(2)": stats.gamma(2),
+    "t(5)": stats.t(5),
+    "t(10)": stats.t(10),
+}
 
 
 def draw(family: str, n: int, share: float, size: int) -> tuple[Any, int]:
@@ -51,6 +59,13 @@ def auto(family: str, n: int, size: int) -> list[str]:
     return row
 
 
+def near_a_family(truth: str, n: int, size: int) -> str:
+    """The false alarms of "auto" and of "any", where the truth is in no family."""
+    X = NEAR_A_FAMILY[truth].rvs((n, size), random_state=seeded("near", truth, n))
+    fits = (fit_columns(skbp.BPOutlierDetector(each), X) for each in ("auto", "any"))
+    return " / ".join(f"{np.mean(fit.n_outliers_ > 0):.2f}" for fit in fits)
+
+
 def search(family: str, share: float, centred: bool, size: int) -> str:
     if centred and DISTRIBUTIONS[family].support()[0] == 0:
         return ""
@@ -81,7 +96,7 @@ def warning_row(case: str, shares: Any) -> list[str]:
 
 
 def main() -> None:
-    options = parse_options(__doc__, ["auto", "search", "warning"])
+    options = parse_options(__doc__, ["auto", "near", "search", "warning"])
     size, n_jobs = 100 if options.quick else 2000, options.n_jobs
     if "auto" in options.only:
         header = ["truth", "chosen", "false alarms", "chosen, 3% planted", "found"]
@@ -89,6 +104,12 @@ def main() -> None:
             found = run_cells(auto, product(DISTRIBUTIONS, [n], [size]), n_jobs)
             rows = [[cell[0], *row] for cell, row in found.items()]
             print_table(f"auto, n = {n}", [*header, "innocent flagged"], rows)
+    if "near" in options.only:
+        sizes = (100, 300, 2000, 10_000)
+        found = run_cells(near_a_family, product(NEAR_A_FAMILY, sizes, [size]), n_jobs)
+        rows = [[t, *(found[t, n, size] for n in sizes)] for t in NEAR_A_FAMILY]
+        header = ["truth", *(f"n = {n}" for n in sizes)]
+        print_table("False alarms of auto / any", header, rows)
     if "search" in options.only:
         cases, count = [(0, False), (0.03, False), (0.03, True)], size // 40
         found = run_cells(

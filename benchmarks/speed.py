@@ -23,7 +23,7 @@ from threadpoolctl import threadpool_limits
 
 import skbp
 
-RELEASE = "607cbca"
+RELEASE = "04748e6"
 R_PROGRAM = (
     'X <- matrix(readBin(commandArgs(TRUE)[1], "double", 2e6), '
     "ncol = 11, byrow = TRUE); "
@@ -36,12 +36,16 @@ import pickle, sys, timeit, warnings, numpy as np, skbp
 warnings.simplefilter("ignore")
 def time(call, repeat):
     return min(timeit.repeat(call, number=1, repeat=repeat))
-columns, tables, gappy = pickle.load(sys.stdin.buffer)
+columns, tables, gappy, related = pickle.load(sys.stdin.buffer)
 for family in ("normal", "any", "auto"):
     print(np.median([time(lambda: skbp.bp_test(x, family=family), 2) for x in columns]))
 for X, family in tables:
     print(time(lambda: skbp.BPOutlierDetector(family).fit_predict(X), 7))
 print(time(lambda: skbp.mahalanobis_test(gappy), 2))
+print(time(lambda: skbp.regression_test(related[:, 1:], related[:, 0]), 3))
+print(time(lambda: skbp.CellDetector().fit_predict(related), 3))
+print(time(lambda: skbp.CellDetector().fit_predict(related[:300]), 7))
+print(time(lambda: skbp.series_test(related[:, 0].cumsum()), 7))
 """
 
 
@@ -163,7 +167,8 @@ def against_release(stride: int) -> list[list[str]]:
         '1,000,000 values, "any"': (rng.normal(size=(10**6, 1)), "any"),
     }
     columns = list(real_columns("published").values())[::stride]
-    data = pickle.dumps((columns, list(tables.values()), gappy))
+    related = np.exp(rng.normal(size=(30_000, 1)) + rng.normal(0, 0.3, (30_000, 10)))
+    data = pickle.dumps((columns, list(tables.values()), gappy, related))
     with tempfile.TemporaryDirectory() as folder:
         archive = subprocess.check_output(["git", "archive", RELEASE, "skbp"], cwd=root)
         subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
@@ -176,7 +181,8 @@ def against_release(stride: int) -> list[list[str]]:
             )
             times.append(np.array(printed.split(), dtype=float))
     works = [f'the median real column, "{each}"' for each in ("normal", "any", "auto")]
-    works += [*tables, "joint, 6000 by 20 with gaps"]
+    works += [*tables, "joint, 6000 by 20 with gaps", "regression, 30,000 by 10"]
+    works += ["cells, 30,000 by 10", "cells, 300 by 10", "series of 30,000"]
     return [
         line(work, own, RELEASE, old)
         for work, own, old in zip(works, *times, strict=True)
