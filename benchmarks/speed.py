@@ -24,6 +24,7 @@ from threadpoolctl import threadpool_limits
 import skbp
 
 RELEASE = "04748e6"
+TURNS = 5
 R_PROGRAM = (
     'X <- matrix(readBin(commandArgs(TRUE)[1], "double", 2e6), '
     "ncol = 11, byrow = TRUE); "
@@ -172,7 +173,8 @@ def against_release(stride: int) -> list[list[str]]:
     with tempfile.TemporaryDirectory() as folder:
         archive = subprocess.check_output(["git", "archive", RELEASE, "skbp"], cwd=root)
         subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
-        for place in (root, folder):
+        # The speed of a shared machine drifts, so the two take turns.
+        for place in (root, folder) * TURNS:
             printed = subprocess.check_output(
                 [sys.executable, "-c", TIMING_PROGRAM],
                 input=data,
@@ -183,9 +185,10 @@ def against_release(stride: int) -> list[list[str]]:
     works = [f'the median real column, "{each}"' for each in ("normal", "any", "auto")]
     works += [*tables, "joint, 6000 by 20 with gaps", "regression, 30,000 by 10"]
     works += ["cells, 30,000 by 10", "cells, 300 by 10", "series of 30,000"]
+    best = np.reshape(times, (TURNS, 2, -1)).min(axis=0)
     return [
         line(work, own, RELEASE, old)
-        for work, own, old in zip(works, *times, strict=True)
+        for work, own, old in zip(works, *best, strict=True)
     ]
 
 
