@@ -28,7 +28,7 @@ from .numbers import (
 
 NUMERIC_REMEDY = (
     'Pass columns="numeric" to test only the numeric columns, or convert these to '
-    "numbers."
+    "numbers. If the estimator holds a `detector`, the option belongs to that."
 )
 _PLAIN_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 _WRITTEN_NUMBER = re.compile(r"[-+\s<>$€£]*\d[\d\s]*(,\d+)*(\.\d+)?(,\d+)?[\s%$€£]*")
@@ -75,7 +75,8 @@ class Table:
         if len(X.shape) != 2:
             raise ValueError(
                 f"X must be a 2D array, a row a sample; got shape {X.shape}. Reshape "
-                "your data: for one column, pass x.reshape(-1, 1) or df[['name']]."
+                "your data: for one column, pass x.reshape(-1, 1) or df[['name']]. For "
+                "one row, pass [row] or df.iloc[[i]]."
             )
         if not X.shape[1]:
             raise ValueError(

@@ -1,5 +1,6 @@
 """Read arrays and series as float64, with NaN for what is missing."""
 
+from collections.abc import Mapping
 from decimal import Decimal
 from numbers import Real
 from typing import Any
@@ -91,9 +92,10 @@ def as_array(data: Any, subject: str) -> np.ndarray:
             f"{subject} has rows of different lengths. Fill the gaps with NaN."
         ) from error
     if array.ndim == 0 and array.dtype == object:
-        raise TypeError(
-            f"{subject} is a {type(data).__name__}. Pass an array or a list."
-        )
+        remedy = "Pass an array or a list."
+        if isinstance(data, Mapping):
+            remedy += " For one row with named columns, pass pandas.DataFrame([row])."
+        raise TypeError(f"{subject} is a {type(data).__name__}. {remedy}")
     return array
 
 

@@ -30,8 +30,7 @@ def fit_to_targets(
     table, target = Table(X), Table.of_target(y)
     targets = _read_targets(target)
     positions = select_columns(table, detector.columns)
-    remedy = f"{NUMERIC_REMEDY} The option belongs to the RegressionDetector."
-    predictors = table.numbers(positions, remedy)
+    predictors = table.numbers(positions, NUMERIC_REMEDY)
     outputs = ["y"] * target.shape[1] if target.frame is None else target.labels
     names, width, last = [*table.labels, *outputs], table.shape[1], len(positions)
     tested = [*positions, *range(width, len(names))]

@@ -161,3 +161,15 @@ def test_a_history_that_is_too_short(rng):
 def test_what_is_not_supported_names_the_remedy(estimator, remedy, rng):
     with pytest.raises(TypeError, match=remedy):
         clone(estimator).fit(rng.normal(size=(30, 2)))
+
+
+def test_a_bare_row_or_a_text_column_gets_a_remedy_that_works(rng):
+    X = pd.DataFrame(rng.normal(size=(50, 2)), columns=["a", "b"])
+    gate, row = NoveltyDetector().fit(X), {"a": 0, "b": 99}
+    with pytest.raises(ValueError, match=r"one row, pass \[row\] or df.iloc"):
+        gate.predict(X.iloc[0])
+    with pytest.raises(TypeError, match=r"pandas.DataFrame\(\[row\]\)"):
+        gate.predict(row)
+    assert gate.predict(pd.DataFrame([row])).tolist() == [-1]
+    with pytest.raises(TypeError, match="holds a `detector`, the option belongs to"):
+        NoveltyDetector().fit(X.assign(town="Vilnius"))
