@@ -153,22 +153,22 @@ V. Bagdonavičius and L. Petkevičius, "Multiple Outlier Detection Tests for
 Parametric Models", Mathematics 8 (2020) 2156.""",
     "bolshev": """\
 L. N. Bol'shev and M. Ubaidullaeva, "Chauvenet's Test in the Classical Theory of
-Errors", Theory of Probability and Its Applications 19 (1975) 683-692.""",
+Errors", Theory of Probability and Its Applications (1975).""",
     "davies_gather": """\
 L. Davies and U. Gather, "The Identification of Multiple Outliers", Journal of
-the American Statistical Association 88 (1993) 782-792.""",
+the American Statistical Association (1993).""",
     "hawkins": 'D. M. Hawkins, "Identification of Outliers", Chapman and Hall (1980).',
     "rosner": """\
-B. Rosner, "On the Detection of Many Outliers", Technometrics 17 (1975) 221-227.
+B. Rosner, "On the Detection of Many Outliers", Technometrics (1975).
 
 B. Rosner, "Percentage Points for a Generalized ESD Many-Outlier Procedure",
 Technometrics 25 (1983) 165-172.""",
     "qn": """\
 P. J. Rousseeuw and C. Croux, "Alternatives to the Median Absolute Deviation",
-Journal of the American Statistical Association 88 (1993) 1273-1283.""",
+Journal of the American Statistical Association (1993).""",
     "cerioli": """\
 A. Cerioli, "Multivariate Outlier Detection With High-Breakdown Estimators",
-Journal of the American Statistical Association 105 (2010) 147-156.""",
+Journal of the American Statistical Association (2010).""",
     "X": _entry(
         "X : array-like or data frame of shape (n_samples, n_features)",
         "Missing values are never flagged.",

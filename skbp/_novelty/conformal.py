@@ -8,7 +8,7 @@ It stops at ``1 / (n + 1)``, so beyond the largest value a tail is fitted. Value
 transformed by asinh, on which scale a power tail is exponential. If S is the summed
 excess of the k largest over the next one, a value that passes the largest by e gets
 ``(1 + e / S) ** -k / (n + 1)``. That is exact for an exponential tail, whatever its
-rate. For other tails it is an approximation, which ``benchmarks/new_rows.py`` measures.
+rate. For other tails it is an approximation, which ``benchmarks/novelty.py`` measures.
 """
 
 from dataclasses import dataclass
