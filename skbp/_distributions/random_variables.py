@@ -30,6 +30,21 @@ _OPERATORS = {
 _SPOILT = re.compile(r"StandardNormal\((?=\w)")
 
 
+def _prepare_for_copies() -> None:
+    """Let a transformed variable print in a process that only unpickles it.
+
+    SciPy adds the parameters to such a class when it first makes an instance, and
+    unpickling makes none. Loading a detector imports this module, so one is made here.
+    """
+    if hasattr(stats, "truncate"):  # It came with SciPy 1.15.
+        variable = stats.Uniform(a=0, b=1) * 2 + 1
+        stats.truncate(variable, lb=1, ub=2)
+        stats.order_statistic(variable, r=1, n=2)
+
+
+_prepare_for_copies()
+
+
 def is_random_variable(spec: Any) -> bool:
     return hasattr(spec, "icdf") and hasattr(spec, "iccdf")
 
@@ -124,8 +139,9 @@ def _call(name: str, arguments: list[Any], keywords: dict[str, Any]) -> Any:
     found: Any = getattr(stats, "Normal" if name == "StandardNormal" else name, None)
     if name in _FUNCTIONS or is_random_variable(found):
         return found(*arguments, **keywords)
-    # `make_distribution` prints a name of its own for each of the older distributions.
-    for older in vars(stats).values():
+    # `make_distribution` prints a name of its own for each of the older distributions,
+    # and gives each parameter as a keyword.
+    for older in () if arguments else vars(stats).values():
         if isinstance(older, stats.rv_continuous):
             shapes = (older.shapes or "").replace(",", " ").split()
             if set(shapes) == keywords.keys():

@@ -2,6 +2,8 @@
 
 import copy
 import pickle
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -59,6 +61,22 @@ def test_every_copy_and_the_printed_name_answer_as_the_original(name):
     skbp.OutlierDisplay.from_result(
         pickle.loads(pickle.dumps(result)), X[:, 0], kind="qq"
     )
+
+
+def test_a_pickle_prints_and_fits_again_in_a_new_process():
+    """SciPy completes some classes only when it makes an instance, as this one has."""
+    X = np.linspace(1, 2, 30)[:, None]
+    names = ["moved", "truncated", "order statistic"]
+    detectors = [detector_of(VARIABLES[name]()).fit(X) for name in names]
+    program = (
+        "import pickle, sys, sklearn; X, detectors = pickle.load(sys.stdin.buffer); "
+        "repr(detectors); print(*(d.fit(X).upper_[0] for d in sklearn.clone(detectors)))"
+    )
+    printed = subprocess.check_output(
+        [sys.executable, "-c", program], input=pickle.dumps((X, detectors))
+    )
+    expected = [each.upper_[0] for each in detectors]
+    assert list(map(float, printed.split())) == pytest.approx(expected)
 
 
 def test_a_distribution_of_ones_own_is_kept_or_refused():
