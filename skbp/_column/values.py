@@ -88,9 +88,12 @@ def gross_gaps(distances: Floats, counts: Ints) -> tuple[Bools, Bools]:
     majority whose spread can be trusted. Either it has several distinct values. Or it
     has several rows off the median, and the rows or distinct values beyond are few.
     """
+    is_wide = distances[..., 1:] / GROSS_FACTOR > distances[..., :-1]
+    is_wide[..., :1] = False  # The median alone has no width to compare a gap with.
+    if not is_wide.any():
+        return is_wide, is_wide
     total, under = counts.sum(axis=-1, keepdims=True), counts.cumsum(axis=-1)[..., :-1]
     off_median = under - counts[..., :1]
-    is_wide = distances[..., 1:] / GROSS_FACTOR > distances[..., :-1]
     is_wide &= (2 * under > total) & (counts[..., 1:] > 0) & (off_median > 1)
     inside = np.arange(1, counts.shape[-1])
     beyond = np.count_nonzero(counts, axis=-1, keepdims=True) - inside

@@ -256,7 +256,7 @@ class ByModel(Judgement):
         return [self.kind.panel(self, test, labels) for test in tests]
 
     def statistic_panel(self, test: int, label: Any, quantity: str) -> Panel:
-        """A panel of one test's statistic, with its bounds but no law."""
+        """A panel of one test's statistic, with its bounds but no distribution."""
         statistic, flagged = self.measured.statistic[:, test], self.beyond[:, test]
         panel = Panel(label, statistic, flagged, flagged, quantity=quantity)
         if (model := self.model) is None:
