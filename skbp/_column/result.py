@@ -176,9 +176,9 @@ class OutlierTestResult:
             title += f" of {quote(self.name)}"
         n_impossible = int(self.outside_limits.sum())
         n_far = self.n_outliers - n_impossible
-        size = (
-            f"{np.count_nonzero(~np.isnan(self.zscores)) + n_impossible} {self._noun}"
-        )
+        # Values that are too few to be tested have no z-scores.
+        n_possible = np.count_nonzero(~np.isnan(self.zscores)) or self.n + n_far
+        size = f"{n_possible + n_impossible} {self._noun}"
         if self.untested:
             counts = {"flagged as zero or negative": n_far, IMPOSSIBLE: n_impossible}
             return [f"{title}: not tested ({self.untested})"] + [

@@ -69,8 +69,8 @@ def test_a_pickle_prints_and_fits_again_in_a_new_process():
     names = ["moved", "truncated", "order statistic"]
     detectors = [detector_of(VARIABLES[name]()).fit(X) for name in names]
     program = (
-        "import pickle, sys, sklearn; X, detectors = pickle.load(sys.stdin.buffer); "
-        "repr(detectors); print(*(d.fit(X).upper_[0] for d in sklearn.clone(detectors)))"
+        "import pickle, sys, sklearn; X, loaded = pickle.load(sys.stdin.buffer); "
+        "repr(loaded); print(*(d.fit(X).upper_[0] for d in sklearn.clone(loaded)))"
     )
     printed = subprocess.check_output(
         [sys.executable, "-c", program], input=pickle.dumps((X, detectors))

@@ -147,6 +147,12 @@ def test_a_function_on_nothing_but_impossible_values(test):
     assert "9 outside the limits" in ax.get_title()
 
 
+@pytest.mark.parametrize("test", FUNCTIONS)
+def test_the_few_values_within_the_limits_are_counted(test):
+    result = test([1, 2, -1, -1, -1], limits=(0, None))
+    assert "3 of 5 values are outside the limits" in repr(result)
+
+
 @pytest.mark.parametrize("holder", HOLDERS)
 @pytest.mark.parametrize("name", [*DETECTORS, "bolshev", "hawkins"])
 def test_a_detector_on_nothing_but_impossible_values(holder, name, rng):
