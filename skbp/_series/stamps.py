@@ -23,8 +23,18 @@ _OFF_THE_GRID = 0.2
 # and the stamps are regular if this share of their gaps are whole.
 _ON_THE_GRID = 0.8
 _HOUR = np.timedelta64(1, "h")
-_DATE = re.compile(r"\d{4}-\d\d(\b|T)|\d+([/.-])\w+\2\d\d|.*[A-Za-z]{3}.*\b\d{4}\b")
-_SHORT_DATE = re.compile(r"^(\d\d?)[/.-](\d\d?|[A-Za-z]+)[/.-](\d\d)(?!\d)")
+# Text that looks like a date with a year is either read as one, or named in a warning.
+_DATE = re.compile(
+    r"""\d{4}-\d\d(\b|T)                        # 2024-03
+    | \d+([/.-])\w+\2\d\d                       # 5/3/24, 24-Mar-05
+    | (19|20)\d\d(0[1-9]|1[0-2])[0-3]\d(\b|T)   # 20240305
+    | .*[A-Za-z]{3}.*\b\d{4}\b                  # Tuesday, March 5, 2024
+    | \d\d?[A-Za-z]{3}\d{4}\b                   # 05MAR2024
+    | \d\d?[ ][A-Za-z]{3,}[ ]\d\d(?![\d:])      # 5 March 24
+    """,
+    re.VERBOSE,
+)
+_SHORT_DATE = re.compile(r"^(\d\d?)[/. -](\d\d?|[A-Za-z]+)[/. -](\d\d)(?!\d)")
 # As in POSIX, a year of two digits belongs to the last century from this one on.
 _FIRST_SHORT_YEAR = "69"
 _MONTH_NAMES = "jan feb mar apr may jun jul aug sep oct nov dec"
@@ -136,6 +146,10 @@ def _ways_to_read(index: Any, first: str) -> list[tuple[Any, dict[str, Any]]]:
     if first[:4].isdigit():
         return [(index, {"format": "ISO8601"})]
     if not _SHORT_DATE.match(first):
+        # pandas takes the format from the first stamp, and "May" would not show whether
+        # the names of the other months are abbreviated.
+        if "may" in first.lower():
+            return [(index, {"format": "mixed"})]
         return [(index, {"dayfirst": False}), (index, {"dayfirst": True})]
 
     # With a year of two digits, pandas would guess the order anew for each stamp.

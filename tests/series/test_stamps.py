@@ -120,7 +120,9 @@ def test_repeated_and_irregular_stamps(calm, rng):
         assert found(pd.Series(np.append(calm(59), 50), late)[::-1]) == [0]
 
 
-@pytest.mark.parametrize("form", ["%y-%m-%d", "%d/%m/%y", "%y-%b-%d", "%y.%m.%d %H:%M"])
+@pytest.mark.parametrize(
+    "form", ["%y-%m-%d", "%d/%m/%y", "%y-%b-%d", "%y.%m.%d %H:%M", "%d %b %y"]
+)
 def test_a_short_year_is_not_guessed(form, calm):
     x = pd.Series(np.arange(200) + calm(200), pd.date_range("2024-03-05", periods=200))
     with pytest.warns(OutlierWarning, match="no sure reading"):
@@ -129,9 +131,19 @@ def test_a_short_year_is_not_guessed(form, calm):
 
 
 @pytest.mark.parametrize(
-    "form", ["%y-%m-%d", "%d/%m/%y", "%m/%d/%y %I:%M %p", "%d-%b-%y"]
+    "form",
+    [
+        "%y-%m-%d",
+        "%d/%m/%y",
+        "%m/%d/%y %I:%M %p",
+        "%d-%b-%y",
+        "%d %B %y",
+        "%Y%m%d",
+        "%d%b%Y",
+        "%b %d, %Y",
+    ],
 )
-def test_a_short_year_with_one_reading_is_read(form, calm):
+def test_text_with_one_reading_is_read(form, calm):
     x = pd.Series(np.arange(200) + calm(200), pd.date_range("1998-11-05", periods=200))
     result = series_test(x.set_axis(x.index.strftime(form))[::-1])
     assert result.residuals[::-1].tolist() == series_test(x).residuals.tolist()
