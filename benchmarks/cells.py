@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from common import parse_options, peak, print_table, run_cells, seconds, seeded
 from outliertree import OutlierTree
-from real_tables import load
+from real_tables import HALVES, load
 from scipy import stats
 from sklearn.ensemble import IsolationForest
 from threadpoolctl import threadpool_limits
@@ -287,11 +287,18 @@ def speed(n: int) -> list[list[str]]:
 
 
 def main() -> None:
-    options = parse_options(__doc__, ["published", "tuning", "alarms", "speed"])
+    options = parse_options(
+        __doc__, ["published", "unseen", "tuning", "alarms", "speed"]
+    )
     copies, shrink = (1, 20) if options.quick else (4, 1)
     warnings.simplefilter("ignore")
     if "published" in options.only:
         planted_table(list(PUBLISHED), list(METHODS), copies, options.n_jobs)
+    if "unseen" in options.only:
+        # The tail test was fitted on columns of the other half of the R packages.
+        unseen = [name for name in PUBLISHED if name[0].lower() in HALVES["published"]]
+        methods = ["CellDetector", "OutlierTree", "IsolationForest"]
+        planted_table(unseen, methods, copies, options.n_jobs)
     if "tuning" in options.only:
         planted_table(TUNING, list(METHODS)[:3], copies, options.n_jobs)
     if "alarms" in options.only:

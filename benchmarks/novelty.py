@@ -6,6 +6,7 @@ a folder of that benchmark's sets. It needs nonconform, and so Python 3.12 or la
 
 import os
 import warnings
+from collections import defaultdict
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -162,16 +163,19 @@ def real(options: Any) -> None:
 
 
 def rates_of(detector: Any, history: Any, new: Any) -> list[float]:
+    """The number of flags in the history, and then the rate at each alpha."""
     quiet()
-    pvalues = NoveltyDetector(detector).fit(history).score_samples(new)
-    return [(pvalues <= alpha).mean() for alpha in ALPHAS]
+    gate = NoveltyDetector(detector).fit(history)
+    pvalues = gate.score_samples(new)
+    flags = np.sum(gate.detector_.n_outliers_)
+    return [flags, *((pvalues <= alpha).mean() for alpha in ALPHAS)]
 
 
 def on_real_table(name: str, n: int, copy: int) -> list[float]:
     table = cells.table(name)[0]
     table = table.iloc[seeded("table", name, n, copy).permutation(len(table))]
     if len(table) < n + 20:
-        return [np.nan] * len(ALPHAS)
+        return [np.nan] * (1 + len(ALPHAS))
     return rates_of(skbp.CellDetector(), table[:n], table[n:])
 
 
@@ -182,18 +186,21 @@ def on_normal_table(name: str, n: int, copy: int) -> list[float]:
 
 
 def related(options: Any) -> None:
-    sizes, rows = [50, 100, 500], []
+    sizes, rows = [50, 100, 500], defaultdict(list)
     cases = [("CellDetector, real tables", on_real_table, cells.PUBLISHED, 4)]
     cases += [(f"{name}, normal", on_normal_table, [name], 100) for name in RELATED]
-    for label, function, names, copies in cases:
-        row, copies = [label], range(copies // 4 if options.quick else copies)
-        for n in sizes:
-            found = run_cells(function, product(names, [n], copies), options.n_jobs)
-            means = np.nanmean(list(found.values()), axis=0)
-            row.append("{:.3f} / {:.4f} / {:.4f}".format(*means))
-        rows.append(row)
+    for (label, function, names, count), n in product(cases, sizes):
+        runs = product(names, [n], range(count // 4 if options.quick else count))
+        found = np.array(list(run_cells(function, runs, options.n_jobs).values()))
+        parts = {label: found}
+        if function is on_real_table:
+            parts["the same, with no flag in the history"] = found[found[:, 0] == 0]
+        for name, part in parts.items():
+            means = np.nanmean(part[:, 1:], axis=0)
+            rows[name].append("{:.3f} / {:.4f} / {:.4f}".format(*means))
     title = "Related columns: the rate at 0.05 / 0.01 / 0.001"
-    print_table(title, ["", *(f"n = {n}" for n in sizes)], rows)
+    header = ["", *(f"n = {n}" for n in sizes)]
+    print_table(title, header, [[name, *row] for name, row in rows.items()])
 
 
 def by_nonconform(history: Any, new: Any) -> Any:

@@ -43,6 +43,13 @@ def test_links_lead_somewhere(page):
         assert (page.parent / target).exists(), target
 
 
+def test_every_script_that_is_named_exists():
+    for path in [*PAGES, *(ROOT / "skbp").rglob("*.py")]:
+        text = path.read_text(encoding="utf-8")
+        for script in re.findall(r"(?:benchmarks|examples)/\w+\.py", text):
+            assert (ROOT / script).exists(), path
+
+
 @pytest.fixture
 def run_example(tmp_path, monkeypatch, capsys):
     def run(name):
