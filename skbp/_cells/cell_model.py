@@ -63,13 +63,19 @@ class CellModel(RowModel):
             residuals < self.test.lower
         )
         lowest[is_kept_zero & (lower <= 0)] = 0
+        is_far = (cells < lower) | (cells > upper)
+        # The prediction is for a positive value. In a column of mostly zeros, the best
+        # guess for a cell that holds no plausible positive value is zero.
+        is_mostly_zero = self.regression.design.zero_shares > 0.5
+        np.minimum(lowest, 0, out=lowest, where=is_mostly_zero & (cells < 0))
+        is_likely_zero = is_mostly_zero & (is_far | ~(cells > 0))
         return Measured(
             statistic=residuals,
             blamed=np.broadcast_to(np.arange(cells.shape[1]), cells.shape),
-            expected=transform.backward(expected),
+            expected=np.where(is_likely_zero, 0, transform.backward(expected)),
             lowest=lowest,
             highest=highest,
-            is_far=(cells < lower) | (cells > upper),
+            is_far=is_far,
         )
 
     def nonconformity(

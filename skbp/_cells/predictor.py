@@ -40,7 +40,7 @@ _ROUNDS = 3
 # and each refit takes so many steps of the EM algorithm.
 _EM_STEPS = 4
 # The residuals' deviation is estimated in bins along the prediction.
-_ROWS_A_BIN = 30
+ROWS_A_BIN = 30
 _MOST_BINS = 8
 # An extrapolated prediction is uncertain by this share of the distance extrapolated.
 _EXTRAPOLATION_ERROR = 0.5
@@ -247,7 +247,7 @@ def fit_predictor(
 def _starting_rows(z: Floats, is_continuous: Bools) -> Bools:
     """Mark the rows that lie with the majority, and at least four fifths of all."""
     count = int(is_continuous.sum())
-    if count < 2 or len(z) < max(_ROWS_A_BIN, 2 * fewest_rows(z.shape[1])):
+    if count < 2 or len(z) < max(ROWS_A_BIN, 2 * fewest_rows(z.shape[1])):
         return np.ones(len(z), dtype=bool)
     # The search for the tightest half would settle on one level of a 0/1 column, so
     # those columns are regressed out first.
@@ -294,7 +294,7 @@ def _fit_curve(
     f, residuals = linear[rows], z[rows] - linear[rows]
     knots = np.unique(np.quantile(f, np.linspace(TRIMMED_SHARE, 1 - TRIMMED_SHARE, 25)))
     shifts = np.zeros(len(knots))
-    if (kept := is_trusted[rows]).sum() >= _ROWS_A_BIN and np.ptp(knots) > _SAME:
+    if (kept := is_trusted[rows]).sum() >= ROWS_A_BIN and np.ptp(knots) > _SAME:
 
         def powers(x: Floats) -> Floats:
             inside = x.clip(knots[0], knots[-1])
@@ -309,9 +309,9 @@ def _fit_curve(
     # deviation, and blame more of a long tail.
     sizes[~kept] = np.minimum(sizes[~kept], FAR_RESIDUAL * deviation)
     # Equal predictions stay in one bin, or the order of the rows would matter.
-    bins = np.clip(len(f) // _ROWS_A_BIN, 1, _MOST_BINS)
+    bins = np.clip(len(f) // ROWS_A_BIN, 1, _MOST_BINS)
     borders = f.searchsorted(f[np.arange(1, bins) * len(f) // bins] - _SAME)
-    borders = np.unique(borders[borders >= _ROWS_A_BIN // 2])
+    borders = np.unique(borders[borders >= ROWS_A_BIN // 2])
     middles = [each.mean() for each in np.split(f, borders)]
     spreads = np.array([_spread(each) for each in np.split(sizes, borders)])
     # The estimate of one bin is noisy, so it is shrunk halfway to that of all the rows.

@@ -16,7 +16,7 @@ from .._distributions.families import standardize
 from .._distributions.tabulated import NORMAL_IQR
 from .._notes import Kind
 from .._procedures.base import TIE
-from .predictor import TRIMMED_SHARE
+from .predictor import ROWS_A_BIN, TRIMMED_SHARE
 
 # The scales that are tried for a positive column, as shares of its median. The first
 # makes the transform all but a logarithm.
@@ -110,30 +110,43 @@ def choose_scalings(block: Block) -> list[Scalings]:
         # would have under three distinct values without them.
         x = block.x[j, low : block.x.shape[1] - high]
         x = x if has_three_values(x[None])[0] else block.x[j]
-        if is_mostly_constant[j] and has_three[j]:
+        if _zero_is_a_level(x, is_mostly_constant[j]):
+            found.append(_with_zero_as_level(x, steps[j]))
+        elif is_mostly_constant[j] and has_three[j]:
             transforms = _choose_transform(np.unique(x)), _LINEAR
             found.append(Scalings(*(_around_mode(x, each) for each in transforms)))
         else:
-            found.append(_with_zeros(x, steps[j]))
+            transforms = _choose_transform(x), _LINEAR
+            found.append(
+                Scalings(*(_around_median(x, each, steps[j]) for each in transforms))
+            )
     return found
 
 
-def _with_zeros(x: Floats, step: float) -> Scalings:
-    """Scale a sorted column, without any zeros that lie apart from its other values.
-
-    Such zeros are a level, such as "none", and say nothing of the shape of the rest.
-    """
-    count, linear = int(x.searchsorted(0, "right")), _around_median(x, _LINEAR, step)
-    positive = x[count:]
-    is_apart = (
-        x[0] >= 0
-        and len(positive) > max(count, FEW)
-        and has_three_values(positive[None])[0]
+def _zero_is_a_level(x: Floats, is_mostly_constant: bool) -> bool:
+    """Whether any zeros of a sorted column lie apart from enough positive values."""
+    positive = x[x.searchsorted(0, "right") :]
+    # A minority of positive values must suffice to estimate their residuals' spread.
+    if x[0] < 0 or len(positive) <= max(FEW, min(len(x) / 2, 2 * ROWS_A_BIN)):
+        return False
+    # The positive values may be mostly one value themselves, such as a flat fee.
+    middle = positive[len(positive) // 2]
+    if is_mostly_constant and np.mean(positive == middle) > 0.5:
+        return False
+    return bool(
+        has_three_values(positive[None])[0]
         # One low value would hide the gap, so every fifth value is tried as well.
         and (zero_lies_apart(x) or zero_lies_apart(positive[FEW - 1 :: FEW]))
     )
-    if not is_apart:
-        return Scalings(_around_median(x, _choose_transform(x), step), linear)
+
+
+def _with_zero_as_level(x: Floats, step: float) -> Scalings:
+    """Scale a sorted column by its positive values alone.
+
+    Its zeros are a level, such as "none", and say nothing of the shape of the rest.
+    """
+    count, linear = int(x.searchsorted(0, "right")), _around_median(x, _LINEAR, step)
+    positive = x[count:]
     symmetric = _around_median(positive, _choose_transform(positive), step)
     both = symmetric._replace(zero_share=count / len(x)), linear
     if count > max(FEW - 1, most_isolated_zeros(len(x))):

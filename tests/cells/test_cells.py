@@ -265,7 +265,7 @@ def test_wide_integers_and_a_number_that_is_a_quantity(rng):
     assert CellDetector().fit(X).columns_ == ["reynolds_number", "wide"]
 
 
-@pytest.mark.parametrize("zeros", [1, 10, 900])
+@pytest.mark.parametrize("zeros", [1, 10, 900, 1600, 2700])
 def test_zeros_do_not_open_the_bounds_of_a_skewed_column(zeros, rng):
     X = rng.lognormal(11, 0.5, (3000, 1)).round()
     X[:zeros] = 0
@@ -279,13 +279,31 @@ def test_zeros_do_not_open_the_bounds_of_a_skewed_column(zeros, rng):
 
 @pytest.mark.usually(0.9)
 @pytest.mark.filterwarnings("ignore::skbp.OutlierWarning")
-@pytest.mark.parametrize("zeros", [1, 140, 300])
+@pytest.mark.parametrize("zeros", [1, 140, 300, 550, 900])
 def test_zeros_hide_no_error_in_a_relation(zeros, rng):
     X = rng.lognormal(3, 0.7, (1000, 1)) * [1, 2, 3] * rng.lognormal(0, 0.02, (1000, 3))
     X[0, 2] *= 2.2
     X[1 : zeros + 1, 2] = 0
     mask = CellDetector().fit(X).outlier_mask(X)
     assert (mask[0, 2], mask[zeros + 1 :].sum()) == (True, 0)
+
+
+@pytest.mark.filterwarnings("ignore::skbp.OutlierWarning")
+def test_a_code_among_mostly_zeros_is_repaired_with_zero_but_a_slip_is_not(rng):
+    X = rng.lognormal(3, 0.7, (1000, 1)) * [1, 2, 3] * rng.lognormal(0, 0.02, (1000, 3))
+    X[300:, 2] = 0
+    new = np.array([[20, 40, -999], [20, 40, 130], [20, 40, 0]])
+    treat = skbp.OutlierTransformer(CellDetector()).fit(X)
+    report = treat.detector_.report(new).set_index("row")
+    assert report["expected"].to_dict() == pytest.approx({0: 0, 1: 60}, rel=0.05)
+    assert treat.transform(new)[[0, 2], 2].tolist() == [0, 0]
+
+
+def test_a_flat_fee_among_mostly_zeros_keeps_its_other_values(rng):
+    others = np.r_[5.5, 5.7, 5.8, 6.1, np.geomspace(4, 20, 16).round(2)]
+    fees = np.r_[np.zeros(1700), [5.75] * 280, others]
+    X = np.c_[rng.normal(size=(2000, 2)), fees]
+    assert not CellDetector().fit(X).n_outliers_[2]
 
 
 @pytest.mark.usually(0.95)
