@@ -48,6 +48,10 @@ RELATED = {
     "MahalanobisDetector": skbp.MahalanobisDetector(),
     'MahalanobisDetector, "any"': skbp.MahalanobisDetector("any"),
 }
+WITH_FAMILY = {
+    each.__name__: each
+    for each in (BPOutlierDetector, skbp.RegressionDetector, skbp.MahalanobisDetector)
+}
 
 
 def quiet() -> None:
@@ -179,6 +183,15 @@ def on_real_table(name: str, n: int, copy: int) -> list[float]:
     return rates_of(skbp.CellDetector(), table[:n], table[n:])
 
 
+def on_real_numbers(name: str, family: str, title: str) -> list[float]:
+    """The rates after a history of 100 rows, as a mean over four shuffles."""
+    (table, measured), found = cells.table(name), []
+    for copy in range(4):
+        X = seeded("numbers", name, copy).permutation(table[measured].to_numpy())
+        found.append(rates_of(WITH_FAMILY[title](family=family), X[:100], X[100:])[1:])
+    return np.mean(found, axis=0)
+
+
 def on_normal_table(name: str, n: int, copy: int) -> list[float]:
     rng = seeded("normal table", n, copy)
     X = rng.normal(size=(n + 5000, 4)) + rng.normal(size=(n + 5000, 1))
@@ -201,6 +214,20 @@ def related(options: Any) -> None:
     title = "Related columns: the rate at 0.05 / 0.01 / 0.001"
     header = ["", *(f"n = {n}" for n in sizes)]
     print_table(title, header, [[name, *row] for name, row in rows.items()])
+
+
+def misfit(options: Any) -> None:
+    names = [name for name in cells.PUBLISHED if len(cells.table(name)[0]) >= 120]
+    names, families, rows = names[:: 1 + 4 * options.quick], ["normal", "any"], []
+    runs = product(names, families, WITH_FAMILY)
+    found = run_cells(on_real_numbers, runs, options.n_jobs)
+    for title in WITH_FAMILY:
+        means = [
+            np.mean([found[n, each, title] for n in names], 0) for each in families
+        ]
+        rows.append([title, *("{:.3f} / {:.4f} / {:.4f}".format(*m) for m in means)])
+    title = f"{len(names)} real tables: the rate at 0.05 / 0.01 / 0.001"
+    print_table(title, ["", *(f'"{each}"' for each in families)], rows)
 
 
 def by_nonconform(history: Any, new: Any) -> Any:
@@ -297,7 +324,7 @@ def time(options: Any) -> None:
 def main() -> None:
     parts = {
         each.__name__: each
-        for each in (named, unnamed, plain, real, related, peer, time)
+        for each in (named, unnamed, plain, real, related, misfit, peer, time)
     }
     options = parse_options(__doc__, list(parts))
     for name in options.only:
