@@ -30,7 +30,8 @@ def log(calm):
 
 
 def as_saved(x):
-    return pd.read_csv(io.StringIO(x.to_csv()), index_col=0).iloc[:, 0]
+    """The stamps as a CSV file holds them. Older pandas would round the values too."""
+    return x.set_axis(pd.read_csv(io.StringIO(x.to_csv()), index_col=0).index)
 
 
 def in_berlin(x):
