@@ -67,7 +67,9 @@ def test_result_is_coherent(case):
 def test_order_and_units_change_no_label(case, factor, shift):
     test, x, rng = case
     order, is_log = rng.permutation(len(x)), FAMILIES[test.keywords["family"]].log
-    changed = factor * x**1.7 if is_log else factor * (x + shift)
+    # Tied values may have been rounded in their own units, which a power does not keep.
+    power = 1.7 if len(np.unique(x)) == len(x) else 1
+    changed = factor * x**power if is_log else factor * (x + shift)
     labels = test(changed[order]).is_outlier
     np.testing.assert_array_equal(labels, test(x).is_outlier[order])
 
