@@ -37,14 +37,12 @@ def fit_logistic(samples: Floats) -> tuple[Floats, Floats]:
 
 
 def fit_cauchy(samples: Floats) -> tuple[Floats, Floats]:
-    quarter = (samples.shape[1] - 1) // 4
-    scale = (samples[:, -1 - quarter] - samples[:, quarter]) / 2
+    # Unlike the quartiles, the median absolute deviation is a good start even if many
+    # values lie very far out.
+    location = sorted_median(samples)
+    scale = np.median(np.abs(samples - location[:, None]), axis=1)
     return _fisher_scoring(
-        samples,
-        sorted_median(samples),
-        scale,
-        lambda z: 2 * z / (1 + z * z),
-        (0.5, 0.5),
+        samples, location, scale, lambda z: 2 * z / (1 + z * z), (0.5, 0.5)
     )
 
 

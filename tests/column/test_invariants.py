@@ -117,6 +117,17 @@ def test_any_floats_give_a_coherent_result_or_a_clear_error(
         assert ("not tested" if result.untested else "outlier") in repr(result)
 
 
+@pytest.mark.parametrize("far", [1e20, 1e300])
+def test_cauchy_estimates_do_not_depend_on_how_far_a_quarter_lies(far, calm):
+    near, result = (
+        skbp.davies_gather_test(np.r_[calm(6), v, 2 * v], family="cauchy", method="mle")
+        for v in (1e9, far)
+    )
+    assert result.location == pytest.approx(near.location, abs=1e-6)
+    assert result.scale == pytest.approx(near.scale)
+    assert result.n_outliers == 2
+
+
 @pytest.mark.parametrize("dtype", [np.float16, np.float32])
 def test_bounds_part_the_values_in_their_own_type(dtype, published):
     x = published("rosner1983").astype(dtype)
