@@ -21,6 +21,7 @@ class LinearFit(NamedTuple):
     whitener: Floats  # a row's leverage is the squared length of ``row @ whitener``
     deviation: float
     freedom: int
+    subset: Bools  # the rows that were fitted; one whose y is a fill value never is
 
 
 def with_intercept(X: Floats) -> Floats:
@@ -45,7 +46,7 @@ def least_squares(design: Floats, y: Floats, subset: Bools) -> LinearFit:
         open_ = vt[rank:].T / lengths[:, None]
         errors = y[others] - design[others] @ coef
         coef += open_ @ _least_deviations(design[others] @ open_, errors)
-    return LinearFit(coef, whitener, deviation, freedom)
+    return LinearFit(coef, whitener, deviation, freedom, subset)
 
 
 def _triangle(rows: Floats) -> Floats:

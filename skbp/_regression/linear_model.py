@@ -179,7 +179,7 @@ def fit_regression(
     )
     # A row that is not in the fit gets the leverage that it would have there.
     leverage = lts.leverages(design, fit.whitener)
-    leverage = np.where(subset, leverage, leverage / (1 + leverage))
+    leverage = np.where(fit.subset, leverage, leverage / (1 + leverage))
     return model, rows.in_table_order(residuals), rows.in_table_order(leverage)
 
 
@@ -187,7 +187,7 @@ def _fit(design: Floats, y: Floats, subset: Bools) -> tuple[lts.LinearFit, Float
     """Fit the subset, and give every row's studentized error."""
     fit = lts.least_squares(design, y, subset)
     leverage = lts.leverages(design, fit.whitener)
-    return fit, lts.studentize(y - design @ fit.coef, leverage, subset)
+    return fit, lts.studentize(y - design @ fit.coef, leverage, fit.subset)
 
 
 def _test(

@@ -125,6 +125,18 @@ def test_rare_levels(data):
 
 
 @quietly
+def test_fill_values_in_the_predictors_hide_none_in_the_target():
+    rng = np.random.default_rng(0)
+    for _ in range(30):
+        X = rng.normal(size=(18, 4))
+        X[:3, 0], X[3:5, 1], X[5:8, 2], X[8], X[9:11, 3] = [1e20] * 5
+        result = regression_test(X[:, :3], X[:, 3])
+        labels = skbp.RegressionDetector().fit_predict(X)
+        np.testing.assert_array_equal(labels < 0, result.is_outlier)
+        assert result.leverage.max() <= 1 + 1e-6
+
+
+@quietly
 @pytest.mark.parametrize("size", [1, 3])
 @pytest.mark.parametrize("fill", [1e20, 9.97e36, -1e300])
 def test_a_fill_value_in_a_rare_level_spoils_no_other_row(size, fill, data):
