@@ -213,12 +213,16 @@ def _test(
         notes = tested.notes + (exact or [])
         return tested._replace(flagged=tested.flagged[equal], notes=notes)
 
+    # A few jittered rows can lie near a plane by chance, far from their own recorded
+    # values. So a fitted row counts as no further out than it was in the fit.
+    as_fitted = robust.squared_distances(fitted, int(subset.sum()))
+    inside = subset.nonzero()[0]
+    squared[inside] = np.minimum(squared[inside], as_fitted[inside])
     pvalues, notes = _pvalues(_tails(squared, subset, robust.rank)), exact or []
-    if exact is None and (pvalues <= alpha).any():
-        # The jittered rows were fitted, so it is their distances that must be normal.
-        squared = robust.squared_distances(fitted, int(subset.sum()))
-        if _is_misfit(_tails(squared, subset, robust.rank), alpha):
-            notes.append(Note(Kind.MODEL_MISFIT, detail="distances"))
+    # The jittered rows were fitted, so it is their distances that must be normal.
+    rejects = exact is None and (pvalues <= alpha).any()
+    if rejects and _is_misfit(_tails(as_fitted, subset, robust.rank), alpha):
+        notes.append(Note(Kind.MODEL_MISFIT, detail="distances"))
     left_out = np.arange(len(z)) >= len(rows.z)
     return _Tested(robust, np.nanmin(pvalues), pvalues[equal] <= alpha, left_out, notes)
 

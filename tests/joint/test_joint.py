@@ -303,3 +303,11 @@ def test_a_distance_with_gaps_is_that_of_the_cells_that_are_there(X, rng):
             for squared, p in ((own, 2), (distance**2, 3))
         ]
         assert tails[0] == pytest.approx(tails[1])
+
+
+@quietly
+def test_a_short_rounded_table_keeps_its_bound_and_seldom_raises_an_alarm(rng):
+    X = (rng.normal(size=(150, 15, 1)) + rng.normal(0, 0.8, (150, 15, 4))).round()
+    results = [mahalanobis_test(each) for each in X]
+    assert np.isfinite([each.upper for each in results]).all()
+    assert np.mean([each.n_outliers > 0 for each in results]) < 0.12
