@@ -213,11 +213,13 @@ def _test(
         notes = tested.notes + (exact or [])
         return tested._replace(flagged=tested.flagged[equal], notes=notes)
 
-    # A few jittered rows can lie near a plane by chance, far from their own recorded
-    # values. So a fitted row counts as no further out than it was in the fit.
-    as_fitted = robust.squared_distances(fitted, int(subset.sum()))
-    inside = subset.nonzero()[0]
-    squared[inside] = np.minimum(squared[inside], as_fitted[inside])
+    as_fitted = squared[: len(fitted)]
+    if not np.array_equal(fitted, judged[: len(fitted)]):
+        # A few jittered rows can lie near a plane by chance, far from their recorded
+        # values. So a fitted row counts as no further out than it was in the fit.
+        as_fitted = robust.squared_distances(fitted, int(subset.sum()))
+        inside = subset.nonzero()[0]
+        squared[inside] = np.minimum(squared[inside], as_fitted[inside])
     pvalues, notes = _pvalues(_tails(squared, subset, robust.rank)), exact or []
     # The jittered rows were fitted, so it is their distances that must be normal.
     rejects = exact is None and (pvalues <= alpha).any()
