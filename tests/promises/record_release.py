@@ -2,7 +2,7 @@
 
 Run it with a release installed, and name the file to write:
 
-    python tests/promises/record_release.py tests/promises/format_4.json
+    python tests/promises/record_release.py tests/promises/format_5.json
 
 A pickle of a NumPy array or a SciPy distribution depends on their versions, so the
 file holds the same class paths and states as JSON.
@@ -21,6 +21,8 @@ from sklearn.base import BaseEstimator
 from sklearn.linear_model import Ridge
 
 import skbp
+
+LIMITS = {"a": (20, 100), "c": (0, None)}
 
 
 def table():
@@ -57,6 +59,21 @@ def estimators():
         "cells": skbp.CellDetector(),
         "cells, named": skbp.CellDetector("normal"),
         "cells, transformer": skbp.OutlierTransformer(skbp.CellDetector()),
+        "limits": skbp.BPOutlierDetector(logs, limits=LIMITS),
+        "limits, cells": skbp.CellDetector(limits=LIMITS),
+        "limits, joint": skbp.MahalanobisDetector(limits=LIMITS),
+        "limits, regression": skbp.RegressionDetector("a", limits=LIMITS),
+        "limits, transformer": skbp.OutlierTransformer(
+            skbp.BPOutlierDetector("any", limits=(1, None))
+        ),
+        "new rows": skbp.NoveltyDetector(),
+        "new rows, named": skbp.NoveltyDetector(skbp.BPOutlierDetector(logs)),
+        "new rows, limits": skbp.NoveltyDetector(
+            skbp.BPOutlierDetector("auto", limits=LIMITS), alpha=0.001
+        ),
+        "new rows, cells": skbp.NoveltyDetector(skbp.CellDetector()),
+        "new rows, regression": skbp.NoveltyDetector(skbp.RegressionDetector("a")),
+        "new rows, joint": skbp.NoveltyDetector(skbp.MahalanobisDetector(logs)),
     }
 
 
@@ -80,6 +97,8 @@ def grouped_estimators():
         "keys, transformer": skbp.OutlierTransformer(by_key),
         "keys, cells in context": skbp.CellDetector(),
         "keys, cells": skbp.PerGroup(skbp.CellDetector(), by="key"),
+        "keys, limits": skbp.PerGroup(skbp.BPOutlierDetector(limits=LIMITS), by="key"),
+        "keys, new rows": skbp.NoveltyDetector(by_key),
     }
 
 
@@ -203,6 +222,7 @@ def main(path):
         "named": skbp.bp_test(X["a"]),
         "scipy": skbp.bp_test(X["a"], family=stats.norm(100, 15)),
         "any": skbp.bp_test(X["a"], family="any"),
+        "limits": skbp.bp_test(X["a"], limits=LIMITS["a"]),
         "regression": skbp.regression_test(X[["c"]], X["a"]),
         "joint": skbp.mahalanobis_test(X[["a", "c"]]),
         "series": skbp.series_test(X["a"]),
