@@ -20,9 +20,9 @@ from real_tables import real_columns
 from scipy import optimize, special
 
 from skbp._arrays import has_three_values
-from skbp._column import tail_evidence as tail
-from skbp._column.description import describe
-from skbp._column.tail_constants import FOR_VALUES
+from skbp._tails import tail_evidence as tail
+from skbp._tails.tail_constants import FOR_VALUES
+from skbp._ties.description import describe
 
 TOO_HEAVY = ["t(2)", "lognormal(2)", "Pareto(1)", "Cauchy"]
 HOPELESS = -1.0  # pairs with less evidence at the start are dropped, for speed

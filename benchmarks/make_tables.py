@@ -17,7 +17,7 @@ from tqdm import tqdm
 from skbp._calibration import predictive
 from skbp._calibration.simulate import Pilot, quantiles, whole_samples
 from skbp._calibration.tables import SIZES, table_names
-from skbp._distributions.families import FAMILIES
+from skbp._families.names import LOCATION_SCALE
 from skbp._procedures.base import Procedure, Sample
 from skbp._procedures.bp import BP, WINDOW
 from skbp._procedures.davies_gather import DaviesGather
@@ -96,7 +96,7 @@ def simulate(family: str, method: str, n: int) -> Path:
     rng = np.random.default_rng(
         [SEED, BASELINES.index(family), METHODS.index(method), n]
     )
-    baseline, size = FAMILIES[family].baseline, sample_count(method, n)
+    baseline, size = LOCATION_SCALE[family].baseline, sample_count(method, n)
     if method == "new_value":
         rows = tabulate_new_value(baseline, n, size, rng)
     else:

@@ -11,7 +11,7 @@ from ._column.functions import (
     qn_scale,
     rosner_test,
 )
-from ._column.result import OutlierTestResult
+from ._core.result import OutlierTestResult
 from ._estimators.checks import expected_failed_checks
 from ._estimators.column_detectors import (
     BolshevDetector,
@@ -30,7 +30,7 @@ from ._presentation.display import OutlierDisplay
 from ._regression.regression import RegressionDetector, regression_test
 from ._series.series import series_test
 
-__version__ = "0.5.0"
+__version__ = "0.6.0"
 
 __all__ = [
     "BPOutlierDetector",

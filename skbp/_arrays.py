@@ -8,7 +8,7 @@ user's table, and a *cell* one entry of it.
 
 from collections.abc import Iterator
 from itertools import pairwise
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -75,3 +75,20 @@ def rows_by_group(numbers: Ints, count: int) -> list[Ints]:
     order = numbers.argsort(kind="stable")
     cuts = numbers[order].searchsorted(np.arange(count + 1)).tolist()
     return [order[start:stop] for start, stop in pairwise(cuts)]
+
+
+def logarithm(x: Floats) -> Floats:
+    """The natural log, and minus infinity for what has none."""
+    with np.errstate(divide="ignore"):
+        return np.log(np.maximum(x, 0))
+
+
+def take_logs(values: Floats, is_log: Bools) -> Floats:
+    return np.where(is_log, logarithm(values), values) if is_log.any() else values
+
+
+def standardize(y: Floats, location: Any, scale: Any) -> Floats:
+    """Return z-scores. At scale zero, all but the location itself is infinitely far."""
+    with np.errstate(all="ignore"):
+        half = y / 2 - location / 2  # the whole may overflow
+        return np.where(half == 0, 0.0, half / scale * 2)

@@ -44,6 +44,14 @@ SHARED = {
         "The shape of clean values.",
         _AUTO,
     ),
+    "test_options": "{alpha}\n{alternative}\n{resolution}\n{column_limits}",
+    "detector_options": (
+        "{by_column}\n{alpha}\n{alternative}\n{resolution}\n{by_column}"
+    ),
+    "returns_result": "Returns\n-------\nOutlierTestResult",
+    "by_its_cells": """\
+A row is an outlier if any of its cells is. `fit` freezes the bounds and keeps no
+data, so a row's label never depends on the rows it is predicted with.""",
     "by_column": indent(
         "Also a list with an entry for each tested column, or a dict by column name\n"
         "(by position for an array), where the rest get the default. A column of\n"
@@ -96,12 +104,16 @@ limits : (low, high), default=None
     The values that are possible. None leaves a side open, and a limit itself is
     allowed. A value outside them is an outlier with the p-value 0, whichever side is
     tested, and the statistical test sees it as missing.""",
-    "table_options": """\
+    "table_options_and_attributes": """\
+{columns}
+{limits}
 correction : {"bonferroni", None}, default="bonferroni"
     Whether alpha holds for all the tested columns together, or (None) for each.
 n_jobs : int, default=None
-    How many joblib workers share the columns. It changes no result.""",
-    "column_attributes": """\
+    How many joblib workers share the columns. It changes no result.
+
+Attributes
+----------
 families_ : list of str
     The family of each tested column.
 location_, scale_ : ndarray of shape (n_columns,)
@@ -113,7 +125,8 @@ pvalues_ : ndarray of shape (n_columns,)
 n_outliers_, n_samples_ : ndarray of shape (n_columns,)
     How many training values were flagged, and how many were used.
 resolution_ : ndarray of shape (n_columns,)
-    The recording step that was allowed for; 0 if none.""",
+    The recording step that was allowed for; 0 if none.
+{detector_attributes}""",
     "detector_attributes": """\
 columns_ : list
     The names of the tested columns; for an array, their positions.
@@ -121,6 +134,12 @@ offset_ : float
     -1: `decision_function` is `score_samples` minus this.
 n_features_in_, feature_names_in_
     Of all the columns, as everywhere in scikit-learn.""",
+    "row_attributes": """\
+pvalue_ : float
+    Of "no outliers".
+n_outliers_ : int
+    How many training rows were flagged.
+{detector_attributes}""",
     "error_family": """\
 family : str, default="normal"
     That of the errors: a named family, or "any" to assume none. A log family
@@ -202,12 +221,12 @@ y : array-like of shape (n_samples,), default=None
 }
 
 
+def _fill(text: str) -> str:
+    pattern = re.compile(r"^( *)\{(\w+)\}$", re.MULTILINE)
+    return pattern.sub(lambda line: indent(_fill(SHARED[line[2]]), line[1]), text)
+
+
 def document(documented: Documented) -> Documented:
     """Fill each line of the docstring that reads ``{name}`` with its shared text."""
-    documented.__doc__ = re.sub(
-        r"^( *)\{(\w+)\}$",
-        lambda line: indent(SHARED[line[2]], line[1]),
-        documented.__doc__ or "",
-        flags=re.MULTILINE,
-    )
+    documented.__doc__ = _fill(documented.__doc__ or "")
     return documented

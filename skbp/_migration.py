@@ -1,7 +1,6 @@
 """Bring the state in a pickle of an earlier format up to the present one.
 
-Each function changes a state in place, and leaves a present one as it is. The formats
-are described in ``docs/layout.md``.
+Each function changes a state in place, and leaves a present one as it is.
 """
 
 import sys
@@ -12,14 +11,22 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from ._distributions.families import get_family
 from ._distributions.scipy_distributions import split_parameters
 from ._distributions.tabulated import NORMAL_IQR
 from ._estimates.mcd import flat_axes
+from ._families.names import get_family
+from ._notes import REASONS
 
-FORMAT = 5
+FORMAT = 6
 # The parameters that older formats lack, with the values that keep their behaviour.
 _LATER_PARAMETERS = {"columns": None, "rule": "stepwise", "limits": None}
+_COLUMN_ATTRIBUTES = {
+    **{f"{name}_": name for name in ("location", "scale", "n_outliers", "resolution")},
+    **{"families_": "family", "pvalues_": "pvalue", "n_samples_": "n"},
+    **{"_family_specs": "spec", "_is_log": "is_log", "_medians": "median"},
+    "_untested": "untested",
+}
+_KINDS = {words: kind.name for kind, words in reversed(REASONS.items())}
 # The modules that older pickles name, and that are gone. A parent comes before its own.
 _OLD_MODULES = [
     "_warnings",
@@ -30,6 +37,7 @@ _OLD_MODULES = [
     *(f"_sklearn.{name}" for name in ("checks", "detectors", "groups")),
     *(f"_sklearn.{name}" for name in ("inliers", "relations", "transformer")),
     *(f"_estimators.{name}" for name in ("groups", "inliers", "transformer")),
+    "_column.result",
 ]
 
 
@@ -50,16 +58,47 @@ def upgrade_detector(state: dict[str, Any], parameters: Collection[str]) -> None
     for name, default in _LATER_PARAMETERS.items():
         if name in parameters:
             state.setdefault(name, default)
-    if "_labels" not in state or state.get("_format") == FORMAT:  # or not fitted
+    if "_labels" not in state:  # It is of the present format, or not fitted.
         return
     if "_positions" not in state:
         _from_format_1(state)
     if "_alpha" not in state:
         _from_format_2(state)
-    if state.get("_format") != 4:
+    if "_format" not in state:
         _from_format_3(state)
-    _from_format_4(state)
-    state["_format"] = FORMAT
+    if "_limits" not in state:
+        _from_format_4(state)
+    _from_format_5(state)
+
+
+def _from_format_5(state: dict[str, Any]) -> None:
+    """Format 5 spread a fit over many attributes, and kept reasons as text."""
+    if "_family_specs" in state:
+        fit = {name: state.pop(old) for old, name in _COLUMN_ATTRIBUTES.items()}
+        fit["lower"], fit["upper"] = state.pop("_bounds")
+        fit["alone_lower"], fit["alone_upper"] = state.pop("_alone")
+        fit["centre"], fit["spread"] = state.pop("_ranking")
+        state["_fits"] = fit | {"groups": 1}
+    roles = {name: state.pop(f"_{name}") for name in ("context", "left_out", "limits")}
+    state["_state"] = {
+        "format": FORMAT,
+        "roles": roles | {"tested": state.pop("_positions")},
+        "fit": _with_kinds(state.pop("_fits")),
+        "repeated_ends": state.pop("_heaps"),
+        **{key: state.pop(f"_{key}") for key in ("labels", "alpha", "n_impossible")},
+    }
+
+
+def _with_kinds(part: Any) -> Any:
+    """A copy of a part of a fit, with the name of its kind in place of each reason."""
+    if isinstance(part, list):
+        return list(map(_with_kinds, part))
+    if not isinstance(part, dict):
+        return part
+    copy = {key: _with_kinds(each) for key, each in part.items()}
+    if "untested" in copy:
+        copy["untested"] = {j: _KINDS[why] for j, why in copy["untested"].items()}
+    return copy
 
 
 def _from_format_4(state: dict[str, Any]) -> None:
@@ -72,7 +111,7 @@ def _from_format_4(state: dict[str, Any]) -> None:
             for group in range(len(state["groups_"]))
             for j, text in state["_heaps"].items()
         }
-    if "lower_" in state:
+    if "_family_specs" in state:
         state["_bounds"] = state["lower_"], state["upper_"]
     elif "models" in state["_fits"]:
         models = [each and dict(each) for each in state["_fits"]["models"]]
@@ -177,7 +216,7 @@ def _standard_form(spec: Any) -> tuple[bool, float, float, float]:
     """
     if isinstance(spec, str):
         family = get_family(spec)
-        return family.log, family.median, 0.0, 1.0
+        return family.on_log_scale, family.median, 0.0, 1.0
     _, shift, stretch = split_parameters(spec)
     if isinstance(spec.dist, stats.rv_histogram):
         shift, stretch = spec.median(), (spec.ppf(0.75) - spec.ppf(0.25)) / NORMAL_IQR

@@ -245,13 +245,15 @@ class Kind(Enum):
 # What a test of residuals notes when they do not follow the family.
 MISFIT_KINDS = (Kind.MISFIT, Kind.MANY_FLAGS, Kind.HALF)
 
-# Why a column was not tested, as a verdict and a summary word it.
+# Why a column was not tested, as a verdict and a summary word it. Pickles hold the
+# names of these kinds.
 REASONS = {
     Kind.TOO_FEW: "too few values",
     Kind.CONSTANT: "constant",
     Kind.TWO_VALUES: "only two distinct values",
     Kind.TWO_VALUES_ASIDE: "only two distinct values",
     Kind.TWO_POPULATIONS: "two populations of equal size",
+    Kind.GROUP_TOO_SMALL: "too few rows or values",
 }
 
 

@@ -15,9 +15,9 @@ from sklearn.utils import gen_batches
 
 from ._arrays import Bools, Floats
 from ._column import functions
-from ._distributions.families import get_family
 from ._docstrings import document
 from ._estimators import column_detectors as detectors
+from ._families.names import get_location_scale
 from ._notes import OutlierWarning
 from ._options import check_between, check_choice, check_count
 
@@ -107,7 +107,7 @@ def contaminated_sample(
     check_between("distance", distance, 0, np.inf)
     check_between("spread", spread, 0, np.inf)
     size = 1 if n_samples is None else check_count("n_samples", n_samples, 1)
-    model, rng = get_family(family), np.random.default_rng(random_state)
+    model, rng = get_location_scale(family), np.random.default_rng(random_state)
     region = functions.outlier_region(
         n, family=family, alpha=alpha, alternative=alternative
     )
@@ -123,7 +123,7 @@ def contaminated_sample(
     y[:, :r] = np.where(is_high, upper + beyond, lower - beyond)
     order = rng.permuted(np.broadcast_to(np.arange(n), y.shape), axis=1)
     x, is_outlier = model.inverse(np.take_along_axis(y, order, axis=1)), order < r
-    if model.log and not ((x > 0) & (x < np.inf)).all():
+    if model.on_log_scale and not ((x > 0) & (x < np.inf)).all():
         raise ValueError(
             f"distance={distance} is on the log scale for family={model.name!r}, and "
             "overflows. Use a smaller one."

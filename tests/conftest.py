@@ -10,7 +10,6 @@ import pyarrow as pa
 import pytest
 from hypothesis import HealthCheck, settings
 from scipy.special import ndtri
-from scipy.stats import binom
 
 import skbp
 
@@ -64,24 +63,27 @@ def pytest_collection_modifyitems(config, items):
 def pytest_pyfunc_call(pyfuncitem):
     """Run a test that is marked `usually` on fresh draws, and count its passes."""
     if marker := pyfuncitem.get_closest_marker("usually"):
-        pyfuncitem.obj = repeated(pyfuncitem.obj, *marker.args, **marker.kwargs)
+        pyfuncitem.obj = repeated(pyfuncitem.obj, *marker.args)
     return (yield)
 
 
-def repeated(test, rate, trials=10):
-    needed = int(binom.ppf(0.001, trials, rate))
-    assert needed, "so few trials prove nothing"
+def repeated(test, rate):
+    """Wald's sequential test of the measured `rate` against a rate of one half.
+
+    A rule that fails half of the time passes at most 1 time in 20, and one that holds
+    at its rate fails at most 1 time in 1000.
+    """
+    assert rate >= 0.6, "so low a rate cannot be told from one half"
 
     def run(**fixtures):
-        failures = 0
-        for trial in range(1, trials + 1):
+        odds = 1
+        while odds < 20:
             try:
                 test(**fixtures)
+                odds *= rate / 0.5
             except AssertionError:
-                if (failures := failures + 1) > trials - needed:
+                if (odds := odds * (1 - rate) / 0.5) < 0.001:
                     raise
-            if trial - failures == needed:
-                return
 
     return run
 

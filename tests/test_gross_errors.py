@@ -69,7 +69,6 @@ def spoil(x, kind, rng):
     return is_wrong
 
 
-@pytest.mark.usually(0.95, trials=4)
 @pytest.mark.parametrize("kind", ERRORS)
 @pytest.mark.parametrize("column", COLUMNS)
 @pytest.mark.parametrize("test", TESTS)

@@ -13,8 +13,13 @@ LAYERS = [
     "_reading",
     "_estimates",
     "_distributions",
+    "_families",
     "_procedures",
     "_calibration",
+    "_core",
+    "_ties",
+    "_tails",
+    "_choice",
     "_column",
     "_estimators",
     "_rows",
@@ -26,6 +31,7 @@ LAYERS = [
     "_meta",
     "_presentation",
 ]
+CLOSED = ["_families", "_core", "_ties", "_tails", "_choice", "_column"]
 
 
 def test_each_layer_imports_only_from_those_before_it():
@@ -36,9 +42,11 @@ def test_each_layer_imports_only_from_those_before_it():
                     assert node.module.split(".")[0] not in LAYERS[depth:], path
 
 
-def test_no_two_files_share_a_name():
-    names = [path.name for path in Path(skbp.__file__).parent.rglob("[a-z]*.py")]
-    assert len(names) == len(set(names))
+def test_a_folder_that_lists_its_names_is_entered_only_there():
+    for path in Path(skbp.__file__).parent.glob("_*/*.py"):
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.ImportFrom) and node.level == 2:
+                assert not node.module.startswith(tuple(f"{x}." for x in CLOSED)), path
 
 
 def test_works_without_the_optional_packages_and_loads_one_table():

@@ -47,7 +47,7 @@ def test_worse_is_never_safer(test, case):
 
 @pytest.mark.parametrize("test", TESTS)
 @pytest.mark.parametrize("company", ["in its row", "scattered", "alike"])
-@pytest.mark.usually(0.98, trials=4)
+@pytest.mark.usually(0.98)
 def test_errors_do_not_cover_for_each_other(test, company, case):
     X, gross, rng = case[0].copy(), *case[1:]
     row, *others = rng.permutation(N)

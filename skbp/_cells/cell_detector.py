@@ -5,6 +5,7 @@ from typing import Any
 
 from .._arrays import Floats
 from .._docstrings import document
+from .._estimators.base_detector import fitted
 from .._estimators.inputs import NumericTable
 from .._reading.frames import Table
 from .._reading.limits import LimitsOption
@@ -63,6 +64,8 @@ class CellDetector(RelationDetector):
 
     _model_class = CellModel
     _bounds_cells = True
+    pvalues_ = fitted(lambda self: self._state["fit"]["pvalue"][0])
+    n_outliers_ = fitted(lambda self: self._state["fit"]["n_outliers"][0])
 
     def __init__(
         self,
@@ -88,10 +91,3 @@ class CellDetector(RelationDetector):
 
     def _test(self, prepared: Any, alpha: float) -> CellModel:
         return fit_cells(prepared, alpha, read_residual_family(self.family))
-
-    def _keep(self, fit: Any) -> None:
-        super()._keep(fit)
-        self.pvalues_, self.n_outliers_ = (
-            self._fits["pvalue"][0],
-            self._fits["n_outliers"][0],
-        )

@@ -13,18 +13,16 @@ from typing import Any
 import numpy as np
 
 from .._arrays import Bools, Floats
-from .._column.choice import fit_scores
-from .._column.judgement import FittedDistribution, Panel
-from .._column.run import fit_blocks
-from .._column.settings import Settings
-from .._column.tail_constants import FOR_CELL_RESIDUALS
-from .._column.values import FEW, MANY
-from .._column.verdict import FittedVerdict, Verdict
-from .._distributions.families import Family
-from .._notes import MISFIT_KINDS, REASONS, Kind, Note
+from .._choice import fit_scores
+from .._column import Settings, fit_blocks
+from .._core import FittedDistribution, FittedVerdict, Panel, Verdict
+from .._families import Family
+from .._notes import MISFIT_KINDS, Kind, Note
 from .._procedures.likelihood_rule import LikelihoodBP
 from .._rows.residual_test import FAR_RESIDUAL, judge_residuals
 from .._rows.row_fit import ByModel, Measured, RowModel
+from .._tails import FOR_CELL_RESIDUALS
+from .._ties import FEW, MANY
 from .cell_regression import CellRegression, Prepared, fit_regression_of_cells
 
 
@@ -49,10 +47,8 @@ class CellModel(RowModel):
 
     def measure(self, values: Floats) -> Measured:
         transform, (lower, upper) = self.regression.design.transform, self.own_bounds
-        cells, (expected, spread) = (
-            values[:, : len(lower)],
-            self.regression.predict(values),
-        )
+        cells = values[:, : len(lower)]
+        (expected, spread) = self.regression.predict(values)
         lowest, highest = (
             transform.backward(expected + bound * spread).clip(lower, upper)
             for bound in (self.test.lower, self.test.upper)
@@ -144,10 +140,8 @@ class CellModel(RowModel):
 
 def fit_cells(cells: Prepared, alpha: float, family: Family) -> CellModel:
     """Test the values and the residuals of each column, and join the two verdicts."""
-    regression, values = (
-        fit_regression_of_cells(cells),
-        cells.values[:, : len(cells.reasons)],
-    )
+    regression = fit_regression_of_cells(cells)
+    values = cells.values[:, : len(cells.reasons)]
     residuals = regression.residuals(values, *regression.predict(cells.values))
 
     half = alpha / max(1, cells.reasons.count(None)) / 2
@@ -185,7 +179,7 @@ def fit_cells(cells: Prepared, alpha: float, family: Family) -> CellModel:
         pvalue=np.where(is_tested, np.minimum(pvalue, 1), 1),
         lower=lower,
         upper=upper,
-        untested={j: REASONS[why] for j, why in enumerate(cells.reasons) if why},
+        untested={j: why for j, why in enumerate(cells.reasons) if why},
         spec=test.spec,
         location=test.location,
         scale=test.scale,

@@ -13,15 +13,14 @@ import numpy as np
 from sklearn.utils import gen_batches
 
 from .._arrays import Bools, Floats, has_three_values, sort_each
-from .._column.run import Block, split_into_blocks
-from .._column.settings import Column
-from .._column.tail_evidence import MAX_GROUP_SHARE
-from .._column.values import FEW
-from .._distributions.families import ANY
+from .._column import Block, Column, split_into_blocks
+from .._families import ANY
 from .._notes import Kind
 from .._reading.roles import MOST_COLUMNS
 from .._rows.residual_test import FAR_RESIDUAL
 from .._rows.row_fit import RefusedError
+from .._tails import MAX_GROUP_SHARE
+from .._ties import FEW
 from .predictor import LEAST_VARIANCE, Predictor, fit_predictor
 from .transforms import ROUNDING, AsinhTransform, Scaling, Scalings, choose_scalings
 

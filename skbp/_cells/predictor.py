@@ -18,12 +18,12 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from .._arrays import Bools, Floats, Ints
-from .._column.tail_evidence import MAX_GROUP_SHARE
-from .._column.values import FEW
 from .._estimates.concentration import fewest_rows
 from .._estimates.mcd import clean_rows, fill_gaps, predict_cells
 from .._procedures.base import TIE
 from .._rows.residual_test import FAR_RESIDUAL
+from .._tails import MAX_GROUP_SHARE
+from .._ties import FEW
 
 # No transform or curve is fitted to this share at each end of a column.
 TRIMMED_SHARE = 0.03
@@ -76,9 +76,7 @@ class Predictor:
 
     @staticmethod
     def from_state(state: dict[str, Any]) -> "Predictor":
-        kind = {each.rule: each for each in (Predictor, Format3Predictor)}[
-            state["rule"]
-        ]
+        kind = Predictor if state["rule"] == Predictor.rule else Format3Predictor
         curves = [Curve(*each) for each in state["curves"]]
         return kind(state["centre"], state["precision"], curves, state["limits"])
 
@@ -135,11 +133,8 @@ class Predictor:
         marginal = np.linalg.inv(self.precision).diagonal()[:p]
         least = 1 / self.precision.diagonal()[:p]
         lost = (variances[:, :p] - least) / np.maximum(marginal - least, TIE)
-        return (
-            predicted[:, :p] + self.centre[:p],
-            lost.clip(0, 1),
-            marginal.astype(float),
-        )
+        linear = predicted[:, :p] + self.centre[:p]
+        return linear, lost.clip(0, 1), marginal.astype(float)
 
     def judge(self, z: Floats) -> tuple[Floats, Floats, Floats]:
         """Predict from the trusted cells. Also return `z` with the others missing."""

@@ -8,14 +8,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._arrays import Floats, has_three_values
-from .._column.choice import most_isolated_zeros, zero_lies_apart
-from .._column.run import Block
-from .._column.values import FEW, rough_spread
-from .._distributions.families import standardize
+from .._arrays import Floats, has_three_values, standardize
+from .._choice import most_isolated_zeros, zero_lies_apart
+from .._column import Block
 from .._distributions.tabulated import NORMAL_IQR
 from .._notes import Kind
 from .._procedures.base import TIE
+from .._ties import FEW, rough_spread
 from .predictor import ROWS_A_BIN, TRIMMED_SHARE
 
 # The scales that are tried for a positive column, as shares of its median. The first

@@ -7,18 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Bools, Floats, Ints
-from .._distributions.families import (
-    ANY,
-    Family,
-    get_family_or_any,
-    standardize,
-    take_logs,
-)
-from .._notes import Note
-from .choice import fit_scores
-from .judgement import Fit, FittedDistribution, Judgement, Panel, by_rank
-from .verdict import FittedVerdict
+from .._arrays import Bools, Floats, Ints, standardize, take_logs
+from .._choice import fit_scores
+from .._core import Fit, FittedDistribution, FittedVerdict, Judgement, Panel, by_rank
+from .._families import ANY, Family, get_family
+from .._notes import Kind, Note
 
 # The arrays of a fit, with their entries where nothing is known.
 _BLANK = {
@@ -54,14 +47,16 @@ class ColumnFit(FittedVerdict, Fit):
     @classmethod
     def of(cls, count: int, family: Family, **known: Any) -> "ColumnFit":
         """The fit of so many columns of one family; blank but for what is `known`."""
-        entries = _BLANK | {"is_log": family.log, "median": family.median} | known
-        arrays: dict[str, Any] = {
-            name: each
-            if isinstance(each, np.ndarray)
-            else np.array([each]).repeat(count)
-            for name, each in entries.items()
+        entries: dict[str, Any] = _BLANK | {
+            "is_log": family.on_log_scale,
+            "median": family.median,
         }
-        return cls(**arrays, family=[family.name] * count, spec=[family.spec] * count)
+        entries |= {"family": [family.name] * count, "spec": [family.spec] * count}
+        entries |= known
+        for name in _BLANK:
+            if not isinstance(entries[name], np.ndarray):
+                entries[name] = np.array([entries[name]]).repeat(count)
+        return cls(**entries)
 
     @classmethod
     def join(cls, count: int, parts: Sequence[tuple[Ints, "ColumnFit"]]) -> "ColumnFit":
@@ -69,7 +64,7 @@ class ColumnFit(FittedVerdict, Fit):
         if len(parts[-1][0]) == count:
             return parts[-1][1]
         whole, owners = cls.of(count, ANY), np.zeros(count, dtype=np.intp)
-        untested: dict[int, str] = {}
+        untested: dict[int, Kind] = {}
         notes = []
         for number, (places, _) in enumerate(parts):
             owners[places] = number
@@ -111,7 +106,7 @@ class ColumnFit(FittedVerdict, Fit):
 
     def scores(self, values: Floats, members: Sequence[Any]) -> list[float]:
         samples = (column for rows in members for column in values[rows].T)
-        families = map(get_family_or_any, self.spec)
+        families = map(get_family, self.spec)
         return fit_scores(
             zip(samples, families, self.location, self.scale, strict=True)
         )
@@ -209,8 +204,8 @@ class ByBounds(Judgement):
         marks = self.values[:, j], self.outside[:, j], self._alone[:, j]
         if self.groups is not None:
             return Panel(label, *marks, column=j)
-        fit, family = self.fit, get_family_or_any(self.fit.spec[j])
-        untested = fit.untested.get(j, "")
+        fit, family = self.fit, get_family(self.fit.spec[j])
+        untested = fit.reason(j)
         distribution = FittedDistribution.of(family, fit.location[j], fit.scale[j])
         return Panel(
             label,
@@ -218,7 +213,7 @@ class ByBounds(Judgement):
             family=fit.family[j],
             bounds=(fit.lower[j], fit.upper[j]),
             distribution=None if untested else distribution,
-            is_log=family.log,
+            is_log=bool(fit.is_log[j]),
             untested=untested,
             column=j,
         )

@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Floats, sort_each
-from .._distributions.families import get_family, standardize, take_logs
+from .._arrays import Floats, sort_each, standardize, take_logs
+from .._core import OutlierTestResult, estimate_fields, verdict_fields
 from .._docstrings import document
+from .._families import AUTO, get_location_scale
 from .._notes import name_column, warn_of
 from .._options import check_alternative, check_between, check_count, check_resolution
 from .._procedures.bolshev import Bolshev
@@ -18,7 +19,6 @@ from .._procedures.rosner import Rosner
 from .._reading.frames import Table, as_frame
 from .._reading.limits import limit_column
 from .._reading.numbers import read_array, read_column, row_labels, series_name
-from .result import OutlierTestResult, estimate_fields, verdict_fields
 from .run import fit_columns
 from .settings import Column, Settings
 
@@ -46,15 +46,10 @@ def bp_test(
     ----------
     {x}
     {family_or_any}
-    {alpha}
-    {alternative}
-    {resolution}
-    {column_limits}
+    {test_options}
     {bp_options}
 
-    Returns
-    -------
-    OutlierTestResult
+    {returns_result}
 
     See Also
     --------
@@ -101,15 +96,10 @@ def davies_gather_test(
     ----------
     {x}
     {family}
-    {alpha}
-    {alternative}
-    {resolution}
-    {column_limits}
+    {test_options}
     {method}
 
-    Returns
-    -------
-    OutlierTestResult
+    {returns_result}
 
     See Also
     --------
@@ -158,15 +148,10 @@ def rosner_test(
     x : array-like of shape (n,)
         Three or more numbers. Missing values are left out, and never flagged.
     {normal_family}
-    {alpha}
-    {alternative}
-    {resolution}
-    {column_limits}
+    {test_options}
     {rosner_options}
 
-    Returns
-    -------
-    OutlierTestResult
+    {returns_result}
 
     See Also
     --------
@@ -214,15 +199,10 @@ def bolshev_test(
     ----------
     {x}
     {normal_family}
-    {alpha}
-    {alternative}
-    {resolution}
-    {column_limits}
+    {test_options}
     {max_outliers}
 
-    Returns
-    -------
-    OutlierTestResult
+    {returns_result}
 
     See Also
     --------
@@ -266,15 +246,10 @@ def hawkins_test(
     ----------
     {x}
     {normal_family}
-    {alpha}
-    {alternative}
-    {resolution}
-    {column_limits}
+    {test_options}
     {max_outliers}
 
-    Returns
-    -------
-    OutlierTestResult
+    {returns_result}
 
     See Also
     --------
@@ -328,7 +303,7 @@ def _run_test(
         alternative=settings.alternative,
         resolution=float(fit.resolution[0]),
         name=name,
-        _is_family_chosen=column.family is None,
+        _is_family_chosen=column.family == AUTO,
     )
 
 
@@ -384,7 +359,7 @@ def qn_scale(x: Any, *, family: Any = "normal", axis: int | None = 0) -> Any:
         x = Table(x).numbers(
             range(x.shape[1]), "Convert it to numbers, or leave it out."
         )
-    model, values = get_family(family), read_array(x, "x")
+    model, values = get_location_scale(family), read_array(x, "x")
     values = values.ravel() if axis is None else np.moveaxis(values, axis, -1)
     shape, n = values.shape[:-1], values.shape[-1]
     samples, sizes = sort_each(values.reshape(int(np.prod(shape)), n))
@@ -393,7 +368,7 @@ def qn_scale(x: Any, *, family: Any = "normal", axis: int | None = 0) -> Any:
             f"Qn needs at least 2 values along the axis; got {sizes.min()}. Check "
             "`axis`, and leave out samples that are all missing."
         )
-    if model.log and (samples[:, :1] <= 0).any():
+    if model.support.excludes(samples[:, :1]).any():
         raise ValueError(
             f"family={model.name!r} takes logarithms, and x has zero or negative "
             "values. Leave them out, or use a family without logs."
@@ -452,7 +427,7 @@ def outlier_region(
     >>> [round(bound, 2) for bound in skbp.outlier_region(100)]
     [-3.47, 3.47]
     """
-    model, n = get_family(family), check_count("n", n, 1)
+    model, n = get_location_scale(family), check_count("n", n, 1)
     alpha = check_between("alpha", alpha, 0, 1)
     location = check_between("location", location, -np.inf, np.inf)
     scale = check_between("scale", scale, 0, np.inf)

@@ -8,16 +8,14 @@ import numpy as np
 
 from .._arrays import OUTWARD, Bools, Floats, Ints, Side
 from .._calibration import null_distributions
-from .._distributions.families import Family
+from .._choice import FlaggedFit, diagnose_flags, note_masking, note_ties
+from .._core import Steps, parting_bounds
+from .._families import Family, LocationScale
 from .._notes import Kind, Note
 from .._procedures.base import TIE, Procedure, Sample, Selection
+from .._ties import Description, TiesBroken, break_ties, rough_spread
 from .column_fit import ColumnFit
-from .description import Description
-from .diagnostics import FlaggedFit, diagnose_flags, note_masking, note_ties
 from .settings import Settings
-from .tie_breaking import TiesBroken, break_ties
-from .values import rough_spread
-from .verdict import Steps, parting_bounds
 
 # From this size, one more value moves a critical score by less than the error with
 # which it is simulated.
@@ -43,7 +41,7 @@ class _Flags(NamedTuple):
 
 def fit_named(
     described: Description,
-    family: Family,
+    family: LocationScale,
     settings: Settings,
     not_positive: int = 0,
     is_chosen: bool = False,
@@ -168,13 +166,13 @@ def _limit_flags(
 
 def _diagnose(
     described: Description,
-    family: Family,
+    family: LocationScale,
     fit: ColumnFit,
     flags: _Flags,
     procedure: Procedure,
     sample: Sample,
     settings: Settings,
-    rivals: list[Family],
+    rivals: list[LocationScale],
 ) -> list[Note]:
     caveat, (notes, is_plain) = procedure.caveat, note_ties(described)
     if caveat:
@@ -191,11 +189,11 @@ def _diagnose(
     return notes
 
 
-def with_not_positive(
-    fit: ColumnFit, x: Floats, count: int, settings: Settings
+def within_support(
+    fit: ColumnFit, family: Family, x: Floats, count: int, settings: Settings
 ) -> ColumnFit:
-    """Put zero outside a log family's bounds, and add the values left out of `x`."""
-    if x.shape[1] < settings.fewest:
+    """Keep the bounds within the support, and add the values left out of `x`."""
+    if family.support.low <= 0 or x.shape[1] < settings.fewest:
         return fit
     if count:
         detail = f"{count} of {count + x.shape[1]}"
@@ -208,11 +206,9 @@ def with_not_positive(
     )
     midway = np.where(smallest / 2 > 0, smallest / 2, smallest)
     return replace(
-        fit,
+        fit.with_impossible(fit.n_outliers + count, np.array(count)) if count else fit,
         lower=np.where(fit.lower > 0, fit.lower, midway),
         alone_lower=np.where(fit.alone_lower > 0, fit.alone_lower, midway),
-        pvalue=np.zeros(len(x)) if count else fit.pvalue,
-        n_outliers=fit.n_outliers + count,
     )
 
 

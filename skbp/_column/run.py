@@ -6,7 +6,7 @@ Columns of one family and size are tested together, as a block: see `_arrays.py`
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, singledispatch
 from numbers import Integral
 from typing import Any
 
@@ -25,18 +25,32 @@ from .._arrays import (
     sort_each,
     sorted_median,
 )
-from .._distributions.families import ANY, FAMILIES, Family
-from .._notes import REASONS, Kind, Note
+from .._core import Steps
+from .._families import (
+    AUTO,
+    LOCATION_SCALE,
+    AnyFamily,
+    AutoFamily,
+    Family,
+    LocationScale,
+)
+from .._notes import Kind, Note
 from .._procedures.base import Procedure
-from .auto import fit_auto
+from .._tails import Tails
+from .._ties import (
+    ADJACENT_STEPS,
+    CANCELLATION,
+    FEW,
+    Description,
+    describe,
+    merge_float_errors,
+    note_copies,
+    note_group,
+)
 from .column_fit import ColumnFit
-from .description import ADJACENT_STEPS, Description, describe
-from .named import fit_named, with_not_positive
-from .repeats import note_copies, note_group
+from .named import fit_named, within_support
 from .settings import Column, Settings
-from .tails import Tails
-from .values import CANCELLATION, FEW, merge_float_errors
-from .verdict import Steps
+from .unnamed import fit_any, fit_auto
 
 # Two halves are two populations if this many of their own widths lie between them,
 _WIDTHS_APART = 10
@@ -51,7 +65,7 @@ class Block:
     members: Ints  # the columns' positions in the table
     x: Floats
     recorded: Floats  # the same, before floating-point errors were merged
-    family: Family | None  # None where "auto" is to choose
+    family: Family
     resolution: Resolution
     not_positive: int  # how many values a log family left out of each
     untestable: Kind | None = None  # the reason, if there is one
@@ -96,8 +110,7 @@ def fit_blocks(blocks: Iterable[Block], settings: Settings) -> ColumnFit:
             fit = _leave_untested(block, block.untestable, settings)
         else:
             fit = _test(block, settings)
-        if block.family and block.family.log:
-            fit = with_not_positive(fit, block.x, block.not_positive, settings)
+        fit = within_support(fit, block.family, block.x, block.not_positive, settings)
         parts.append((block.members, fit))
     fit = ColumnFit.join(sum(len(members) for members, _ in parts), parts)
     return replace(fit, notes=_by_column(fit.notes)) if fit.notes else fit
@@ -183,7 +196,7 @@ def _alike_columns(table: Floats, columns: Sequence[Column]) -> Iterator[Block]:
     x, alike = merge_float_errors(recorded, sizes), defaultdict(list)
     for j, (column, stop) in enumerate(zip(columns, sizes.tolist(), strict=True)):
         family, start = column.family, 0
-        if family and family.log:
+        if family.support.low > -np.inf:
             start = _count_not_positive(x[j, :stop], family, column)
         alike[family, column.resolution, start, stop].append(j)
     for (family, resolution, start, stop), members in alike.items():
@@ -194,7 +207,7 @@ def _alike_columns(table: Floats, columns: Sequence[Column]) -> Iterator[Block]:
 
 
 def _count_not_positive(x: Floats, family: Family, column: Column) -> int:
-    count = int(x.searchsorted(0, "right"))
+    count = int(x.searchsorted(family.support.low))
     if len(x) >= Procedure.fewest and 2 * count >= len(x):
         raise ValueError(
             f"{column.subject} has {count} of {len(x)} values zero or "
@@ -204,15 +217,27 @@ def _count_not_positive(x: Floats, family: Family, column: Column) -> int:
     return count
 
 
+@singledispatch
+def _run(family: Family, block: Block, settings: Settings) -> ColumnFit:
+    """Each kind of family has its test. This is the one place that tells them apart."""
+    assert isinstance(family, LocationScale)
+    return fit_named(block.described, family, settings, block.not_positive)
+
+
+@_run.register
+def _(family: AnyFamily, block: Block, settings: Settings) -> ColumnFit:
+    if settings.for_residuals:
+        return fit_any(Tails(block.described, settings.for_residuals), settings)
+    return fit_any(block.tails, settings)
+
+
+@_run.register
+def _(family: AutoFamily, block: Block, settings: Settings) -> ColumnFit:
+    return fit_auto(block.tails, settings)
+
+
 def _test(block: Block, settings: Settings) -> ColumnFit:
-    if block.family is None:
-        fit = fit_auto(block.tails, settings)
-    elif block.family != ANY:
-        fit = fit_named(block.described, block.family, settings, block.not_positive)
-    elif settings.for_residuals:
-        fit = Tails(block.described, settings.for_residuals).fit(settings)
-    else:
-        fit = block.tails.fit(settings)
+    fit = _run(block.family, block, settings)
     notes = []
     for j in (fit.n_outliers >= FEW).nonzero()[0].tolist():
         x = block.x[j, block.x[j] > 0] if fit.is_log[j] else block.x[j]
@@ -253,7 +278,7 @@ def _sort_out(block: Block, fewest: int) -> Iterator[Block]:
 def _untestable(block: Block) -> Iterator[tuple[Kind, Bools]]:
     x, n = block.x, block.x.shape[1]
     step = block.resolution if isinstance(block.resolution, float) else 0
-    ends = (block.family or ANY).transform(x[:, :: n - 1])
+    ends = block.family.transform(x[:, :: n - 1])
     yield Kind.CONSTANT, ends[:, 0] == ends[:, 1]
     if not step:
         yield Kind.TWO_VALUES, ~has_three_values(x)
@@ -265,11 +290,12 @@ def _untestable(block: Block) -> Iterator[tuple[Kind, Bools]]:
 
 def _leave_untested(block: Block, reason: Kind, settings: Settings) -> ColumnFit:
     """Nothing is flagged, and the bounds lie half the range outside the values."""
-    x, family = block.recorded, block.family or FAMILIES["normal"]
+    x = block.recorded
+    family = LOCATION_SCALE["normal"] if block.family == AUTO else block.family
     fit = replace(
         ColumnFit.of(len(x), family, n=x.shape[1]),
         notes=[Note(reason, j, _name_values(x[j], reason)) for j in range(len(x))],
-        untested=dict.fromkeys(range(len(x)), REASONS[reason]),
+        untested=dict.fromkeys(range(len(x)), reason),
     )
     if reason is Kind.TOO_FEW:
         return fit
@@ -284,7 +310,7 @@ def _leave_untested(block: Block, reason: Kind, settings: Settings) -> ColumnFit
     fit = replace(
         fit, pvalue=zeros + 1, resolution=zeros, location=median, scale=half_range
     )
-    if block.family in (None, ANY):
+    if not block.family.has_distribution:
         fit = replace(fit, centre=median, spread=half_range)
     if settings.alternative != "greater":
         fit = replace(fit, lower=lower, alone_lower=lower)

@@ -10,22 +10,22 @@ import numpy as np
 
 from .._arrays import Bools, Resolution, Side
 from .._distributions.baselines import NORMAL, Baseline
-from .._distributions.families import ANY, FAMILIES, Family, get_family_or_any
+from .._families import ANY, LOCATION_SCALE, Family, LocationScale, get_family
 from .._notes import name_column, quote
 from .._options import check_alternative, check_between
 from .._procedures.base import Procedure
 from .._procedures.bp import BP
-from .tail_constants import TailConstants
+from .._tails import TailConstants
 
 _ANY_SIZE = 10  # Options are checked by making the procedure for a sample of this size.
 
 
 @dataclass(frozen=True)
 class Column:
-    """One column's own options; `family` is None where "auto" is to choose."""
+    """One column's own options."""
 
     label: Any
-    family: Family | None
+    family: Family
     resolution: Resolution
     group: Any = None  # its key, where the column is one group's part of a table
 
@@ -83,11 +83,9 @@ class Settings:
             return procedure.two_sides()
         return ("upper",) if self.alternative == "greater" else ("lower",)
 
-    def read_family(self, spec: Any) -> Family | None:
+    def read_family(self, spec: Any) -> Family:
         """Look up a family, and check that the method and its options go with it."""
-        if isinstance(spec, str) and spec.lower() == "auto":
-            return None
-        family = get_family_or_any(spec)
+        family = get_family(spec)
         if family == ANY and not self.takes_any:
             raise ValueError(
                 f"The {self.example.title} needs a family. For family='any', use the "
@@ -97,16 +95,16 @@ class Settings:
         return family
 
     @property
-    def candidates(self) -> list[Family]:
-        """The named families that the method takes."""
+    def candidates(self) -> list[LocationScale]:
+        """The families that the method takes, and that "auto" may choose."""
         return _families_for(self.example)
 
 
 @lru_cache(maxsize=64)
-def _families_for(example: Procedure) -> list[Family]:
+def _families_for(example: Procedure) -> list[LocationScale]:
     taken = []
-    for family in FAMILIES.values():
+    for family in LOCATION_SCALE.values():
         with suppress(ValueError):
             replace(example, baseline=family.baseline)
             taken.append(family)
-    return taken
+    return [each for each in taken if each.preference is not None]

@@ -1,7 +1,7 @@
 """What all detectors share: choose and check columns, fit, and ask the fit."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from copy import copy
 from inspect import signature
 from typing import Any
@@ -13,9 +13,8 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .._arrays import Bools, Floats, Ints
-from .._column.judgement import Fit, Judgement
-from .._column.repeats import find_repeated_ends
-from .._column.run import side_by_side
+from .._column import side_by_side
+from .._core import Fit, Judgement
 from .._distributions.random_variables import picklable
 from .._docstrings import document
 from .._migration import FORMAT, upgrade_detector
@@ -23,28 +22,31 @@ from .._notes import Kind, list_some, quote, warn, warn_of
 from .._options import check_count, require
 from .._reading.columns import is_selector
 from .._reading.frames import NUMERIC_REMEDY, Table
-from .._reading.limits import OPEN, LimitsOption, Pair, read_limits
+from .._reading.limits import OPEN, LimitsOption, read_limits
 from .._reading.roles import Roles, choose_tested
+from .._ties import find_repeated_ends
 from .inputs import NumericTable, read_labels, read_table
 from .summary import summarize
 
 _UNUSED_CONTEXT = "too many levels for these rows, or only one that is not rare"
 
 
+def fitted(read: Callable[[Any], Any]) -> Any:
+    """A public fitted attribute, which is `read` from the detector's state."""
+
+    def get(detector: "BaseDetector") -> Any:
+        detector._check_fitted()
+        return read(detector)
+
+    return property(get)
+
+
 class BaseDetector(OutlierMixin, BaseEstimator, ABC):
     """All that is asked of a fitted detector, it answers from its `Fit`."""
 
-    # Pickles hold these, so they are plain data and must stay readable.
-    _labels: list[Any]
-    _positions: list[int]
-    _context: dict[int, list[Any] | None]
-    _left_out: dict[int, str]
-    # the repeated end values, by tested column of each group in turn
-    _heaps: dict[int, str]
-    _limits: dict[int, Pair]  # by position
-    _n_impossible: Ints | None  # of each group's cells by column, or of its rows
-    _alpha: float | None  # before it was shared
-    _fits: dict[str, Any]
+    # All that `fit` learnt, as plain data: see `_remember_fit`. Pickles hold it.
+    _state: dict[str, Any]
+    columns_ = fitted(lambda self: [self._labels[j] for j in self._roles().tested])
 
     _bounds_cells = True  # whether a flagged cell has bounds, to which it can be moved
 
@@ -52,12 +54,12 @@ class BaseDetector(OutlierMixin, BaseEstimator, ABC):
     def _restore(self, state: dict[str, Any]) -> Fit:
         """The inverse of `Fit.state`."""
 
-    def _keep(self, fit: Fit) -> None:
-        """Store the fit, and set the public attributes."""
-        self._fits = fit.state()
-
     def _fitted(self) -> Fit:
-        return self._restore(self._fits)
+        return self._restore(self._state["fit"])
+
+    @property
+    def _labels(self) -> list[Any]:
+        return self._state["labels"]
 
     @abstractmethod
     def fit(self, X: Any, y: Any = None) -> Any:
@@ -243,18 +245,16 @@ class BaseDetector(OutlierMixin, BaseEstimator, ABC):
             self._shown(self._fitted()),
             self._roles(),
             self._labels,
-            self._heaps,
-            self._n_impossible,
-            self._alpha,
+            *(self._state[key] for key in ("repeated_ends", "n_impossible", "alpha")),
         )
         return self._index_summary(require("pandas", "summary()"), lines, labels)
 
     def _shown(self, fit: Fit) -> Any:
         """The fit as users see it, with its bounds within the limits."""
-        if not self._limits:
+        if not (roles := self._roles()).limits:
             return fit
         return fit.within(
-            *np.array([self._limits.get(j, OPEN) for j in self._positions]).T
+            *np.array([roles.limits.get(j, OPEN) for j in roles.tested]).T
         )
 
     def _index_summary(
@@ -266,7 +266,7 @@ class BaseDetector(OutlierMixin, BaseEstimator, ABC):
         return pd.DataFrame(lines, pd.Index(labels, name="column", tupleize_cols=False))
 
     def _roles(self) -> Roles:
-        return Roles(self._positions, self._context, self._left_out, self._limits)
+        return Roles(**self._state["roles"])
 
     def _read(self, table: Table, warns: bool = True) -> NumericTable:
         """Read a table as the training data were read."""
@@ -309,48 +309,32 @@ class BaseDetector(OutlierMixin, BaseEstimator, ABC):
         fit: Fit,
         alpha: float,
     ) -> None:
-        self.columns_, self.offset_ = [labels[j] for j in roles.tested], -1.0
-        self._labels, self._alpha = labels, float(alpha)
-        self._positions, self._context = roles.tested, roles.context
         unused = [list(roles.context)[k] for k in fit.unused_context()]
-        self._left_out = roles.left_out | dict.fromkeys(unused, _UNUSED_CONTEXT)
-        self._heaps = {
-            int(entries[j]): text
-            for entries, wide in side_by_side(
-                data.values[:, : len(roles.tested)], data.members
-            )
-            for j, text in find_repeated_ends(wide).items()
+        left_out = roles.left_out | dict.fromkeys(unused, _UNUSED_CONTEXT)
+        roles = roles._replace(left_out=left_out, limits=dict(roles.limits))
+        if data.limited is not None:
+            warn_of(data.limited.notes(), [labels[j] for j in roles.judged])
+        fit, n_impossible = data.with_impossible(fit)
+        tested = side_by_side(data.values[:, : len(roles.tested)], data.members)
+        self.offset_ = -1.0
+        self._state = {
+            "format": FORMAT,
+            "labels": labels,
+            "roles": roles._asdict(),
+            "alpha": float(alpha),  # before it was shared
+            "fit": fit.state(),
+            "n_impossible": n_impossible,
+            "repeated_ends": {  # by tested column, of each group in turn
+                int(entries[j]): text
+                for entries, wide in tested
+                for j, text in find_repeated_ends(wide).items()
+            },
         }
-        self._limits, self._format = dict(roles.limits), FORMAT
-        self._keep(self._count_impossible(data, fit))
-
-    def _count_impossible(self, data: NumericTable, fit: Fit) -> Fit:
-        """Store how many values are outside the limits, and add them to the fit."""
-        self._n_impossible = None
-        if data.limited is None:
-            return fit
-        warn_of(data.limited.notes(), judged_labels(self))
-        self._n_impossible = data.count(data.limited.is_impossible, fit.is_by_column)
-        if not data.has_impossible:
-            return fit
-        n_flagged = data.count(data.judged_by(fit).outside, fit.is_by_column)
-        tested = slice(len(data.labels))
-        return fit.with_impossible(n_flagged[:, tested], self._n_impossible[:, tested])
-
-    def _read_as(self, other: "BaseDetector") -> None:
-        """Read tables, and name their columns, as another fitted detector does."""
-        names = ["n_features_in_", "feature_names_in_", "columns_", "_format"]
-        names += ["_labels", "_positions", "_context", "_left_out", "_heaps"]
-        names += ["_limits", "_n_impossible"]
-        for name in names:
-            self.__dict__.pop(name, None)
-            if hasattr(other, name):
-                setattr(self, name, getattr(other, name))
 
     def _check_fitted(self) -> None:
         check_is_fitted(self)
         # A state may be restored without `__setstate__`.
-        if getattr(self, "_format", None) != FORMAT:
+        if not hasattr(self, "_state"):
             upgrade_detector(self.__dict__, signature(type(self)).parameters)
 
     def _check_table(self, X: Any) -> Table:

@@ -4,12 +4,7 @@ from abc import abstractmethod
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
-from .._column.column_fit import ColumnFit
-from .._column.judgement import Fit
-from .._column.run import fit_in_groups
-from .._column.settings import Column, Settings
+from .._column import Column, ColumnFit, Settings, fit_in_groups
 from .._distributions.baselines import Baseline
 from .._docstrings import document
 from .._options import check_choice
@@ -21,12 +16,22 @@ from .._procedures.hawkins import Hawkins
 from .._procedures.likelihood_rule import bp_with_rule
 from .._procedures.rosner import Rosner
 from .._reading.columns import per_column, read_resolutions
-from .base_detector import Tester
+from .base_detector import Tester, fitted
 from .inputs import NumericTable, warn_of_table
 
 
 class ColumnDetector(Tester):
     """A test on each column; a row is an outlier if any of its cells is."""
+
+    families_ = fitted(lambda self: self._fitted().family)
+    location_ = fitted(lambda self: self._fitted().location)
+    scale_ = fitted(lambda self: self._fitted().scale)
+    lower_ = fitted(lambda self: self._shown(self._fitted()).lower)
+    upper_ = fitted(lambda self: self._shown(self._fitted()).upper)
+    pvalues_ = fitted(lambda self: self._fitted().pvalue)
+    n_outliers_ = fitted(lambda self: self._fitted().n_outliers)
+    n_samples_ = fitted(lambda self: self._fitted().n)
+    resolution_ = fitted(lambda self: self._fitted().resolution)
 
     def __init__(
         self,
@@ -60,12 +65,10 @@ class ColumnDetector(Tester):
         return list(map(Column, labels, families, resolutions))
 
     def _fit_groups(self, data: NumericTable) -> ColumnFit:
-        values, labels, members, keys = (
-            data.values,
-            data.labels,
-            data.members,
-            data.keys,
-        )
+        values = data.values
+        labels = data.labels
+        members = data.members
+        keys = data.keys
         check_choice("correction", self.correction, ("bonferroni", None))
         settings = Settings(self._procedure, self.alpha, self.alternative)
         if self.correction:
@@ -88,65 +91,19 @@ class ColumnDetector(Tester):
     def _restore(self, state: dict[str, Any]) -> ColumnFit:
         return ColumnFit.from_state(state)
 
-    def _keep(self, fit: Fit) -> None:
-        assert isinstance(fit, ColumnFit)
-        self.families_, self._family_specs = fit.family, fit.spec
-        self.location_, self.scale_ = fit.location, fit.scale
-        self._bounds, shown = (fit.lower, fit.upper), self._shown(fit)
-        self.lower_, self.upper_ = shown.lower, shown.upper
-        self.pvalues_, self.n_outliers_ = fit.pvalue, fit.n_outliers
-        self.n_samples_, self.resolution_ = fit.n, fit.resolution
-        self._is_log, self._medians = fit.is_log, fit.median
-        self._untested = fit.untested
-        self._alone = fit.alone_lower, fit.alone_upper
-        self._ranking = np.array([fit.centre, fit.spread])
-
-    def _fitted(self) -> ColumnFit:
-        return ColumnFit(
-            n=self.n_samples_,
-            n_outliers=self.n_outliers_,
-            pvalue=self.pvalues_,
-            location=self.location_,
-            scale=self.scale_,
-            resolution=self.resolution_,
-            lower=self._bounds[0],
-            upper=self._bounds[1],
-            alone_lower=self._alone[0],
-            alone_upper=self._alone[1],
-            is_log=self._is_log,
-            median=self._medians,
-            centre=self._ranking[0],
-            spread=self._ranking[1],
-            family=self.families_,
-            spec=self._family_specs,
-            untested=self._untested,
-        )
-
 
 @document
 class BPOutlierDetector(ColumnDetector):
     """Find outliers in each column with the BP test; see :func:`bp_test`.
 
-    A row is an outlier if any of its cells is. `fit` freezes the bounds and keeps no
-    data, so a row's label never depends on the rows it is predicted with.
+    {by_its_cells}
 
     Parameters
     ----------
     {family_or_any}
-    {by_column}
-    {alpha}
-    {alternative}
-    {resolution}
-    {by_column}
+    {detector_options}
     {bp_options}
-    {columns}
-    {limits}
-    {table_options}
-
-    Attributes
-    ----------
-    {column_attributes}
-    {detector_attributes}
+    {table_options_and_attributes}
 
     See Also
     --------
@@ -197,26 +154,14 @@ class BPOutlierDetector(ColumnDetector):
 class DaviesGatherDetector(ColumnDetector):
     """The Davies-Gather test on each column; see :func:`davies_gather_test`.
 
-    A row is an outlier if any of its cells is. `fit` freezes the bounds and keeps no
-    data, so a row's label never depends on the rows it is predicted with.
+    {by_its_cells}
 
     Parameters
     ----------
     {family}
-    {by_column}
-    {alpha}
-    {alternative}
-    {resolution}
-    {by_column}
+    {detector_options}
     {method}
-    {columns}
-    {limits}
-    {table_options}
-
-    Attributes
-    ----------
-    {column_attributes}
-    {detector_attributes}
+    {table_options_and_attributes}
 
     See Also
     --------
@@ -266,26 +211,14 @@ class DaviesGatherDetector(ColumnDetector):
 class RosnerDetector(ColumnDetector):
     """Rosner's test on each column; see :func:`rosner_test`.
 
-    A row is an outlier if any of its cells is. `fit` freezes the bounds and keeps no
-    data, so a row's label never depends on the rows it is predicted with.
+    {by_its_cells}
 
     Parameters
     ----------
     {normal_family}
-    {by_column}
-    {alpha}
-    {alternative}
-    {resolution}
-    {by_column}
+    {detector_options}
     {rosner_options}
-    {columns}
-    {limits}
-    {table_options}
-
-    Attributes
-    ----------
-    {column_attributes}
-    {detector_attributes}
+    {table_options_and_attributes}
 
     See Also
     --------
@@ -335,26 +268,14 @@ class RosnerDetector(ColumnDetector):
 class BolshevDetector(ColumnDetector):
     """Bolshev's test on each column; see :func:`bolshev_test`.
 
-    A row is an outlier if any of its cells is. `fit` freezes the bounds and keeps no
-    data, so a row's label never depends on the rows it is predicted with.
+    {by_its_cells}
 
     Parameters
     ----------
     {normal_family}
-    {by_column}
-    {alpha}
-    {alternative}
-    {resolution}
-    {by_column}
+    {detector_options}
     {max_outliers}
-    {columns}
-    {limits}
-    {table_options}
-
-    Attributes
-    ----------
-    {column_attributes}
-    {detector_attributes}
+    {table_options_and_attributes}
 
     See Also
     --------
@@ -402,26 +323,14 @@ class BolshevDetector(ColumnDetector):
 class HawkinsDetector(ColumnDetector):
     """Hawkins's test on each column; see :func:`hawkins_test`.
 
-    A row is an outlier if any of its cells is. `fit` freezes the bounds and keeps no
-    data, so a row's label never depends on the rows it is predicted with.
+    {by_its_cells}
 
     Parameters
     ----------
     {normal_family}
-    {by_column}
-    {alpha}
-    {alternative}
-    {resolution}
-    {by_column}
+    {detector_options}
     {max_outliers}
-    {columns}
-    {limits}
-    {table_options}
-
-    Attributes
-    ----------
-    {column_attributes}
-    {detector_attributes}
+    {table_options_and_attributes}
 
     See Also
     --------

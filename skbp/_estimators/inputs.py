@@ -9,13 +9,12 @@ from typing import Any
 import numpy as np
 
 from .._arrays import Bools, Floats, Ints, rows_by_group
-from .._column.judgement import Fit, Judgement
+from .._core import Fit, Judgement, WithinLimits
 from .._notes import Kind, Note, list_some, quote, warn_of
 from .._reading.frames import Table
 from .._reading.limits import Limited
 from .._reading.numbers import read_column
 from .._reading.roles import Roles
-from .within_limits import WithinLimits
 
 # What is said of a 0/1 column, in the table or in one of its groups.
 _OF_FEW_VALUES = {
@@ -65,7 +64,18 @@ class NumericTable:
             return judged
         return WithinLimits(judged, self.limited, fit.is_by_column)
 
-    def count(self, marks: Bools, is_by_column: bool) -> Ints:
+    def with_impossible(self, fit: Fit) -> tuple[Fit, Ints | None]:
+        """Count the values outside the limits, and add them to the fit."""
+        if self.limited is None:
+            return fit, None
+        counts = self._count(self.limited.is_impossible, fit.is_by_column)
+        if self.has_impossible:
+            n_flagged = self._count(self.judged_by(fit).outside, fit.is_by_column)
+            tested = slice(len(self.labels))
+            fit = fit.with_impossible(n_flagged[:, tested], counts[:, tested])
+        return fit, counts
+
+    def _count(self, marks: Bools, is_by_column: bool) -> Ints:
         """Count each group's marked cells by column, or else its marked rows."""
         by_test: Any = marks if is_by_column else marks.any(axis=1, keepdims=True)
         return np.array([by_test[rows].sum(axis=0) for rows in self.members])

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from .._arrays import Ints
-from .._column.judgement import Fit
+from .._core import Fit
 from .._notes import IMPOSSIBLE, quote
 from .._reading.roles import Roles
 

@@ -9,28 +9,25 @@ import numpy as np
 from scipy import linalg, special
 
 from .._arrays import Bools, Floats, take
-from .._column.choice import fit_scores
-from .._column.description import describe
-from .._column.diagnostics import FlaggedFit, diagnose_flags
-from .._column.judgement import ChiDistribution, Panel
-from .._column.run import fit_columns
-from .._column.settings import Column, Settings
-from .._column.verdict import Steps, Verdict, entries
-from .._distributions.families import ANY, FAMILIES, Family
+from .._choice import FlaggedFit, diagnose_flags, fit_scores
+from .._column import Column, Settings, fit_columns
+from .._core import ChiDistribution, Panel, Steps, Verdict, entries
 from .._estimates import mcd
 from .._estimates.concentration import FILL
 from .._estimates.mcd import Ellipsoid
+from .._families import ANY, LOCATION_SCALE, Family
 from .._notes import Kind, Note
 from .._procedures.bp import BP
 from .._reading.columns import is_per_column, per_column
 from .._rows.complete_rows import Rows, ScaledModel, note_columns, prepare_rows
 from .._rows.last_fit import consistent_pvalue, parting_range, refit_without_flagged
 from .._rows.row_fit import ByModel, Measured
+from .._ties import describe
 
 _SMALLEST_TAIL = 1e-300
 # The weight of a cell's own distance from the centre, when a cell is to be blamed.
 _TIE_BREAK = 1e-3
-_NORMAL = FAMILIES["normal"]
+_NORMAL = LOCATION_SCALE["normal"]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -117,7 +114,7 @@ def read_joint_families(option: Any, labels: Sequence[Any]) -> list[Family]:
     def read(spec: Any) -> Family:
         name = spec.lower() if isinstance(spec, str) else None
         if name in ("normal", "norm", "lognormal", "lognorm"):
-            return FAMILIES["lognormal" if name.startswith("log") else "normal"]
+            return LOCATION_SCALE["lognormal" if name.startswith("log") else "normal"]
         if name == "any" and not is_per_column(option):
             return ANY
         raise ValueError(
@@ -131,7 +128,7 @@ def read_joint_families(option: Any, labels: Sequence[Any]) -> list[Family]:
 def prepare_joint(
     values: Floats, labels: Sequence[Any], families: Sequence[Family]
 ) -> Rows:
-    is_log = np.array([family.log for family in families])
+    is_log = np.array([family.on_log_scale for family in families])
     return prepare_rows(values, labels, is_log, has_target=False)
 
 
@@ -253,7 +250,9 @@ def _last_fit(tested: _Tested, z: Floats, jittered: Floats) -> _LastFit:
     return _LastFit(refit(subset), int(subset.sum()), distances, flagged)
 
 
-def _verdict(tested: _Tested, last: _LastFit, alpha: float, untested: str) -> Verdict:
+def _verdict(
+    tested: _Tested, last: _LastFit, alpha: float, untested: Kind | None
+) -> Verdict:
     n = int(np.count_nonzero(~np.isnan(last.distances)))
     critical, steps = tested.bound, tested.steps
     if np.isinf(critical):

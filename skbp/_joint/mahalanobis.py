@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from .._arrays import Floats
-from .._column.judgement import ChiDistribution, Panel
-from .._column.result import OutlierTestResult, check_match
-from .._distributions.families import ANY
+from .._core import ChiDistribution, OutlierTestResult, Panel, check_match
 from .._docstrings import document
+from .._estimators.base_detector import fitted
 from .._estimators.inputs import NumericTable
+from .._families import ANY
 from .._options import check_between
 from .._reading.frames import Table, count_rows
 from .._rows.row_detector import RelationDetector, verdict_of
@@ -132,11 +132,7 @@ class MahalanobisDetector(RelationDetector):
     covariance_ : ndarray of shape (n_columns, n_columns)
         The fit: of the logarithms for a lognormal column, and NaN for a column that is
         set aside.
-    pvalue_ : float
-        Of "no outliers".
-    n_outliers_ : int
-        How many training rows were flagged.
-    {detector_attributes}
+    {row_attributes}
 
     See Also
     --------
@@ -157,6 +153,10 @@ class MahalanobisDetector(RelationDetector):
 
     _model_class = JointModel
     alternative = "greater"  # Only a large distance is odd.
+    pvalue_ = fitted(lambda self: self._state["fit"]["pvalue"].item())
+    n_outliers_ = fitted(lambda self: self._state["fit"]["n_outliers"].item())
+    location_ = fitted(lambda self: self._in_data_units()[0])
+    covariance_ = fitted(lambda self: self._in_data_units()[1])
 
     def __init__(
         self,
@@ -179,11 +179,8 @@ class MahalanobisDetector(RelationDetector):
         families = read_joint_families(self.family, prepared.labels)
         return fit_joint(prepared, alpha, families)[0]
 
-    def _keep(self, fit: Any) -> None:
-        super()._keep(fit)
-        self.pvalue_ = self._fits["pvalue"].item()
-        self.n_outliers_ = self._fits["n_outliers"].item()
+    def _in_data_units(self) -> tuple[Floats, Floats]:
+        if model := self._model():
+            return model.in_data_units()
         p = len(self.columns_)
-        self.location_, self.covariance_ = np.full(p, np.nan), np.full((p, p), np.nan)
-        if model := fit.models[0]:
-            self.location_, self.covariance_ = model.in_data_units()
+        return np.full(p, np.nan), np.full((p, p), np.nan)

@@ -3,9 +3,9 @@
 from typing import Any
 
 from .._arrays import Ints
-from .._column.judgement import Fit
+from .._core import Fit
 from .._docstrings import document
-from .._estimators.base_detector import BaseDetector, Tester
+from .._estimators.base_detector import BaseDetector, Tester, fitted
 from .._estimators.column_detectors import BPOutlierDetector
 from .._estimators.inputs import read_table
 from .._notes import Kind, list_some, quote, warn
@@ -54,6 +54,9 @@ class PerGroup(BaseDetector, HoldsDetector):
     [['cold', 20.2]]
     """
 
+    pvalues_ = fitted(lambda self: self._state["fit"]["pvalue"])
+    n_outliers_ = fitted(lambda self: self._state["fit"]["n_outliers"])
+
     def __init__(self, detector: Any = None, *, by: Any) -> None:
         self.detector = detector
         self.by = by
@@ -94,7 +97,6 @@ class PerGroup(BaseDetector, HoldsDetector):
         self._detector = detector
         self._key_positions = key_positions
         self.groups_ = keys
-        self.pvalues_, self.n_outliers_ = self._fits["pvalue"], self._fits["n_outliers"]
         return self
 
     def _default_detector(self, params: dict[str, Any]) -> Any:

@@ -11,10 +11,7 @@ from sklearn.compose import ColumnTransformer
 from sklearn.pipeline import Pipeline
 
 from .._arrays import Bools, Ints
-from .._estimators.base_detector import (
-    BaseDetector,
-    Tester,
-)
+from .._estimators.base_detector import BaseDetector, Tester
 from .._notes import Kind, OutlierWarning, quote, warn
 from .._procedures.base import Procedure
 from .._reading.columns import find_keys, is_per_column

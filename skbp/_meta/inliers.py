@@ -29,13 +29,8 @@ from .holder import HoldsDetector, NamesWeights, renumber_splits, weight_names
 from .inlier_rows import find_inliers, with_every_class
 
 _ROUTED = ["fit", "fit_predict", "fit_transform", "transform", "inverse_transform"]
-_ROUTED += [
-    "predict",
-    "predict_proba",
-    "predict_log_proba",
-    "decision_function",
-    "score",
-]
+_ROUTED += ["predict", "predict_proba", "predict_log_proba"]
+_ROUTED += ["decision_function", "score"]
 
 
 def _if_estimator_has(method: str) -> Callable[..., Any]:
@@ -361,9 +356,8 @@ class FitOnInliers(MetaEstimatorMixin, HoldsDetector):
             return inliers
         params = {name: _keep(value, left_out) for name, value in params.items()}
         if not isinstance(inliers, tuple):
-            return _interleave(
-                inliers, method(_keep(X, left_out), **params), left_out, X
-            )
+            outliers = method(_keep(X, left_out), **params)
+            return _interleave(inliers, outliers, left_out, X)
         # Cross decomposition transforms y too.
         outliers = method(_keep(X, left_out), _keep(y, left_out), **params)
         return tuple(

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from .._arrays import Floats, Ints
-from .._column.column_fit import ColumnFit
-from .._column.judgement import Fit
+from .._column import ColumnFit
+from .._core import Fit
 from .._docstrings import document
-from .._estimators.base_detector import BaseDetector, Tester
+from .._estimators.base_detector import BaseDetector, Tester, fitted
 from .._estimators.column_detectors import BPOutlierDetector, ColumnDetector
 from .._novelty.new_rows import NewRowsFit, fit_new_rows
 from .._novelty.new_values import NewValuesFit, fit_new_values
@@ -70,6 +70,11 @@ class NoveltyDetector(BaseDetector, HoldsDetector):
     [1, -1]
     """
 
+    lower_ = fitted(lambda self: self._bounds("lower"))
+    upper_ = fitted(lambda self: self._bounds("upper"))
+    n_features_in_ = fitted(lambda self: self.detector_.n_features_in_)
+    feature_names_in_ = fitted(lambda self: self.detector_.feature_names_in_)
+
     def __init__(self, detector: Any = None, *, alpha: float = 0.05) -> None:
         self.detector = detector
         self.alpha = alpha
@@ -97,10 +102,9 @@ class NoveltyDetector(BaseDetector, HoldsDetector):
             fit = fit_new_values(own, history, columns, tester.alternative, alpha)
         else:
             fit = fit_new_rows(tester, own, history, tester.alternative, alpha)
-        self.detector_ = detector
-        self._read_as(detector)
-        self.offset_, self._alpha = float(np.nextafter(alpha, 1)), None
-        self._keep(fit)
+        self.detector_, self.offset_ = detector, float(np.nextafter(alpha, 1))
+        # It reads tables as the detector does. Its summary has no p-values.
+        self._state = detector._state | {"fit": fit.state(), "alpha": None}
         return self
 
     @document
@@ -154,17 +158,11 @@ class NoveltyDetector(BaseDetector, HoldsDetector):
     def _default_detector(self, params: dict[str, Any]) -> Any:
         return BPOutlierDetector("any")
 
-    def _keep(self, fit: Fit) -> None:
-        super()._keep(fit)
-        for name in ("lower_", "upper_"):  # An earlier fit may have been by column.
-            self.__dict__.pop(name, None)
-        if isinstance(fit, NewValuesFit):
-            shape = (len(self._group_keys()), -1) if self._group_keys() else -1
-            shown = self._shown(fit).bounded
-            self.lower_, self.upper_ = (
-                shown.lower.reshape(shape),
-                shown.upper.reshape(shape),
-            )
+    def _bounds(self, end: str) -> Floats:
+        if not isinstance(fit := self._fitted(), NewValuesFit):
+            raise AttributeError(f"Related columns have no {end}_. See summary().")
+        bounds, keys = getattr(self._shown(fit).bounded, end), self._group_keys()
+        return bounds.reshape(len(keys), -1) if keys else bounds
 
     def _restore(self, state: dict[str, Any]) -> Fit:
         bounded = self.detector_._restore(state["bounded"])

@@ -15,8 +15,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._arrays import Bools, Floats, Ints, rows_by_group, take
-from .._distributions.families import standardize
+from .._arrays import Bools, Floats, Ints, rows_by_group, standardize, take
+from .novelty_fit import BY_RANKS, BY_TAIL
 
 # At most so many of the past values are kept. The outer ones are all kept, and the
 # inner ones at ranks that grow geometrically.
@@ -130,9 +130,9 @@ class ConformalTail:
             by_tail = np.maximum(by_tail, self.knots[:, 0]) + self.step
         return self.outward * np.where(passed > 0, by_rank, by_tail)
 
-    def is_extrapolated(self, alpha: float, tests: Ints) -> Bools:
-        """Mark the samples whose bound rests on the fitted tail."""
-        return 1.0 / (self.n + 1) * tests > alpha
+    def basis(self, alpha: float, tests: Ints) -> np.ndarray:
+        """What the bound of each sample rests on."""
+        return np.where(1.0 / (self.n + 1) * tests > alpha, BY_TAIL, BY_RANKS)
 
 
 def _transform(x: Floats, median: Floats, unit: Floats) -> Floats:

@@ -20,7 +20,7 @@ from .._rows.residual_test import NEGLIGIBLE
 from .._rows.row_detector import RelationDetector
 from .._rows.row_fit import RefusedError, RowFit
 from .conformal import ConformalTail
-from .novelty_fit import ANY_CHANGE, BY_RANKS, BY_TAIL, NoveltyFit
+from .novelty_fit import ANY_CHANGE, NoveltyFit
 
 _FOLDS = 5
 _ONE_TEST = np.ones(1, dtype=np.intp)
@@ -90,17 +90,14 @@ def fit_new_rows(
                 notes.append(Note(Kind.GROUP_TOO_SMALL, group=group))
         if model and tail:
             model = model.with_bound(tail.bound(alpha, _ONE_TEST)[0], alternative)
-            basis = BY_TAIL if tail.is_extrapolated(alpha, _ONE_TEST)[0] else BY_RANKS
+            basis = tail.basis(alpha, _ONE_TEST).item()
         models.append(model)
         tails.append(tail)
-        bases += [
-            ""
-            if not model or (j in model.test.untested and np.isinf(model.test.upper[j]))
-            else ANY_CHANGE
-            if j in model.test.untested
-            else basis
-            for j in range(fit.width)
-        ]
+        for j in range(fit.width):
+            if model and j not in model.test.untested:
+                bases.append(basis)
+            else:
+                bases.append(ANY_CHANGE * bool(model and model.test.upper[j] < np.inf))
     warn_of(notes, data.labels, data.keys)
     return NewRowsFit(
         bounded=replace(fit, models=models),

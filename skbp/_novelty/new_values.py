@@ -11,15 +11,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._arrays import OUTWARD, Bools, Floats, Ints, Side, rows_by_group, sort_each, take
-from .._column.column_fit import ColumnFit
-from .._column.run import side_by_side, split_into_blocks
-from .._column.settings import Column
-from .._column.values import CANCELLATION
-from .._distributions.families import ANY
+from .._column import Column, ColumnFit, side_by_side, split_into_blocks
 from .._estimators.inputs import NumericTable
-from .._notes import REASONS, Kind
+from .._families import ANY
+from .._notes import Kind
+from .._reading.limits import Interval
+from .._ties import CANCELLATION
 from .conformal import ConformalTail
-from .novelty_fit import ANY_CHANGE, BY_RANKS, BY_TAIL, EXACT, NoveltyFit
+from .novelty_fit import ANY_CHANGE, BY_RANKS, BY_TAIL, NoveltyFit
 from .pivotal import PivotalTail
 
 # Under a named family, a past value is set aside only if a clean history would hold one
@@ -68,10 +67,8 @@ class NewValuesFit(NoveltyFit):
         entries = (groups * width + np.arange(width)[:, None]).ravel()
         part_of, place = np.full((2, len(self.tests)), -1)
         for number, part in enumerate(self.parts):
-            part_of[part.entries], place[part.entries] = (
-                number,
-                range(len(part.entries)),
-            )
+            part_of[part.entries] = number
+            place[part.entries] = range(len(part.entries))
 
         x, pvalues = values.T.ravel(), np.full(values.size, np.nan)
         owners = np.where((entries < 0) | np.isnan(x), -1, part_of[entries])
@@ -96,13 +93,11 @@ def fit_new_values(
     """Fit the history's `data`, to which the detector gave this `fit`."""
     untested = {"greater": "lower", "less": "upper"}.get(alternative)
     ends = [end for end in OUTWARD if end != untested]
-    is_pair, is_too_few = (
-        _untested_as(fit, kind) for kind in (Kind.TWO_VALUES, Kind.TOO_FEW)
-    )
+    is_pair, is_too_few = map(fit.is_untested, (Kind.TWO_VALUES, Kind.TOO_FEW))
     parts = []
     for entries, table in side_by_side(data.values, data.members):
         own = [columns[entry % len(columns)] for entry in entries.tolist()]
-        is_named = np.array([each.family not in (None, ANY) for each in own])
+        is_named = np.array([each.family.has_distribution for each in own])
         is_left = ~is_too_few[entries]
         named = (is_named & is_left).nonzero()[0]
         for places, by_end in _fit_named(table[:, named], [own[j] for j in named]):
@@ -124,11 +119,7 @@ def fit_new_values(
     for entries, tails in parts:
         for tail in tails:
             bounds[tail.outward][entries] = tail.bound(alpha, tests[entries])
-        if isinstance(tail, ConformalTail):
-            is_extrapolated = tail.is_extrapolated(alpha, tests[entries])
-            bases[entries] = np.where(is_extrapolated, BY_TAIL, BY_RANKS)
-        else:
-            bases[entries] = EXACT
+        bases[entries] = tails[0].basis(alpha, tests[entries])
     lower, upper = bounds.values()
     is_conformal = np.isin(bases, [BY_TAIL, BY_RANKS]).tolist()
     names = [
@@ -141,12 +132,6 @@ def fit_new_values(
     )
 
 
-def _untested_as(fit: ColumnFit, kind: Kind) -> Bools:
-    marks = np.zeros(len(fit.n), dtype=bool)
-    marks[[j for j, reason in fit.untested.items() if reason == REASONS[kind]]] = True
-    return marks
-
-
 def _fit_named(
     table: Floats, columns: list[Column], is_clean: bool = False
 ) -> Iterator[tuple[Ints, dict[Side, PivotalTail]]]:
@@ -154,9 +139,9 @@ def _fit_named(
 
     Unless the table `is_clean`, a block with gross errors is fitted again without them.
     """
-    is_log = np.array([bool(each.family and each.family.log) for each in columns])
-    if is_log.any():
-        table = np.where(is_log & (table <= 0), np.nan, table)
+    supports = np.reshape([each.family.support for each in columns], (-1, 2))
+    if np.isfinite(supports).any():
+        table = np.where(Interval(*supports.T).excludes(table), np.nan, table)
     for block in split_into_blocks(table, columns, _FEWEST) if columns else ():
         if block.untestable:
             continue
@@ -182,7 +167,7 @@ def _fit_conformal(
         (np.where(is_flagged, np.nan, table) if is_flagged.any() else table).T
     )
     first, last = x[:, 0] / 2, take(x, n[:, None] - 1)[:, 0] / 2
-    is_constant = _untested_as(fit, Kind.CONSTANT)[entries] | (first == last)
+    is_constant = fit.is_untested(Kind.CONSTANT)[entries] | (first == last)
     # Outliers may have hidden that the other values differ only by rounding errors.
     is_constant |= (fit.n_outliers[entries] > 0) & (
         last - first <= CANCELLATION * np.abs(last)

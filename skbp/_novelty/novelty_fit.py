@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from .._arrays import Bools, Floats, Ints
-from .._column.judgement import Fit, Judgement, Panel
+from .._core import IMPOSSIBLE_PVALUE, Fit, Judgement, Panel
 
 # What a summary says of where a bound comes from.
 EXACT = "exact under the family"
@@ -63,7 +63,7 @@ class NoveltyFit(Fit):
 class ByPValues(Judgement):
     """The labels of a judgement by bounds, with the p-values that go with them."""
 
-    lowest_score = 0.0
+    lowest_score = IMPOSSIBLE_PVALUE
 
     def __init__(self, fit: NoveltyFit, judged: Judgement, groups: Ints | None) -> None:
         self.fit, self.judged, self.groups = fit, judged, groups
@@ -106,9 +106,8 @@ class ByPValues(Judgement):
         described.pop("alone", None)  # A new value is always judged alone.
         if self.fit.is_by_column:
             for name, bound in zip(("lower", "upper"), self.bounds(), strict=True):
-                described[name] = np.broadcast_to(bound, self.values.shape)[
-                    rows, columns
-                ]
+                by_cell = np.broadcast_to(bound, self.values.shape)
+                described[name] = by_cell[rows, columns]
         return described | {"pvalue": -self.severity(rows, columns)}
 
     def bounds(self) -> tuple[Floats, Floats]:

@@ -8,13 +8,14 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from .._arrays import OUTWARD, Floats, Ints, Side
+from .._arrays import OUTWARD, Floats, Ints, Side, logarithm, standardize
 from .._calibration.predictive import LOG_ODDS, predictive_quantiles
 from .._calibration.pvalues import SMALLEST_PVALUE
-from .._column.run import Block
-from .._column.tie_breaking import break_ties
-from .._distributions.families import logarithm, standardize
+from .._column import Block
+from .._core import IMPOSSIBLE_PVALUE
 from .._procedures.base import SMALLEST_SCALE
+from .._ties import break_ties
+from .novelty_fit import EXACT
 
 # The first and last quantiles are continued as lines, by so much in log odds.
 _EXTENSION = 700
@@ -39,7 +40,6 @@ class PivotalTail:
     def fit(cls, block: Block) -> dict[Side, "PivotalTail"]:
         """Fit both ends of each column by the median and Qn."""
         family, n = block.family, block.x.shape[1]
-        assert family is not None
         broken = break_ties(block.described, family)
         location, scale = family.baseline.fit_robust(broken.values)
         tails: dict[Side, PivotalTail] = {}
@@ -52,7 +52,7 @@ class PivotalTail:
             with np.errstate(over="ignore"):
                 tails[end] = cls(
                     outward=outward,
-                    is_log=family.log,
+                    is_log=family.on_log_scale,
                     quantiles=np.concatenate([[first], u, [last]]),
                     log_odds=np.concatenate(
                         [y[:1] - _EXTENSION, y, y[-1:] + _EXTENSION]
@@ -73,7 +73,7 @@ class PivotalTail:
         log_odds = np.interp(np.arcsinh(z), self.quantiles, self.log_odds)
         # Only a value that a log family cannot give has the p-value 0.
         pvalue = np.maximum(special.expit(-log_odds), SMALLEST_PVALUE)
-        return np.where(self.outward * y == np.inf, 0, pvalue)
+        return np.where(self.outward * y == np.inf, IMPOSSIBLE_PVALUE, pvalue)
 
     def bound(self, alpha: float, tests: Ints) -> Floats:
         """Beyond this, ``pvalue * tests <= alpha``, in each sample."""
@@ -81,3 +81,6 @@ class PivotalTail:
         with np.errstate(over="ignore", under="ignore"):
             y = self.location + self.outward * np.sinh(u) * self.scale
             return (np.exp(y) if self.is_log else y) + self.offset
+
+    def basis(self, alpha: float, tests: Ints) -> str:
+        return EXACT

@@ -6,8 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._column.judgement import Panel
-from .._column.result import OutlierTestResult
+from .._core import OutlierTestResult, Panel
 from .._estimators.base_detector import (
     BaseDetector,
     judge,
@@ -178,10 +177,8 @@ class OutlierDisplay:
                 "kind='expected' is for CellDetector and series_test. Use 'index' here."
             )
         panels = self._panels
-        if kind in (
-            "qq",
-            "hist",
-        ):  # these show a distribution, which only the errors follow
+        # These show a distribution, which only the errors follow.
+        if kind in ("qq", "hist"):
             panels = [each.standardized or each for each in panels]
         count = len(self._panels)
         axes = self._new_axes() if ax is None else np.ravel(ax)

@@ -7,12 +7,11 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from .._arrays import Bools, Floats, Ints
-from .._column.description import describe
-from .._column.judgement import Panel
-from .._distributions.families import logarithm
+from .._arrays import Bools, Floats, Ints, logarithm
+from .._core import Panel
 from .._notes import IMPOSSIBLE, NO_FAMILY, count_outliers
 from .._options import require
+from .._ties import describe
 
 _LEGIBLE = 1.5  # how far the view may grow for a bound or an outlier, in its own widths
 _PAD = 1 / 8
@@ -318,11 +317,9 @@ def _label_off_scale(
             xy = places[furthest], 0.5 + outward * (0.5 - _EDGE)
             offset = 0, -outward * (_LINE_HEIGHT + earlier)
         else:
-            is_right, xy, offset = (
-                outward > 0,
-                (edge, 0.05),
-                (0, _LINE_HEIGHT + earlier),
-            )
+            is_right = outward > 0
+            xy = (edge, 0.05)
+            offset = (0, _LINE_HEIGHT + earlier)
         ax.annotate(
             text,
             xy,

@@ -1,7 +1,7 @@
 """The option `limits`: which values the owner of the data knows to be impossible.
 
-There is one rule. A value outside its limits is an outlier with the p-value 0, and the
-statistical test sees it as missing.
+A family's support is an `Interval` too. The statistical test sees a value outside
+either as missing, and `Verdict.with_impossible` gives it its p-value.
 """
 
 from collections.abc import Mapping, Sequence
@@ -16,7 +16,19 @@ from .._options import is_number
 from .columns import find_position
 
 Pair = tuple[float, float]
-OPEN: Pair = (-np.inf, np.inf)
+
+
+class Interval(NamedTuple):
+    """The possible values, with both ends. Each end may be an array."""
+
+    low: Any
+    high: Any
+
+    def excludes(self, values: Floats) -> Bools:
+        return (values < self.low) | (values > self.high)
+
+
+OPEN = Interval(-np.inf, np.inf)
 
 
 class LimitsOption(NamedTuple):
@@ -79,7 +91,7 @@ class Limited:
     @classmethod
     def of(cls, values: Floats, pairs: Sequence[Pair | None]) -> "Limited":
         low, high = np.array([pair or OPEN for pair in pairs]).T
-        is_impossible = (values < low) | (values > high)
+        is_impossible = Interval(low, high).excludes(values)
         if is_impossible.any():
             # A limit is itself allowed, also where float32 has rounded it outward.
             is_impossible &= (values != as_float32(low)) & (values != as_float32(high))
@@ -93,10 +105,8 @@ class Limited:
         """Note the columns whose limits exclude most of their values."""
         if not self.is_impossible.any():
             return []
-        counts, sizes = (
-            self.is_impossible.sum(axis=0),
-            (~np.isnan(self.values)).sum(axis=0),
-        )
+        counts = self.is_impossible.sum(axis=0)
+        sizes = (~np.isnan(self.values)).sum(axis=0)
         return [
             Note(Kind.MOSTLY_IMPOSSIBLE, j, f"{counts[j]} of {sizes[j]}")
             for j in (2 * counts > sizes).nonzero()[0].tolist()

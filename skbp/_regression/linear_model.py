@@ -8,15 +8,13 @@ import numpy as np
 from scipy import special
 
 from .._arrays import Bools, Floats
-from .._column.choice import fit_scores
-from .._column.judgement import FittedDistribution, Panel
-from .._column.run import fit_columns
-from .._column.settings import Column, Settings
-from .._column.verdict import FittedVerdict, entries
+from .._choice import fit_scores
+from .._column import Column, Settings, fit_columns
+from .._core import FittedDistribution, FittedVerdict, Panel, entries
 from .._distributions.baselines import CAUCHY, NORMAL, Baseline
-from .._distributions.families import ANY, FAMILIES, Family, get_family_or_any
 from .._estimates import lts
-from .._notes import MISFIT_KINDS, Kind, Note
+from .._families import ANY, LOCATION_SCALE, Family, get_family
+from .._notes import MISFIT_KINDS, REASONS, Kind, Note
 from .._procedures.likelihood_rule import LikelihoodBP
 from .._rows.complete_rows import Rows, ScaledModel, note_columns, prepare_rows
 from .._rows.last_fit import consistent_pvalue, parting_range, refit_without_flagged
@@ -28,6 +26,7 @@ _FAR_DEVIATIONS = 6
 _LOG_ODDS = np.linspace(-20, 20, 801)
 # The knots of the quantile map. Beyond them, it goes on with a slope of 1.
 _KNOTS = slice(100, -100, 4)
+_ERROR_FAMILIES = [ANY, *LOCATION_SCALE.values()]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -87,25 +86,16 @@ class LinearModel(ScaledModel):
 
 
 def read_error_family(spec: Any) -> Family:
-    if isinstance(spec, str) and spec.lower() != "auto":
-        family = get_family_or_any(spec)
-        if family.custom is None:
-            return family
+    if isinstance(spec, str) and (family := get_family(spec)) in _ERROR_FAMILIES:
+        return family
     raise ValueError(
-        f"family must be 'any' or one of {', '.join(map(repr, FAMILIES))} in a "
+        f"family must be 'any' or one of {', '.join(map(repr, LOCATION_SCALE))} in a "
         f"regression; got {spec!r}."
     )
 
 
-def _without_log(family: Family) -> Family:
-    """The family without its logarithm."""
-    if not family.log:
-        return family
-    return next(each for each in FAMILIES.values() if each.baseline is family.baseline)
-
-
 def prepare_regression(values: Floats, labels: Sequence[Any], family: Family) -> Rows:
-    is_log = (np.arange(len(labels)) == len(labels) - 1) & family.log
+    is_log = (np.arange(len(labels)) == len(labels) - 1) & family.on_log_scale
     return prepare_rows(values, labels, is_log, has_target=True)
 
 
@@ -116,16 +106,14 @@ def fit_regression(
 
     Beside the model, return each row's residual and leverage within that fit.
     """
-    settings, error_family = (
-        Settings(LikelihoodBP, alpha, alternative),
-        _without_log(family),
-    )
+    settings = Settings(LikelihoodBP, alpha, alternative)
+    error_family = family.transformed
     y, target = rows.z[:, -1], len(rows.used) - 1
     if rows.untested:
         test = replace(
             FittedVerdict.by_rule(error_family, pvalue=1.0, scale=np.nan),
             untested={0: rows.untested},
-            notes=[Note(Kind.NO_TARGET, target, rows.untested)],
+            notes=[Note(Kind.NO_TARGET, target, REASONS[rows.untested])],
         )
         flagged = left_out = np.zeros(len(y), dtype=bool)
     else:
@@ -234,7 +222,7 @@ def _test(
         notes=notes,
     )
     # Under a heavy tail, least squares is no good even without the flagged rows.
-    is_heavy = error_family in (ANY, FAMILIES["cauchy"])
+    is_heavy = error_family in (ANY, LOCATION_SCALE["cauchy"])
     left_out = ~subset & (
         is_heavy | (np.abs(residuals) > _FAR_DEVIATIONS * fit.deviation)
     )

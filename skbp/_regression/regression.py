@@ -6,11 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Floats
-from .._column.judgement import Panel
-from .._column.result import OutlierTestResult, check_match, estimate_fields
-from .._distributions.families import standardize
+from .._arrays import Floats, standardize
+from .._core import OutlierTestResult, Panel, check_match, estimate_fields
 from .._docstrings import document
+from .._estimators.base_detector import fitted
 from .._estimators.inputs import NumericTable, read_labels
 from .._notes import Kind, quote, warn
 from .._options import check_alternative, check_between
@@ -162,11 +161,7 @@ class RegressionDetector(RelationDetector):
         The slopes, in the order of `columns_`, which ends with the target.
     intercept_ : float
         Like the slopes, of the target's logarithm under a log family.
-    pvalue_ : float
-        Of "no outliers".
-    n_outliers_ : int
-        How many training rows were flagged.
-    {detector_attributes}
+    {row_attributes}
 
     See Also
     --------
@@ -183,6 +178,10 @@ class RegressionDetector(RelationDetector):
     """
 
     _model_class = LinearModel
+    pvalue_ = fitted(lambda self: self._state["fit"]["pvalue"].item())
+    n_outliers_ = fitted(lambda self: self._state["fit"]["n_outliers"].item())
+    coef_ = fitted(lambda self: self._in_data_units()[0])
+    intercept_ = fitted(lambda self: self._in_data_units()[1])
 
     def __init__(
         self,
@@ -230,10 +229,7 @@ class RegressionDetector(RelationDetector):
         family = read_error_family(self.family)
         return fit_regression(prepared, alpha, family, self.alternative)[0]
 
-    def _keep(self, fit: Any) -> None:
-        super()._keep(fit)
-        self.pvalue_ = self._fits["pvalue"].item()
-        self.n_outliers_ = self._fits["n_outliers"].item()
-        self.coef_, self.intercept_ = np.full(len(self.columns_) - 1, np.nan), np.nan
-        if model := fit.models[0]:
-            self.coef_, self.intercept_ = model.in_data_units()
+    def _in_data_units(self) -> tuple[Floats, float]:
+        if model := self._model():
+            return model.in_data_units()
+        return np.full(len(self.columns_) - 1, np.nan), np.nan

@@ -44,10 +44,8 @@ def fit_to_targets(
         roles = Roles([*positions, width], {}, {})
         own_limits = zip(roles.tested, pairs, strict=True)
         roles = roles._replace(limits={j: pair for j, pair in own_limits if pair})
-        labels, recorded = (
-            [*table.labels, output],
-            np.column_stack([predictors, targets[:, k]]),
-        )
+        labels = [*table.labels, output]
+        recorded = np.column_stack([predictors, targets[:, k]])
         data = _checked(recorded[counted], roles, labels)
         model = detector._test(detector._prepare(data.values, data), alpha)
         fit = RowFit(LinearModel, [model], [len(data.values)], 1)

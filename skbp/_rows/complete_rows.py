@@ -10,13 +10,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._arrays import Bools, Floats, Ints, has_three_values, sort_each
-from .._column.description import describe
-from .._column.tie_breaking import rounding_intervals
-from .._column.values import merge_float_errors, rough_spread
-from .._distributions.families import standardize, take_logs
+from .._arrays import (
+    Bools,
+    Floats,
+    Ints,
+    has_three_values,
+    sort_each,
+    standardize,
+    take_logs,
+)
 from .._estimates.concentration import FILL, fewest_rows
-from .._notes import REASONS, Kind, Note, list_some, quote
+from .._notes import Kind, Note, list_some, quote
+from .._ties import describe, merge_float_errors, rough_spread, rounding_intervals
 from .row_fit import RefusedError, RowModel
 
 # With so many columns, the search for the clean half takes about a minute.
@@ -89,7 +94,7 @@ class _Variables(NamedTuple):
     searched: Ints  # as many independent ones, in the canonical order
     is_checked: Bools  # those that vary, and the constants that a new row must keep
     seems_constant: Bools  # constant in the complete rows, but not in the others
-    untested: str  # why nothing can be tested, if so
+    untested: Kind | None  # why nothing can be tested, if so
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -116,7 +121,7 @@ class Rows:
     used: Bools
     searched: Ints
     set_aside: list[int]
-    untested: str
+    untested: Kind | None
     notes: list[Note]
 
     def in_table_order(self, by_row: np.ndarray) -> Floats:
@@ -287,10 +292,9 @@ def _choose_variables(
     if (used != varies).any():
         searched = searched[~_find_dependent(table.z[:, searched])]
 
-    tested, untested = is_target if has_target else slice(None), ""
+    tested, untested = is_target if has_target else slice(None), None
     if not table.has_three_values[tested].any():
-        kind = Kind.CONSTANT if is_constant[tested].all() else Kind.TWO_VALUES
-        untested = REASONS[kind]
+        untested = Kind.CONSTANT if is_constant[tested].all() else Kind.TWO_VALUES
     seems_constant = is_constant & (np.abs(table.with_gaps) > _DEPENDENT).any(axis=0)
     is_checked = varies | (is_constant & ~seems_constant & ~is_empty)
     return _Variables(varies, used, searched, is_checked, seems_constant, untested)

@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 from .._arrays import Bools, Floats
-from .._column.verdict import parting_bound
+from .._core import parting_bound
 from .._procedures.base import TIE
 
 _MOST_REFITS = 10

@@ -5,13 +5,12 @@ from typing import Any
 import numpy as np
 
 from .._arrays import Floats
-from .._column.run import fit_columns
-from .._column.settings import Column, Settings
-from .._column.tail_constants import TailConstants
-from .._column.verdict import FittedVerdict
-from .._distributions.families import ANY, Family, get_family_or_any
+from .._column import Column, Settings, fit_columns
+from .._core import FittedVerdict
+from .._families import ANY, AUTO, Family, get_family
 from .._procedures.base import TIE
 from .._procedures.likelihood_rule import LikelihoodBP
+from .._tails import TailConstants
 
 # A value with a larger standardized residual is not used to predict other values.
 FAR_RESIDUAL = 5.0
@@ -26,8 +25,7 @@ _UNIT_STEP = 12**0.5
 
 def read_residual_family(spec: Any) -> Family:
     """The family of errors that have been standardized already."""
-    is_auto = isinstance(spec, str) and spec.lower() == "auto"
-    if is_auto or (family := get_family_or_any(spec)).log:
+    if (family := get_family(spec)) == AUTO or family.support.low > -np.inf:
         raise ValueError(
             "family is that of errors, which can be negative. Use 'any', a name "
             f"without logs such as 'normal', or a SciPy distribution; got {spec!r}."

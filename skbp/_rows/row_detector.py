@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from .._arrays import Floats
-from .._column.result import verdict_fields
+from .._core import verdict_fields
 from .._estimators.base_detector import Tester
 from .._estimators.inputs import NumericTable, warn_of_table
 from .._notes import warn_of
@@ -46,6 +46,10 @@ class RelationDetector(Tester):
 
     def _restore(self, state: dict[str, Any]) -> RowFit:
         return RowFit.from_state(self._model_class, state)
+
+    def _model(self) -> Any:
+        """The fitted model; None if the limits left too few rows for one."""
+        return self._restore(self._state["fit"]).models[0]
 
 
 def verdict_of(

@@ -12,11 +12,9 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from .._arrays import Bools, Floats, Ints, rows_by_group, take
-from .._column.judgement import Fit, Judgement, Panel, by_rank
-from .._column.repeats import note_copies
-from .._column.values import FEW
-from .._column.verdict import FittedVerdict, Verdict
+from .._core import Fit, FittedVerdict, Judgement, Panel, Verdict, by_rank
 from .._notes import Kind, Note, list_some, quote
+from .._ties import FEW, note_copies
 
 
 class RefusedError(ValueError):
@@ -128,10 +126,8 @@ class RowFit(Fit):
         return list(map(Verdict.with_impossible, tests, *self.counts))
 
     def state(self) -> dict[str, Any]:
-        tests, columns = (
-            self._tests(),
-            slice(None) if self.kind.tests_each_column else 0,
-        )
+        tests = self._tests()
+        columns = slice(None) if self.kind.tests_each_column else 0
         return {
             "pvalue": np.array([test.pvalue[columns] for test in tests]),
             "n_outliers": np.array([test.n_outliers[columns] for test in tests]),
@@ -180,7 +176,7 @@ def _refused(n: int, width: int) -> Verdict:
         pvalue=np.full(width, np.nan),
         lower=np.full(width, -np.inf),
         upper=np.full(width, np.inf),
-        untested=dict.fromkeys(range(width), "too few rows or values"),
+        untested=dict.fromkeys(range(width), Kind.GROUP_TOO_SMALL),
     )
 
 
@@ -270,7 +266,7 @@ class ByModel(Judgement):
             alone=flagged & alone,
             family=model.family,
             bounds=(fit.lower[test], fit.upper[test]),
-            untested=fit.untested.get(test, ""),
+            untested=fit.reason(test),
         )
 
 

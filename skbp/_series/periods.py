@@ -142,10 +142,8 @@ def calendar_rule(stamps: Any, is_flagged: Bools, changes: Floats) -> str:
     )
     best, most, rules = "", 0, _calendar_days(local.min() + is_there.nonzero()[0])
     for (rule, keys), marks in product(rules.items(), (has_flag, has_jump)):
-        hits, seen = (
-            np.bincount(keys[marks], minlength=keys.max() + 1),
-            np.bincount(keys),
-        )
+        hits = np.bincount(keys[marks], minlength=keys.max() + 1)
+        seen = np.bincount(keys)
         is_rule = hits >= np.maximum(_RECURRENCES - 1, _MOST_SEASONS * seen)
         if is_rule[1:].any():
             chance = special.bdtrc(hits - 1, seen, marks.mean())

@@ -5,28 +5,28 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._arrays import Bools, Floats, Ints
-from .._column.judgement import Panel
-from .._column.repeats import note_copies
-from .._column.result import (
+from .._arrays import Bools, Floats, Ints, standardize
+from .._column import Settings
+from .._core import (
+    FittedVerdict,
     OutlierTestResult,
+    Panel,
     check_match,
+    entries,
     estimate_fields,
     verdict_fields,
 )
-from .._column.settings import Settings
-from .._column.tail_constants import FOR_SERIES_RESIDUALS
-from .._column.tail_evidence import MAX_GROUP_SHARE
-from .._column.verdict import FittedVerdict, entries
-from .._distributions.families import Family, standardize
 from .._docstrings import document
-from .._notes import MISFIT_KINDS, REASONS, Kind, Note, list_some, name_column, warn_of
+from .._families import Family
+from .._notes import MISFIT_KINDS, Kind, Note, list_some, name_column, warn_of
 from .._options import check_count
 from .._procedures.likelihood_rule import LikelihoodBP
 from .._reading.frames import count_rows
 from .._reading.limits import limit_column
 from .._reading.numbers import read_column, row_labels, series_name
 from .._rows.residual_test import FAR_RESIDUAL, judge_residuals, read_residual_family
+from .._tails import FOR_SERIES_RESIDUALS, MAX_GROUP_SHARE
+from .._ties import note_copies
 from .periods import calendar_rule
 from .series_residuals import SeriesResiduals, flagged_by_tail_test, measure_series
 from .stamps import Timeline, place_in_time
@@ -239,7 +239,7 @@ def _test(
         **entries(
             n=np.count_nonzero(~np.isnan(residuals)), n_outliers=is_flagged.sum()
         ),
-        untested={0: REASONS[Kind.CONSTANT]} if is_constant else {},
+        untested={0: Kind.CONSTANT} if is_constant else {},
         notes=notes,
     )
     return _Found(
@@ -252,7 +252,7 @@ def _leave_untested(values: Floats, count: int, family: Family) -> _Found:
     verdict = replace(
         FittedVerdict.by_rule(family, pvalue=np.nan, scale=np.nan),
         n=np.array([count]),
-        untested={0: REASONS[Kind.TOO_FEW]},
+        untested={0: Kind.TOO_FEW},
         notes=[Note(Kind.TOO_FEW, 0)],
     )
     residuals, expected = np.full((2, len(values)), np.nan)
@@ -270,10 +270,8 @@ def _join_excursions(residuals: Floats) -> tuple[Floats, Bools]:
         places = (sign * residuals > FAR_RESIDUAL).nonzero()[0]
         is_first = np.diff(places, prepend=-2) > 1
         peaks = np.maximum.reduceat(sign * residuals[places], is_first.nonzero()[0])
-        shared[places], is_later[places] = (
-            sign * peaks[is_first.cumsum() - 1],
-            ~is_first,
-        )
+        shared[places] = sign * peaks[is_first.cumsum() - 1]
+        is_later[places] = ~is_first
     return shared, is_later
 
 

@@ -21,15 +21,12 @@ import numpy as np
 from scipy import ndimage, special
 
 from .._arrays import Bools, Floats, sort_each, take
-from .._column.column_fit import ColumnFit
-from .._column.description import count_gross, describe
-from .._column.run import fit_columns
-from .._column.settings import Column, Settings
-from .._column.tails import SCREENING_ALPHA
-from .._column.values import FEW, rough_spread
-from .._distributions.families import ANY
+from .._column import Column, ColumnFit, Settings, fit_columns
+from .._families import ANY
 from .._notes import Kind, Note
 from .._procedures.likelihood_rule import LikelihoodBP
+from .._tails import SCREENING_ALPHA
+from .._ties import FEW, count_gross, describe, rough_spread
 from .kriging import (
     NEAR,
     Model,

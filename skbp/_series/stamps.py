@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._arrays import Floats, Ints
-from .._column.values import FEW
 from .._notes import Kind, list_some, warn
 from .._options import require
+from .._ties import FEW
 
 # This stands for the place of a value whose time stamp is isolated from all others.
 NOWHERE = -1

@@ -5,14 +5,14 @@ import pytest
 from scipy import stats
 
 import skbp
-from skbp._distributions.families import FAMILIES
+from skbp._families.names import LOCATION_SCALE
 
 ALTERNATIVES = ["two-sided", "greater", "less"]
 
 
 def clean(family, n, size, rng):
     if isinstance(family, str):
-        model = FAMILIES[family]
+        model = LOCATION_SCALE[family]
         return model.inverse(model.distribution.rvs(size=(n, size), random_state=rng))
     return family.rvs(size=(n, size), random_state=rng)
 
@@ -23,7 +23,7 @@ def assert_uniform(pvalues, slack=0.0):
         assert abs(np.mean(pvalues <= alpha) - alpha) < 4 * error + slack * alpha, alpha
 
 
-@pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.parametrize("family", LOCATION_SCALE)
 @pytest.mark.parametrize("alternative", ALTERNATIVES)
 @pytest.mark.parametrize(
     "detector",

@@ -9,7 +9,7 @@ import skbp
 from skbp._calibration import null_distributions, predictive, simulate, tables
 from skbp._calibration.pvalues import LOG_ODDS
 from skbp._distributions.baselines import CAUCHY, GUMBEL, LAPLACE, LOGISTIC, NORMAL
-from skbp._distributions.families import FAMILIES
+from skbp._families.names import LOCATION_SCALE
 from skbp._procedures.bolshev import Bolshev
 from skbp._procedures.bp import BP
 from skbp._procedures.davies_gather import DaviesGather
@@ -49,7 +49,7 @@ def test_table_cells_against_a_fresh_simulation(procedure, rng):
 
 def test_named_families_never_simulate(monkeypatch, calm):
     monkeypatch.delattr(simulate, "on_demand")
-    for family in FAMILIES.values():
+    for family in LOCATION_SCALE.values():
         x = family.inverse(family.distribution.ppf(special.ndtr(calm(77))))
         for options in ({"alternative": "less"}, {"alternative": "greater"}, {}):
             options["family"] = family.name

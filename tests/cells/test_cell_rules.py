@@ -23,7 +23,7 @@ def test_an_extrapolated_prediction_is_less_sure(rng):
     assert cells(X + rng.normal(0, 0.03, X.shape)) == []
 
 
-@pytest.mark.usually(0.7, trials=20)
+@pytest.mark.usually(0.7)
 def test_a_row_that_is_far_out_gets_a_wider_spread(rng):
     X = rng.normal(size=(300, 3))
     X[:, 1] = X[:, 0] + 0.1 * X[:, 1]

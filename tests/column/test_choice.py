@@ -7,12 +7,12 @@ import pytest
 from scipy import stats
 
 import skbp
-from skbp._column.binned_likelihood import Bins
-from skbp._distributions.families import FAMILIES
+from skbp._choice.binned_likelihood import Bins
+from skbp._families.names import LOCATION_SCALE
 from skbp.simulation import contaminated_sample
 
 
-@pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.parametrize("family", LOCATION_SCALE)
 def test_auto_keeps_false_alarms_low_and_finds_outliers(family, fit_columns):
     options = {"family": family, "random_state": 5}
     X, _ = contaminated_sample(1000, 0, n_samples=300, **options)
@@ -112,7 +112,7 @@ def test_coarse_values_with_some_off_the_grid_do_not_contradict(rng):
     assert (skbp.BPOutlierDetector().fit(X).n_outliers_ == 1).all()
 
 
-@pytest.mark.parametrize("family", list(FAMILIES)[:6])
+@pytest.mark.parametrize("family", list(LOCATION_SCALE)[:6])
 def test_right_family_seldom_warns(family):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")

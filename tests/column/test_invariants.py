@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import skbp
-from skbp._distributions.families import FAMILIES
+from skbp._families.names import LOCATION_SCALE
 
 pytestmark = pytest.mark.filterwarnings("ignore::skbp.OutlierWarning")
 
@@ -19,7 +19,7 @@ ANY_FAMILY += [partial(skbp.bp_test, rule="likelihood")]
 NORMAL_ONLY = [skbp.rosner_test, skbp.bolshev_test, skbp.hawkins_test]
 NORMAL_ONLY += [partial(skbp.rosner_test, calibration="exact", max_outliers=3)]
 TESTS = st.one_of(
-    st.tuples(st.sampled_from(ANY_FAMILY), st.sampled_from(list(FAMILIES))),
+    st.tuples(st.sampled_from(ANY_FAMILY), st.sampled_from(list(LOCATION_SCALE))),
     st.tuples(st.sampled_from(NORMAL_ONLY), st.sampled_from(["normal", "lognormal"])),
 )
 
@@ -30,7 +30,7 @@ def cases(draw, tests=TESTS):
     test, family = draw(tests)
     rng = np.random.default_rng(draw(st.integers(0, 2**32)))
     n = draw(st.sampled_from([5, 6, 11, 30, 61]))
-    y = FAMILIES[family].distribution.rvs(size=n, random_state=rng)
+    y = LOCATION_SCALE[family].distribution.rvs(size=n, random_state=rng)
     far = rng.random(n) < draw(st.sampled_from([0, 0.05, 0.2, 0.45]))
     y[far] = rng.choice([-1, 1, 1], far.sum()) * rng.uniform(3, 30, far.sum())
     step = draw(st.sampled_from([0, 0, 0.1, 1]))
@@ -40,7 +40,7 @@ def cases(draw, tests=TESTS):
         "alpha": draw(st.sampled_from([1e-300, 1e-6, 0.01, 0.05, 0.05, 0.3, 0.9])),
         "alternative": draw(st.sampled_from(["two-sided", "greater", "less"])),
     }
-    return partial(test, **options), FAMILIES[family].inverse(y), rng
+    return partial(test, **options), LOCATION_SCALE[family].inverse(y), rng
 
 
 def assert_coherent(result, x):
@@ -66,7 +66,10 @@ def test_result_is_coherent(case):
 @given(cases(), st.sampled_from([1e-3, 0.7, 3, 1e5]), st.sampled_from([-40, 0, 1e3]))
 def test_order_and_units_change_no_label(case, factor, shift):
     test, x, rng = case
-    order, is_log = rng.permutation(len(x)), FAMILIES[test.keywords["family"]].log
+    order, is_log = (
+        rng.permutation(len(x)),
+        LOCATION_SCALE[test.keywords["family"]].on_log_scale,
+    )
     # Tied values may have been rounded in their own units, which a power does not keep.
     power = 1.7 if len(np.unique(x)) == len(x) else 1
     changed = factor * x**power if is_log else factor * (x + shift)
@@ -76,7 +79,7 @@ def test_order_and_units_change_no_label(case, factor, shift):
 
 @settings(max_examples=300)
 @given(
-    cases(st.tuples(st.just(skbp.bp_test), st.sampled_from(list(FAMILIES)))),
+    cases(st.tuples(st.just(skbp.bp_test), st.sampled_from(list(LOCATION_SCALE)))),
     st.sampled_from(["any", "auto"]),
     st.sampled_from([1e-3, 0.7, 3, 1e5]),
     st.sampled_from([-40, 0, 1e3]),
@@ -84,7 +87,7 @@ def test_order_and_units_change_no_label(case, factor, shift):
 def test_nor_do_they_without_a_named_family(case, family, factor, shift):
     test, x, rng = case
     x = (
-        x.clip(1e-6, 1e9) if FAMILIES[test.keywords["family"]].log else x
+        x.clip(1e-6, 1e9) if LOCATION_SCALE[test.keywords["family"]].on_log_scale else x
     )  # keeps digits
     # A shift decides whether "auto" may take logs.
     order, changed = rng.permutation(len(x)), factor * (x + shift * (family == "any"))

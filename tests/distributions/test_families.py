@@ -3,9 +3,9 @@ import pytest
 from scipy import stats
 
 import skbp
-from skbp._distributions.families import FAMILIES, get_family
+from skbp._families.names import LOCATION_SCALE, get_family
 
-PLAIN = [name for name, family in FAMILIES.items() if not family.log]
+PLAIN = [name for name, family in LOCATION_SCALE.items() if not family.on_log_scale]
 DISTRIBUTIONS = {  # with location 1 and scale 0.5
     "normal": stats.norm(1, 0.5),
     "logistic": stats.logistic(1, 0.5),
@@ -56,7 +56,7 @@ def test_estimates_are_consistent_under_any_name(name):
 @pytest.mark.parametrize("name", PLAIN)
 @pytest.mark.parametrize("n", [5, 40])
 def test_likelihood_is_at_least_scipys(name, n, rng):
-    baseline = FAMILIES[name].baseline
+    baseline = LOCATION_SCALE[name].baseline
     samples = np.sort(baseline.distribution.rvs(3, 2, size=(5, n), random_state=rng))
     for x, fit in zip(samples, np.transpose(baseline.fit_ml(samples)), strict=True):
         rival = baseline.distribution.fit(x)
@@ -69,7 +69,7 @@ def test_likelihood_is_at_least_scipys(name, n, rng):
 
 @pytest.mark.parametrize("name", PLAIN)
 def test_tails_and_cdf_agree_with_scipy(name):
-    baseline, m = FAMILIES[name].baseline, 1000
+    baseline, m = LOCATION_SCALE[name].baseline, 1000
     z = np.linspace(-9, 9, 19)
     np.testing.assert_allclose(
         baseline.cdf(z), baseline.distribution.cdf(z), atol=1e-14

@@ -10,7 +10,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 import skbp
-from skbp._distributions.families import FAMILIES
+from skbp._families.names import LOCATION_SCALE
 
 
 @pytest.fixture
@@ -184,7 +184,7 @@ def test_the_stored_state_of_format_1_still_predicts(name):
     assert detector.predict(X).tolist() == [1, -1, -1]
     assert detector.score_samples(X) == pytest.approx([-0.5, -1.125, -2])
     assert detector.report(X)["alone"].tolist() == [True, False]
-    assert set(detector.summary()["family"]) <= set(FAMILIES)
+    assert set(detector.summary()["family"]) <= set(LOCATION_SCALE)
 
 
 def test_reordered_columns_are_refused_whatever_their_names(calm):

@@ -9,7 +9,7 @@ from scipy import special, stats
 import skbp
 from skbp import BPOutlierDetector, NoveltyDetector, PerGroup
 from skbp._calibration import predictive
-from skbp._distributions.families import FAMILIES
+from skbp._families.names import LOCATION_SCALE
 
 pytestmark = pytest.mark.filterwarnings("ignore::skbp.OutlierWarning")
 TRUE = {
@@ -81,7 +81,7 @@ def test_so_is_every_detector_side_and_distribution(detector, true, n, rng):
 @pytest.mark.parametrize("family", ["normal", "cauchy", "gumbel", "gumbel_min"])
 @pytest.mark.parametrize("n", [5, 12, 81])
 def test_shipped_quantiles_against_a_count_of_new_values(family, n, rng):
-    baseline, size = FAMILIES[family].baseline, 1_000_000 // max(n, 30)
+    baseline, size = LOCATION_SCALE[family].baseline, 1_000_000 // max(n, 30)
     x = baseline.distribution.rvs(size=(size, n + 1), random_state=rng)
     location, scale = baseline.fit_robust(np.sort(x[:, 1:]))
     quantiles = predictive.predictive_quantiles(baseline, n, "upper")

@@ -16,6 +16,7 @@ from sklearn.preprocessing import StandardScaler
 
 import skbp
 from skbp import BPOutlierDetector, NoveltyDetector, OutlierWarning, PerGroup
+from skbp._estimators.base_detector import judge
 
 pytestmark = pytest.mark.filterwarnings("ignore::skbp.OutlierWarning")
 NUMERIC = {"columns": "numeric"}
@@ -67,6 +68,20 @@ def test_pvalues_labels_reports_and_plots_agree(detector, rng):
     other = NoveltyDetector(detector, alpha=0.001).fit(history[::-1])
     other = pickle.loads(pickle.dumps(other))
     assert other.score_samples(new[:50]) == pytest.approx(pvalues[:50], rel=1e-6)
+
+
+@every_detector
+def test_a_pvalue_is_moved_to_its_label_only_by_rounding_error(detector, rng):
+    """The bounds give the labels, and the fitted distributions the p-values."""
+    gate, new = (
+        NoveltyDetector(detector, alpha=0.1).fit(draw(rng, 120)),
+        draw(rng, 4000),
+    )
+    new[list("abc")] *= 1.5
+    judged = judge(gate, new)
+    unclamped = np.fmin.reduce(judged.fit.pvalues(judged.judged, judged.groups), axis=1)
+    assert 0.1 < np.mean(unclamped <= 0.1) < 0.9
+    assert gate.score_samples(new) == pytest.approx(unclamped.clip(max=1), rel=1e-9)
 
 
 @pytest.mark.slow

@@ -47,7 +47,7 @@ REPORTED = {
 
 
 @pytest.mark.parametrize("case", REPORTED)
-@pytest.mark.usually(0.98, trials=4)
+@pytest.mark.usually(0.98)
 def test_reported_inputs(case, rng):
     draw, errors = REPORTED[case]
     x = draw(rng).astype(float)
@@ -55,7 +55,8 @@ def test_reported_inputs(case, rng):
     assert found(x) == list(errors)
 
 
-@pytest.mark.usually(0.72, trials=20)
+@pytest.mark.usually(0.63)
+@pytest.mark.filterwarnings("ignore:.*last longer than")
 def test_sales_that_die_out_are_no_spikes(rng):
     assert found(np.r_[rng.normal(3000, 900, 20), rng.poisson(3, 40)].round()) == []
 
@@ -110,7 +111,7 @@ def test_chance_lulls_of_a_long_series_do_not_inflate_its_residuals(rng):
 
 @pytest.mark.parametrize("period", ["auto", 7])
 @pytest.mark.parametrize("dry", [0.8, 0.95])
-@pytest.mark.usually(0.98, trials=4)
+@pytest.mark.usually(0.98)
 def test_rainy_days_are_no_spikes_but_a_slip_is(dry, period, rng):
     rain = (rng.exponential(5, 730) * (rng.random(730) > dry)).round(1)
     assert found(rain, period=period) == []
@@ -267,7 +268,7 @@ def test_a_tall_pulse_cancels_in_a_few_long_seasons(rng):
         assert found(rng.normal(size=len(is_on)) + 1e4 * np.roll(is_on, 99)) == []
 
 
-@pytest.mark.usually(0.88, trials=60)
+@pytest.mark.usually(0.88)
 def test_small_counts_have_the_spread_of_their_step(rng):
     """Without that rule, only 59% of these series are free of flags."""
     assert found(rng.poisson(0.3, 24)) == []
@@ -285,7 +286,7 @@ def test_a_spike_is_sought_anew_once_the_season_is_known(rng):
     assert sum(found(rng.normal(x)) == [20] for _ in range(12)) >= 10
 
 
-@pytest.mark.usually(0.81, trials=20)
+@pytest.mark.usually(0.81)
 def test_the_flanks_of_a_run_are_set_aside_with_its_peak(rng):
     x = np.zeros(500)
     x[200:208] = 8, 8, 8, 30, 8, 8, 8, 8

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._arrays import Floats, Ints, take
-from .._distributions.families import Family
+from .._families import Family
 from .description import Description, Ties, count_neighbours, find_steps
 from .values import FEW, LARGEST, MANY, rescale
 
@@ -69,7 +69,9 @@ class RoundingIntervals(NamedTuple):
 
 def break_ties(described: Description, family: Family) -> TiesBroken:
     """Give the columns the continuous form that the procedures assume."""
-    scaled = rescale(family.transform(described.x)) if family.log else described.scaled
+    scaled = described.scaled
+    if family.on_log_scale:
+        scaled = rescale(family.transform(described.x))
     y, ties = scaled.values, described.ties
     broken = TiesBroken(
         family,
@@ -84,7 +86,7 @@ def break_ties(described: Description, family: Family) -> TiesBroken:
         return broken
     broken.values, broken.tested = y.copy(), y.copy()
     step = described.step[ties.columns]
-    if family.log:
+    if family.on_log_scale:
         # Values are taken as rounded in the data's units, unless their logarithms lie
         # on the more regular grid, as those of a doubling series do.
         logs = ties.runs._replace(values=take(y[ties.columns], ties.runs.starts))
@@ -159,7 +161,5 @@ def _break_before_log(broken: TiesBroken, described: Description, ties: Ties) ->
     broken.values[columns], broken.tested[columns] = np.log(values), np.log(tested)
     broken.origin[columns], broken.unit[columns] = np.log(unit), 1
     with np.errstate(over="ignore"):
-        broken.data_margin[columns], broken.data_shift[columns] = (
-            margin * unit,
-            shift * unit,
-        )
+        broken.data_margin[columns] = margin * unit
+        broken.data_shift[columns] = shift * unit

@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 
 from .._arrays import Bools, Floats, Ints
-from .._column.judgement import Judgement, Panel
 from .._notes import FAR, IMPOSSIBLE
 from .._reading.limits import Limited
+from .judgement import Judgement, Panel
 
 
 class WithinLimits(Judgement):
@@ -57,10 +57,8 @@ class WithinLimits(Judgement):
         return np.where(self.limited.is_impossible[rows, columns], np.inf, by_test)
 
     def bounds(self) -> tuple[Floats, Floats]:
-        (lower, upper), limits = (
-            self.judged.bounds(),
-            (self.limited.low, self.limited.high),
-        )
+        (lower, upper) = self.judged.bounds()
+        limits = (self.limited.low, self.limited.high)
         return (
             self._widened(lower, -np.inf).clip(*limits),
             self._widened(upper, np.inf).clip(*limits),
@@ -73,7 +71,7 @@ class WithinLimits(Judgement):
         facts: dict[str, Any] = {
             "side": np.where(is_low, "lower", "upper"),
             "alone": True,
-            "pvalue": 0.0,
+            "pvalue": self.judged.lowest_score,
         }
         # What a test says of a whole row, or of another column, is not about this cell.
         is_other = (columns >= self.width) | (is_impossible & (not self.is_by_column))

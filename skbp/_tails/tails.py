@@ -4,7 +4,6 @@ At each end, it flags the values beyond the least likely cut if that is signific
 tests the rest again. `tail_evidence.py` defines cuts, and says how unlikely one is.
 """
 
-from dataclasses import replace
 from functools import cached_property, partial
 from typing import NamedTuple
 
@@ -12,18 +11,14 @@ import numpy as np
 
 from .._arrays import Bools, Floats, Ints, alike_ends, sorted_median, take
 from .._calibration.pvalues import SMALLEST_PVALUE
-from .._distributions.families import ANY
+from .._core import FittedVerdict, Steps, parting_bounds
 from .._distributions.tabulated import NORMAL_IQR
+from .._families import ANY
 from .._procedures.base import SMALLEST_SCALE, Procedure
+from .._ties import Description, break_ties, note_group
 from . import tail_evidence
-from .column_fit import ColumnFit
-from .description import Description
-from .repeats import note_group
-from .settings import Settings
 from .tail_constants import FOR_VALUES, TailConstants
 from .tail_evidence import MAX_CODES, Cuts
-from .tie_breaking import break_ties
-from .verdict import Steps, parting_bounds
 
 _MOST_ROUNDS = 50
 # Other tests use this one to set far values aside, at this level whatever their alpha.
@@ -81,17 +76,18 @@ class Tails:
         columns = np.arange(len(self.described.x))
         return self._peel(columns, np.ones((2, 1), dtype=bool), SCREENING_ALPHA)[0]
 
-    def fit(self, settings: Settings, chosen: Bools | None = None) -> ColumnFit:
-        """Test the columns, or the `chosen` ones."""
+    def test(
+        self, alpha: float, is_tested: Bools, chosen: Bools | None = None
+    ) -> FittedVerdict:
+        """Test the ends that `is_tested` marks, of all the columns or the `chosen`."""
         described, columns = self.described, np.arange(len(self.described.x))
         if chosen is not None:
             described, columns = described.select(chosen), columns[chosen]
         # A one-sided test gets the same level as each side of a two-sided one, because
         # a skewed column spends all of alpha on one side anyway.
-        is_tested = settings.tested_ends
         first = self._first.select(columns)
-        (low, high), last, outward = self._peel(columns, is_tested, settings.alpha)
-        threshold = -np.log(settings.alpha)
+        (low, high), last, outward = self._peel(columns, is_tested, alpha)
+        threshold = -np.log(alpha)
         with np.errstate(over="ignore"):
             outward = np.where(is_tested, outward, np.inf)
             bounds = outward * described.scaled.unit * [[-1], [1]]
@@ -100,40 +96,32 @@ class Tails:
         lower, upper = parting_bounds(
             bounds[0], bounds[1], described.recorded, low, high
         )
-        fit = ColumnFit.of(
-            len(columns),
-            ANY,
-            n=self.n,
-            pvalue=_pvalue(np.where(is_tested, first.evidence, 0).max(axis=0)),
-            location=centre,
-            scale=spread,
-            centre=centre,
-            spread=spread,
-            resolution=described.data_step,
-            n_outliers=low + high,
-            lower=lower,
-            upper=upper,
-            alone_lower=lower,
-            alone_upper=upper,
-        )
         groups = last.group * (is_tested & (last.apart > threshold))
         notes = [
             note_group(described.x[j], (low[j], high[j]), groups[:, j], j)
             for j in groups.any(axis=0).nonzero()[0].tolist()
         ]
-        steps = partial(
-            _show_steps, first, is_tested[:, 0], threshold, settings.alternative
+        return FittedVerdict(
+            n=np.full(len(columns), self.n),
+            n_outliers=low + high,
+            pvalue=_pvalue(np.where(is_tested, first.evidence, 0).max(axis=0)),
+            spec=[ANY.spec] * len(columns),
+            location=centre,
+            scale=spread,
+            lower=lower,
+            upper=upper,
+            alone_lower=lower,
+            alone_upper=upper,
+            notes=notes,
+            steps=partial(_show_steps, first, is_tested[:, 0], threshold),
         )
-        return replace(fit, notes=notes, steps=steps)
 
     def _peel(
         self, columns: Ints, is_tested: Bools, alpha: float
     ) -> tuple[Ints, _Round, Floats]:
         """Return the flags at each end, the last round, and the outward bounds."""
-        counts, last = (
-            np.zeros((2, len(columns)), dtype=np.intp),
-            self._first.select(columns),
-        )
+        counts = np.zeros((2, len(columns)), dtype=np.intp)
+        last = self._first.select(columns)
         bound_of = partial(
             tail_evidence.bound_for, evidence=-np.log(alpha), constants=self._constants
         )
@@ -212,9 +200,7 @@ def _pvalue(evidence: Floats) -> Floats:
     return np.maximum(np.exp(-np.maximum(evidence, 0)), SMALLEST_PVALUE)
 
 
-def _show_steps(
-    first: _Round, is_tested: Bools, threshold: float, alternative: str
-) -> Steps:
+def _show_steps(first: _Round, is_tested: Bools, threshold: float) -> Steps:
     """A line for each tested end, the lower first."""
     evidence = first.evidence[is_tested, 0]
     columns = {
@@ -222,5 +208,5 @@ def _show_steps(
         "critical_value": np.full(len(evidence), threshold),
         "beyond": first.beyond[is_tested, 0].astype(float),
     }
-    side = {"two-sided": "both", "greater": "upper", "less": "lower"}[alternative]
+    side = "both" if is_tested.all() else "lower" if is_tested[0] else "upper"
     return Steps.of([(side, columns)], (evidence.max(), threshold))

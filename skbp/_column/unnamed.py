@@ -1,23 +1,37 @@
-"""family="auto": test each column under the family that fits it best, or "any"."""
+"""The tests of columns whose family the user did not name: "any" and "auto"."""
 
 from dataclasses import replace
 
 import numpy as np
 
 from .._arrays import Bools, Ints, alike_ends, has_three_values
+from .._choice import choose_families
+from .._families import ANY
 from .._notes import Kind, Note
 from .._procedures.base import Procedure
-from .choice import choose_families
+from .._tails import Tails
+from .._ties import Description, describe
 from .column_fit import ColumnFit
-from .description import Description, describe
-from .named import fit_named, with_not_positive
+from .named import fit_named, within_support
 from .settings import Settings
-from .tails import Tails
 
 # Among fewer values, a good fit of the bulk is too little evidence for many flags.
 _ENOUGH_TO_TRUST_A_FIT = 500
 # Clean samples of these families often fail the tail test, so it cannot overrule them.
 _POWER_TAILS = ("cauchy", "loglogistic", "frechet")
+
+
+def fit_any(tails: Tails, settings: Settings, chosen: Bools | None = None) -> ColumnFit:
+    """Run the tail test on all the columns, or the `chosen` ones."""
+    verdict = tails.test(settings.alpha, settings.tested_ends, chosen)
+    return ColumnFit.of(
+        len(verdict.n),
+        ANY,
+        **vars(verdict),
+        centre=verdict.location,
+        spread=verdict.scale,
+        resolution=tails.described.data_step[slice(None) if chosen is None else chosen],
+    )
 
 
 def fit_auto(tails: Tails, settings: Settings) -> ColumnFit:
@@ -26,9 +40,9 @@ def fit_auto(tails: Tails, settings: Settings) -> ColumnFit:
     low, high = tails.screened
     winners, fits = _choose(described, low, high, settings)
     is_distribution_free, parts = ~fits & settings.takes_any, []
-    zeros = np.zeros(n_columns, dtype=np.intp)
-    takes_logs = np.array([each.log for each in settings.candidates])[winners]
-    zeros[takes_logs] = (described.x[takes_logs] <= 0).sum(axis=1)
+    least = np.array([each.support.low for each in settings.candidates])[winners]
+    zeros, has_zeros = np.zeros(n_columns, dtype=np.intp), described.x[:, 0] < least
+    zeros[has_zeros] = (described.x[has_zeros] < least[has_zeros, None]).sum(axis=1)
 
     choices = np.column_stack([winners, zeros])[~is_distribution_free].tolist()
     for winner, start in sorted(set(map(tuple, choices))):
@@ -40,8 +54,7 @@ def fit_auto(tails: Tails, settings: Settings) -> ColumnFit:
                 part.x[:, start:], part.resolution, part.recorded[:, start:]
             )
         fit = fit_named(part, family, settings, start, is_chosen=True)
-        if family.log:
-            fit = with_not_positive(fit, part.x, start, settings)
+        fit = within_support(fit, family, part.x, start, settings)
         misfits = (~fits[places]).nonzero()[0].tolist()
         parts.append((places, fit.noting([Note(Kind.NO_FAMILY, j) for j in misfits])))
         if settings.takes_any:
@@ -50,12 +63,8 @@ def fit_auto(tails: Tails, settings: Settings) -> ColumnFit:
             is_distribution_free[places] = _is_contradicted(fit, n) | misses_it
 
     if is_distribution_free.any():
-        parts.append(
-            (
-                is_distribution_free.nonzero()[0],
-                tails.fit(settings, is_distribution_free),
-            )
-        )
+        fit = fit_any(tails, settings, is_distribution_free)
+        parts.append((is_distribution_free.nonzero()[0], fit))
     centre, spread = tails.estimates
     return replace(ColumnFit.join(n_columns, parts), centre=centre, spread=spread)
 
@@ -63,11 +72,8 @@ def fit_auto(tails: Tails, settings: Settings) -> ColumnFit:
 def _is_contradicted(fit: ColumnFit, n: int) -> Bools:
     """Mark the misfits, and the columns with many flags but few values."""
     signs = [Kind.MISFIT] + [Kind.MANY_FLAGS] * (n < _ENOUGH_TO_TRUST_A_FIT)
-    is_contradicted = np.zeros(len(fit.n), dtype=bool)
-    is_contradicted[[note.column or 0 for note in fit.notes if note.kind in signs]] = (
-        True
-    )
-    return is_contradicted
+    noted = [note.column or 0 for note in fit.notes if note.kind in signs]
+    return np.bincount(noted, minlength=len(fit.n)) > 0
 
 
 def _choose(

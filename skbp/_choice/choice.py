@@ -10,17 +10,15 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from .._arrays import Bools, Floats, Ints, has_three_values
-from .._distributions.families import ANY, Family
+from .._families import Family
+from .._ties import describe
 from .binned_likelihood import Bins, Candidate, fit_candidates, nll_at
-from .description import describe
 
-# This is taken off a family's nll, so that a familiar one wins a near tie.
-PREFERENCE = {"normal": 2.0, "lognormal": 1.5}
 # The penalty for a fit that allows outliers at all.
 _PENALTY_FOR_OUTLIERS = 9.0
 # With outliers allowed, a log family mimics a plain one, and its heavier tail would
-# then hide them. So its penalty is higher.
-_PENALTY_FOR_OUTLIERS_IN_LOGS = 13.0
+# then hide them. So its penalty is higher by this.
+_EXTRA_IN_LOGS = 4.0
 # The right family has an nll of about 0.5 a bin. A family fits up to this much a bin,
 _FITS_A_BIN = 1.0
 # plus this much a value, since a slight misfit does no harm in a large sample.
@@ -47,14 +45,14 @@ def choose_families(
     x: Floats, step: Floats, families: Sequence[Family]
 ) -> tuple[Ints, Bools]:
     """For each sorted column, the place of the best family, and whether it fits."""
-    bins, takes_logs = Bins.of(x, step), _takes_logs(x)
+    bins, least = Bins.of(x, step), _least_value(x)
     candidates = []
     for family in families:
-        barred = np.where(takes_logs | (not family.log), 0, np.inf)
-        penalty = barred - PREFERENCE.get(family.name, 0)
+        barred = np.where(family.support.excludes(least), np.inf, 0)
+        penalty = barred - (family.preference or 0)
         # Each family enters twice: explaining all the values, and allowing outliers.
         candidates.append(Candidate(family, False, penalty))
-        extra = _PENALTY_FOR_OUTLIERS_IN_LOGS if family.log else _PENALTY_FOR_OUTLIERS
+        extra = _PENALTY_FOR_OUTLIERS + _EXTRA_IN_LOGS * family.on_log_scale
         candidates.append(Candidate(family, True, penalty + extra))
     nlls = fit_candidates(bins, candidates)
     winners, columns = nlls.argmin(axis=0), np.arange(len(x))
@@ -81,21 +79,20 @@ def fit_scores(samples: Iterable[tuple[Floats, Family, float, float]]) -> list[f
 def _fit_score(x: Floats, family: Family, location: float, scale: float) -> float:
     """Minus the nll per value of a fitted family, on one sorted sample."""
     bins = Bins.of(x[None], describe(x[None]).data_step)
-    if family == ANY:
+    if not family.has_distribution:
         return float(-_SEARCH_A_BIN * bins.filled[0] / len(x) - _SEARCH_A_VALUE)
     fit = np.array([location]), np.array([scale])
     nll = nll_at(bins, family, *fit, per_outlier=_SEARCH_OUTLIER_PENALTY)[0]
     return float(_SEARCH_PREFERENCE.get(family.name, 0) - nll / len(x))
 
 
-def _takes_logs(x: Floats) -> Bools:
-    """Say which columns are positive, but for a few isolated zeros."""
-    positive, n = x[:, 0] > 0, x.shape[1]
-    if n < _FEWEST_VALUES:
-        return positive
-    for j in np.flatnonzero((x[:, 0] == 0) & (x[:, most_isolated_zeros(n)] > 0)):
-        positive[j] = zero_lies_apart(x[j])
-    return positive
+def _least_value(x: Floats) -> Floats:
+    """The least value of each sorted column, but for a few isolated zeros."""
+    least, n = x[:, 0].copy(), x.shape[1]
+    if n >= _FEWEST_VALUES:
+        for j in np.flatnonzero((least == 0) & (x[:, most_isolated_zeros(n)] > 0)):
+            least[j] = x[j, most_isolated_zeros(n)] * zero_lies_apart(x[j])
+    return least
 
 
 def most_isolated_zeros(n: int) -> int:

@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._arrays import Bools, Floats, Ints, take
-from .._distributions.families import Family
+from .._families import Family
 
 # The share at each end of a column that may be outliers.
 OUTER_SHARE = 0.1
@@ -174,10 +174,8 @@ def fit_candidates(bins: Bins, candidates: Sequence[Candidate]) -> Floats:
     nlls = np.full(penalties.shape, np.inf)
     # There is one fit for each pair of a candidate and a column, ordered by candidate.
     candidate, column = np.nonzero(penalties < np.inf)
-    z, penalty = (
-        _starts(bins, candidates)[candidate, column],
-        penalties[candidate, column],
-    )
+    z = _starts(bins, candidates)[candidate, column]
+    penalty = penalties[candidate, column]
     allows_outliers = np.array([each.allows_outliers for each in candidates])[:, None]
     must_converge = np.array([each.must_converge for each in candidates])
     log_clean = np.zeros((len(z), 1))  # of the share of the values that are clean
@@ -219,11 +217,9 @@ def fit_candidates(bins: Bins, candidates: Sequence[Candidate]) -> Floats:
         ).nonzero()[0]
         if not len(goes_on):
             break
-        candidate, column, penalty = (
-            candidate[goes_on],
-            column[goes_on],
-            penalty[goes_on],
-        )
+        candidate = candidate[goes_on]
+        column = column[goes_on]
+        penalty = penalty[goes_on]
         step = step[goes_on]
         step /= np.maximum(1, 2 * np.abs(step).max(axis=1, keepdims=True))
         z = (z[goes_on] - step[:, :1]) * np.exp(step[:, 1:2])
@@ -234,17 +230,17 @@ def fit_candidates(bins: Bins, candidates: Sequence[Candidate]) -> Floats:
 def _starts(bins: Bins, candidates: Sequence[Candidate]) -> Floats:
     """Standardize the edges so that two of them have the right probabilities."""
     between = {}  # the edges, from 0 at the first of those two to 1 at the second
-    by_log = {each.family.log: each.family for each in candidates}
+    by_class = {type(each.family): each.family for each in candidates}
     with np.errstate(all="ignore"):
-        for is_log, family in by_log.items():
+        for kind, family in by_class.items():  # A class has one transform.
             ends = family.transform(bins.quartiles) / 2
             edges = family.transform(bins.edges) / 2
             places = (edges - ends[:, :1]) / (ends[:, 1:] - ends[:, :1])
-            between[is_log] = np.fmin(np.fmax(places, -1e100), 1e100)
+            between[kind] = np.fmin(np.fmax(places, -1e100), 1e100)
     baselines = {each.family.baseline for each in candidates}
     quantiles = {baseline: baseline.ppf(bins.levels) for baseline in baselines}
     z = np.array([quantiles[each.family.baseline] for each in candidates])
-    places = np.array([between[each.family.log] for each in candidates])
+    places = np.array([between[type(each.family)] for each in candidates])
     return z[:, :, :1] + places * (z[:, :, 1:] - z[:, :, :1])
 
 

@@ -26,9 +26,8 @@ from scipy import special
 from .._arrays import Floats, Ints
 from .._distributions.tabulated import NORMAL_IQR
 from .._procedures.base import SMALLEST_SCALE
-from .description import ADJACENT_STEPS
+from .._ties import ADJACENT_STEPS, Runs
 from .tail_constants import TailConstants
-from .values import Runs
 
 # At most this share of the rows is flagged. A larger group may be a population.
 MAX_GROUP_SHARE = 0.2
@@ -157,10 +156,8 @@ def find_cuts(
     )
     n_distinct[..., 0] = 0
     innermost = distinct.place(np.maximum(n_distinct - 1, 0))
-    rows, rank = (
-        distinct.beyond(distinct.rows, n_distinct),
-        distinct.beyond(distinct.weights, n_distinct),
-    )
+    rows = distinct.beyond(distinct.rows, n_distinct)
+    rank = distinct.beyond(distinct.weights, n_distinct)
     total = distinct.beyond(distinct.weights, distinct.n_distinct)
     size, last = total - rank, total - 1
 

@@ -6,10 +6,11 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from .._arrays import Floats, Ints
-from .._distributions.families import Family, get_family_or_any
-from .._notes import Note
+from .._arrays import Bools, Floats, Ints
+from .._families import Family, get_family
+from .._notes import REASONS, Kind, Note
 
+IMPOSSIBLE_PVALUE = 0.0
 AnyVerdict = TypeVar("AnyVerdict", bound="Verdict")
 
 
@@ -50,20 +51,23 @@ class Verdict:
     pvalue: Floats
     lower: Floats
     upper: Floats
-    untested: dict[int, str] = field(default_factory=dict)  # the reason, by entry
+    untested: dict[int, Kind] = field(default_factory=dict)  # the reason, by entry
     # A pickle holds neither of these.
     notes: list[Note] = field(default_factory=list)
     steps: Callable[[], Steps] = Steps.none  # of the first entry; worked out if asked
 
     def state(self) -> dict[str, Any]:
         """The plain data that a pickle holds."""
-        return {name: getattr(self, name) for name in self._stored()}
+        reasons = {j: kind.name for j, kind in self.untested.items()}
+        own = {name: getattr(self, name) for name in self._stored()}
+        return own | {"untested": reasons}
 
     @classmethod
     def from_state(cls: type[AnyVerdict], state: dict[str, Any]) -> AnyVerdict:
         """The inverse of `state`. Older formats hold further keys, which are unused."""
         own: dict[str, Any] = {name: state[name] for name in cls._stored()}
         own |= {k: v.ravel() for k, v in own.items() if isinstance(v, np.ndarray)}
+        own["untested"] = {j: Kind[name] for j, name in own["untested"].items()}
         return cls(**own)
 
     @classmethod
@@ -77,17 +81,26 @@ class Verdict:
     def with_impossible(
         self: AnyVerdict, n_flagged: Ints, n_impossible: Ints
     ) -> AnyVerdict:
-        """Count in the values outside the limits, whose p-value is 0."""
-        pvalue = np.where(n_impossible.ravel() > 0, 0.0, self.pvalue)
+        """Count in the values outside the limits, or outside the family's support."""
+        pvalue = np.where(n_impossible.ravel() > 0, IMPOSSIBLE_PVALUE, self.pvalue)
         return replace(self, n_outliers=n_flagged.ravel(), pvalue=pvalue)
 
     def alone_bounds(self) -> tuple[Floats, Floats]:
         """A value beyond these would be flagged even if it were the only outlier."""
         return self.lower, self.upper
 
+    def is_untested(self, reason: Kind) -> Bools:
+        marks = np.zeros(len(self.n), dtype=bool)
+        marks[[j for j, kind in self.untested.items() if kind is reason]] = True
+        return marks
+
+    def reason(self, j: int) -> str:
+        """Why an entry was not tested, in words; empty if it was."""
+        return REASONS[self.untested[j]] if j in self.untested else ""
+
     def note(self, j: int) -> str:
         """What a summary says of an entry."""
-        return f"not tested: {self.untested[j]}" if j in self.untested else ""
+        return f"not tested: {self.reason(j)}" if j in self.untested else ""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -123,7 +136,7 @@ class FittedVerdict(Verdict):
         return replace(self, lower=lower, upper=upper, **alone)
 
     def family_of(self, j: int) -> Family:
-        return get_family_or_any(self.spec[j])
+        return get_family(self.spec[j])
 
 
 def entries(**numbers: Any) -> dict[str, Any]:

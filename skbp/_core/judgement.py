@@ -13,7 +13,7 @@ import numpy as np
 from scipy import special
 
 from .._arrays import Bools, Floats, Ints
-from .._distributions.families import ANY, Family
+from .._families import Family
 
 _LARGEST_SCORE = 1e30  # Scores are capped here, so that they are finite in float32 too.
 _HALFWAY_ZSCORE = 4  # the z-score that `by_rank` puts halfway to the bound
@@ -29,7 +29,8 @@ class FittedDistribution:
     def of(
         cls, family: Family, location: float, scale: float
     ) -> "FittedDistribution | None":
-        return cls(family, location, scale) if family != ANY and scale > 0 else None
+        is_fitted = family.has_distribution and scale > 0
+        return cls(family, location, scale) if is_fitted else None
 
     def quantile(self, p: Floats) -> Floats:
         return self.family.inverse(self.location + self.scale * self.family.quantile(p))
@@ -158,7 +159,7 @@ class Fit(ABC):
         """The columns of a summary: a line for each test, group by group."""
 
     def with_impossible(self, n_flagged: Ints, n_impossible: Ints) -> "Fit":
-        """Count in the values outside the limits, whose p-value is 0.
+        """Count in the values outside the limits.
 
         Both arrays have a row for each group, and an entry for each of its tests.
         """

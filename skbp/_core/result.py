@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from .._arrays import Bools, Floats, as_float32
-from .._distributions.families import get_family_or_any
+from .._families import get_family
 from .._migration import upgrade_result
 from .._notes import FAR, IMPOSSIBLE, NO_FAMILY, count_outliers, quote
 from .._reading.numbers import read_column
@@ -151,7 +151,7 @@ class OutlierTestResult:
         return self._panel_of(values, "value")
 
     def _panel_of(self, values: Floats, quantity: str) -> Panel:
-        family = get_family_or_any(self._family_spec)
+        family = get_family(self._family_spec)
         shift, stretch = vars(self).get("_standard_form", (0, 1))  # of an old pickle
         location, scale = self.location + shift * self.scale, stretch * self.scale
         return Panel(
@@ -164,7 +164,7 @@ class OutlierTestResult:
             distribution=None
             if self.untested
             else FittedDistribution.of(family, location, scale),
-            is_log=family.log,
+            is_log=family.on_log_scale,
             quantity=quantity,
             untested=self.untested,
             impossible=self.outside_limits,
@@ -266,6 +266,8 @@ def verdict_fields(
         is_impossible = np.zeros(len(statistic), dtype=bool)
     is_outlier, alone = is_outlier | is_impossible, alone | is_impossible
     flagged, steps = is_outlier.nonzero()[0], fit.steps()
+    if count := np.count_nonzero(is_impossible):
+        fit = fit.with_impossible(fit.n_outliers + count, np.array(count))
     # Impossible values have no z-score. They come last, since they need no scrutiny.
     worst = [
         (
@@ -277,12 +279,12 @@ def verdict_fields(
     ]
     return {
         "n": fit.n.item(),
-        "n_outliers": fit.n_outliers.item() + int(is_impossible.sum()),
-        "pvalue": 0.0 if is_impossible.any() else fit.pvalue.item(),
+        "n_outliers": fit.n_outliers.item(),
+        "pvalue": fit.pvalue.item(),
         "outside_limits": is_impossible,
         "lower": fit.lower.item(),
         "upper": fit.upper.item(),
-        "untested": fit.untested.get(0, ""),
+        "untested": fit.reason(0),
         "is_outlier": is_outlier,
         "alone": alone & is_outlier,
         "zscores": zscores,

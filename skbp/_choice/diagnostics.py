@@ -11,8 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from .._arrays import Bools, Floats, Ints
-from .._distributions.families import FAMILIES, Family
+from .._families import LOCATION_SCALE, Family, LocationScale
 from .._notes import MOST_NAMED, Kind, Note
+from .._tails import Tails
+from .._ties import Description
 from .binned_likelihood import (
     OUTER_SHARE,
     OUTLIER_PENALTY,
@@ -21,9 +23,7 @@ from .binned_likelihood import (
     fit_candidates,
     nll_at,
 )
-from .choice import PREFERENCE, is_good_fit
-from .description import Description
-from .tails import Tails
+from .choice import is_good_fit
 
 # A family is contradicted if its nll passes this much a bin, plus this much a value.
 _MISFIT_A_BIN = 0.9
@@ -40,8 +40,6 @@ _NOISE_A_BIN = 0.25
 _TO_SPARE = 1.4
 # A value with a smaller tail probability than this may be a masked outlier.
 _MAY_BE_MASKED = 0.02
-# A density peaks at an end if it is this many times that of the middle half there.
-_PEAK = 5
 
 # Flags are many if they are over this share of the values,
 _MANY_SHARE = 0.05
@@ -64,11 +62,9 @@ def note_ties(described: Description) -> tuple[list[Note], Bools]:
     """Note what ties do to a named family, and mark the columns that they spare."""
     if described.ties is None:
         return [], np.ones(len(described.x), dtype=bool)
-    notes, shares, is_mostly_constant = (
-        [],
-        described.common_share(),
-        described.is_mostly_constant(),
-    )
+    notes = []
+    shares = described.common_share()
+    is_mostly_constant = described.is_mostly_constant()
     if described.resolution is None:
         notes += [Note(Kind.ZERO_SCALE, j) for j in described.ties.columns.tolist()]
     for j in shares.nonzero()[0].tolist():
@@ -99,7 +95,7 @@ def note_masking(
 def diagnose_flags(
     described: Description,
     chosen: Bools,
-    family: Family,
+    family: LocationScale,
     fit: FlaggedFit,
     rivals: Sequence[Family],
 ) -> list[Note]:
@@ -109,7 +105,9 @@ def diagnose_flags(
     """
     columns, n = chosen.nonzero()[0], described.x.shape[1]
     misfits = {}
-    if not _peaks_at_an_end(family):
+    # The counts near such a peak depend on the location more finely than it can be
+    # estimated, so the fit cannot be checked.
+    if not family.peaks_at_an_end():
         misfits = _find_misfits(described, columns, family, fit, rivals)
     notes = [Note(Kind.MISFIT, j, advice) for j, advice in misfits.items()]
 
@@ -128,7 +126,7 @@ def diagnose_flags(
 def _find_misfits(
     described: Description,
     columns: Ints,
-    family: Family,
+    family: LocationScale,
     fit: FlaggedFit,
     rivals: Sequence[Family],
 ) -> dict[int, str]:
@@ -136,9 +134,7 @@ def _find_misfits(
     x = described.x if len(columns) == len(described.x) else described.x[columns]
     n, shares = x.shape[1], _outer_shares(x, family, fit, columns)
     bins = Bins.of(x, described.data_step[columns], *np.maximum(OUTER_SHARE, shares))
-    # A SciPy family gets more leeway, since its fit can stall at the end of its
-    # support.
-    leniency = 1 if family.custom is None else 2
+    leniency = family.misfit_leniency
     margin = leniency * max(
         float(np.interp(n, _MARGIN_SIZES, _MARGINS)), _MISFIT_A_VALUE * n
     )
@@ -155,16 +151,15 @@ def _find_misfits(
     # To save time on a wide table, the normal and lognormal families are tried first.
     # The others are fitted only where they may yet win, and for the first few misfits,
     # whose warning names the best family.
-    undecided, rounds = nll > suspicious, [list(FAMILIES.values()) if rivals else []]
+    undecided = nll > suspicious
+    rounds = [list(LOCATION_SCALE.values()) if rivals else []]
     if rivals and undecided.sum() > MOST_NAMED:
-        rounds.insert(0, [FAMILIES[name] for name in PREFERENCE])
+        rounds.insert(0, [each for each in rounds[0] if each.preference])
     for entrants in rounds:
         if not undecided.any():
             break
-        others = [each for each in entrants if each is not family]
-        own, nlls = _fit_rivals(
-            bins.select(undecided), x[undecided, 0] > 0, family, others
-        )
+        others = [each for each in entrants if each != family]
+        own, nlls = _fit_rivals(bins.select(undecided), x[undecided, 0], family, others)
         own = np.minimum(own, nll[undecided])
         rival = nlls.min(axis=0, initial=np.inf)
         is_beaten = (own - rival > margin) & (own > suspicious[undecided])
@@ -177,12 +172,13 @@ def _find_misfits(
 
 
 def _fit_rivals(
-    bins: Bins, takes_logs: Bools, family: Family, others: Sequence[Family]
+    bins: Bins, least: Floats, family: Family, others: Sequence[Family]
 ) -> tuple[Floats, Floats]:
     """Return the family's own nll, and those of the `others`."""
-    free, if_positive = np.zeros(len(takes_logs)), np.where(takes_logs, 0, np.inf)
+    free = np.zeros(len(least))
     entrants = [
-        Candidate(each, True, if_positive if each.log else free) for each in others
+        Candidate(each, True, np.where(each.support.excludes(least), np.inf, 0))
+        for each in others
     ]
     nlls = fit_candidates(
         bins, [Candidate(family, True, free, must_converge=True), *entrants]
@@ -194,31 +190,13 @@ def _advise(
     bins: Bins, nlls: Floats, others: Sequence[Family], allowed: Sequence[Family]
 ) -> list[str]:
     """Name the best of the families that the test takes, if it fits."""
-    names = {each.name for each in allowed}
-    bonus = [
-        PREFERENCE.get(each.name, 0) if each.name in names else -np.inf
-        for each in others
-    ]
+    bonus = [(each.preference or 0) if each in allowed else -np.inf for each in others]
     winners = (nlls - np.array(bonus)[:, None]).argmin(axis=0)
     fits = is_good_fit(_TO_SPARE * nlls[winners, np.arange(len(winners))], bins)
     return [
         f"{others[i].name!r} fits better" if is_good and bonus[i] >= 0 else "try 'any'"
         for i, is_good in zip(winners.tolist(), fits.tolist(), strict=True)
     ]
-
-
-def _peaks_at_an_end(family: Family) -> bool:
-    """Say whether the density peaks at an end of its support, as that of chi2(1) does.
-
-    The counts near such a peak depend on the location more finely than it can be
-    estimated, so the fit cannot be checked.
-    """
-    if family.custom is None:
-        return False
-    levels = np.array([[1e-5, 1e-4], [0.25, 0.75], [1 - 1e-4, 1 - 1e-5]])
-    # Width per unit of probability is the inverse of the density.
-    low, middle, high = np.diff(family.quantile(levels)) / np.diff(levels)
-    return bool(min(low, high) < middle / _PEAK)
 
 
 def _outer_shares(x: Floats, family: Family, fit: FlaggedFit, columns: Ints) -> Floats:

@@ -1,0 +1,5 @@
+"""What clean values may follow: a class for each kind of family."""
+
+from .family import AnyFamily, AutoFamily, Family
+from .location_scale import LocationScale
+from .names import ANY, AUTO, LOCATION_SCALE, get_family, get_location_scale

@@ -1,0 +1,74 @@
+"""What every family can be asked."""
+
+from typing import Any
+
+from .._arrays import Floats, standardize
+from .._distributions.baselines import NORMAL, Baseline
+from .._reading.limits import OPEN, Interval
+
+
+class Family:
+    """A kind of clean data. The defaults are those of values that may be anything."""
+
+    name: str
+    scipy_name = ""
+    support: Interval = OPEN
+    baseline: Baseline = NORMAL  # the distribution of its standardized values
+    # What "auto" takes off its negative log likelihood, so that a familiar family wins
+    # a near tie. It is None if "auto" may not choose it.
+    preference: float | None = None
+    has_distribution = True  # whether it says how clean values are distributed
+    on_log_scale = False  # whether `transform` is the logarithm, as fits and plots note
+    # The z-scores that users see are ``origin + unit * Z``, with Z from the baseline.
+    origin, unit = 0.0, 1.0
+
+    @property
+    def spec(self) -> Any:
+        """What a user would pass to get this family; safe to pickle."""
+        return self.name
+
+    @property
+    def median(self) -> float:
+        return self.origin + self.unit * self.baseline.median
+
+    @property
+    def transformed(self) -> "Family":
+        """The family of the values after `transform`."""
+        return self
+
+    def transform(self, x: Floats) -> Floats:
+        """Go to the scale on which values are standardized."""
+        return x
+
+    def inverse(self, y: Floats) -> Floats:
+        return y
+
+    def zscores(self, x: Floats, location: Any, scale: Any) -> Floats:
+        return standardize(self.transform(x), location, scale)
+
+    def quantile(self, p: Any) -> Floats:
+        """The quantiles of the z-scores that users see."""
+        return self.origin + self.unit * self.baseline.ppf(p)
+
+    def cdf(self, z: Floats) -> Floats:
+        return self.baseline.cdf((z - self.origin) / self.unit)
+
+    # Equal families share a block, also after a trip to another process.
+    def __eq__(self, other: object) -> bool:
+        is_namesake = isinstance(other, Family) and self.name == other.name
+        return is_namesake and self.baseline is getattr(other, "baseline", None)
+
+    def __hash__(self) -> int:
+        return hash(self.name)
+
+
+class AnyFamily(Family):
+    """No distribution is assumed, and the tail test is run."""
+
+    name, has_distribution = "any", False
+
+
+class AutoFamily(Family):
+    """Each column gets the family that fits it best."""
+
+    name, has_distribution = "auto", False
