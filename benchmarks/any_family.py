@@ -28,6 +28,8 @@ DISTRIBUTIONS: dict[str, Callable] = {
     "uniform": lambda rng, size: rng.random(size),
     "normal": lambda rng, size: rng.normal(size=size),
     "normal, rounded to 1": lambda rng, size: rng.normal(size=size).round(),
+    "normal, 3 deviations above zero": lambda rng, size: rng.normal(3, size=size),
+    "t(5), 8 above zero": lambda rng, size: 8 + rng.standard_t(5, size),
     "two humps": lambda rng, size: rng.normal(6.0 * (rng.random(size) < 0.3)),
     "exponential": lambda rng, size: rng.exponential(size=size),
     "Poisson(2)": lambda rng, size: rng.poisson(2, size),
@@ -205,6 +207,12 @@ def with_slip(x: Any, rng: Any, is_forced: bool) -> tuple[Any, int] | None:
     return np.r_[10 * x[lands.argmax()], np.delete(x, lands.argmax())], 1
 
 
+def with_small(x: Any, rng: Any, spoil: Callable) -> tuple[Any, int] | None:
+    """Spoil a random value of a positive column, wherever that puts it."""
+    x = rng.permutation(x)
+    return (np.r_[spoil(x[0]), x[1:]], 1) if x.min() > 0 else None
+
+
 PLANTED: dict[str, Callable] = {
     f"{kind} in {share:.0%} of the rows": partial(with_code, kind=kind, share=share)
     for kind in ("999...", "-999...", "0")
@@ -212,6 +220,17 @@ PLANTED: dict[str, Callable] = {
 }
 PLANTED["a random value times ten"] = partial(with_slip, is_forced=False)
 PLANTED["a large value times ten"] = partial(with_slip, is_forced=True)
+SMALL = {
+    "a value over 1000": lambda value: value / 1000,
+    "a value over 10": lambda value: value / 10,
+    "a zero": lambda value: 0,
+    "-1": lambda value: -1,
+    "a lost sign": lambda value: -value,
+}
+PLANTED |= {
+    f"{name}, in a positive column": partial(with_small, spoil=spoil)
+    for name, spoil in SMALL.items()
+}
 
 
 def planted_found(case: str, half: str, alpha: float, stride: int = 1) -> float:

@@ -59,7 +59,7 @@ def make_case(name: str, blocks: Iterable, goals: dict, is_clean: bool = False) 
         if not len(x):
             continue
         described = describe(x)
-        cuts = tail.find_cuts(
+        cuts, _ = tail.find_cuts(
             described.scaled.values, described.grid_step, described.regularity()
         )
         cut, anchor, limit = tail.pair_up(cuts)

@@ -149,6 +149,11 @@ class ByBounds(Judgement):
         lower, upper = self.bounds()
         return (self.values < lower) | (self.values > upper)
 
+    def is_unsupported(self) -> Bools:
+        """Mark the flagged cells that their family cannot give."""
+        is_stated = self.fit.is_log & np.isnan(self.fit.spread)
+        return self.outside & self._by_cell(is_stated, False) & (self.values <= 0)
+
     @cached_property
     def _alone(self) -> Bools:
         lower, upper = map(self._by_cell, [self.fit.alone_lower, self.fit.alone_upper])

@@ -12,10 +12,12 @@ rate. For other tails it is an approximation, which ``benchmarks/novelty.py`` me
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from .._arrays import Bools, Floats, Ints, rows_by_group, standardize, take
+from .._tails import linear_range
 from .novelty_fit import BY_RANKS, BY_TAIL
 
 # At most so many of the past values are kept. The outer ones are all kept, and the
@@ -42,14 +44,19 @@ class ConformalTail:
     knots: Floats  # past values, the largest first
     counts: Ints  # the most past values that reach a value with 0, 1, ... knots over it
     step: Floats  # in which the values were recorded, or 0
-    median: Floats
+    median: Floats  # or zero, for a tail that is logarithmic towards it
     unit: Floats  # of the transform, ``asinh((x - median) / unit)``
     tail_size: Ints  # k
     excess: Floats  # S
 
     @classmethod
-    def fit(cls, x: Floats, n: Ints, step: Floats, outward: int) -> "ConformalTail":
-        """Fit sorted samples, not constant, whose first `n` values are not NaN."""
+    def fit(
+        cls, x: Floats, n: Ints, step: Floats, outward: int, by_ratio: Any = False
+    ) -> "ConformalTail":
+        """Fit sorted samples, not constant, whose first `n` values are not NaN.
+
+        The tail of those that are marked `by_ratio` is logarithmic towards zero.
+        """
         last = n[:, None] - 1
 
         def largest(ranks: Ints) -> Floats:
@@ -69,6 +76,8 @@ class ConformalTail:
         half_range = knots[:, 0] / 2 - knots[:, -1] / 2
         half_width = np.where(half_width > 0, half_width, half_range)
         unit = half_width.clip(1e-300, 1e300) * (_LINEAR_DEVIATIONS / _NORMAL_DECILE)
+        unit = np.where(by_ratio, linear_range(median, step), unit)
+        median = np.where(by_ratio, 0, median)
 
         k = np.minimum(np.maximum(_LEAST_TAIL_SIZE, np.sqrt(n).astype(np.intp)), n - 1)
         top = largest(np.minimum(np.arange(k.max() + 1), k[:, None]))

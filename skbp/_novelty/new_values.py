@@ -12,6 +12,7 @@ import numpy as np
 
 from .._arrays import OUTWARD, Bools, Floats, Ints, Side, rows_by_group, sort_each, take
 from .._column import Column, ColumnFit, side_by_side, split_into_blocks
+from .._core import IMPOSSIBLE_PVALUE
 from .._estimators.inputs import NumericTable
 from .._families import ANY
 from .._notes import Kind
@@ -80,7 +81,8 @@ class NewValuesFit(NoveltyFit):
                 [tail.pvalue(x[cells], place[own]) for tail in part.tails], axis=0
             )
             pvalues[cells] = least * self.tests[own]
-        return pvalues.reshape(width, len(values)).T
+        pvalues = pvalues.reshape(width, len(values)).T
+        return np.where(judged.is_unsupported(), IMPOSSIBLE_PVALUE, pvalues)
 
 
 def fit_new_values(
@@ -121,6 +123,9 @@ def fit_new_values(
             bounds[tail.outward][entries] = tail.bound(alpha, tests[entries])
         bases[entries] = tails[0].basis(alpha, tests[entries])
     lower, upper = bounds.values()
+    if "lower" in ends:
+        least = np.resize([each.family.support.low for each in columns], len(lower))
+        lower = np.where(is_too_few, lower, np.maximum(lower, least))
     is_conformal = np.isin(bases, [BY_TAIL, BY_RANKS]).tolist()
     names = [
         ANY.name if is_so else name
@@ -180,7 +185,9 @@ def _fit_conformal(
     )
     if is_constant.any():
         x, n, step, entries = (each[~is_constant] for each in (x, n, step, entries))
-    tails = [ConformalTail.fit(x, n, step, OUTWARD[end]) for end in ends]
+    # Where the detector's own bound stops short of zero, small values err by a ratio.
+    by_ratio = {"lower": fit.lower[entries] > 0, "upper": fit.upper[entries] < 0}
+    tails = [ConformalTail.fit(x, n, step, OUTWARD[end], by_ratio[end]) for end in ends]
     for tail in tails:
         tail.ignore_ranks(is_pair[entries])
     return [_Part(entries, tails)]

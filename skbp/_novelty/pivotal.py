@@ -12,7 +12,6 @@ from .._arrays import OUTWARD, Floats, Ints, Side, logarithm, standardize
 from .._calibration.predictive import LOG_ODDS, predictive_quantiles
 from .._calibration.pvalues import SMALLEST_PVALUE
 from .._column import Block
-from .._core import IMPOSSIBLE_PVALUE
 from .._procedures.base import SMALLEST_SCALE
 from .._ties import break_ties
 from .novelty_fit import EXACT
@@ -35,6 +34,7 @@ class PivotalTail:
     offset: Floats
     location: Floats
     scale: Floats
+    exact_below: Floats | None = None  # A smaller value gets no margin.
 
     @classmethod
     def fit(cls, block: Block) -> dict[Side, "PivotalTail"]:
@@ -62,25 +62,29 @@ class PivotalTail:
                     location=broken.origin
                     + broken.unit * (location + outward * broken.margin),
                     scale=broken.unit * np.maximum(scale, SMALLEST_SCALE),
+                    exact_below=broken.exact_below if outward < 0 else None,
                 )
         return tails
 
     def pvalue(self, x: Floats, samples: Ints) -> Floats:
         """The p-value of each `x`, against the sample whose number is beside it."""
         y = x - self.offset[samples]
+        if self.exact_below is not None:
+            y = np.where(x < self.exact_below[samples], x, y)
         y = logarithm(y) if self.is_log else y
         z = self.outward * standardize(y, self.location[samples], self.scale[samples])
         log_odds = np.interp(np.arcsinh(z), self.quantiles, self.log_odds)
-        # Only a value that a log family cannot give has the p-value 0.
-        pvalue = np.maximum(special.expit(-log_odds), SMALLEST_PVALUE)
-        return np.where(self.outward * y == np.inf, IMPOSSIBLE_PVALUE, pvalue)
+        return np.maximum(special.expit(-log_odds), SMALLEST_PVALUE)
 
     def bound(self, alpha: float, tests: Ints) -> Floats:
         """Beyond this, ``pvalue * tests <= alpha``, in each sample."""
         u = np.interp(-special.logit(alpha / tests), self.log_odds, self.quantiles)
         with np.errstate(over="ignore", under="ignore"):
             y = self.location + self.outward * np.sinh(u) * self.scale
-            return (np.exp(y) if self.is_log else y) + self.offset
+            exact = np.exp(y) if self.is_log else y
+        if self.exact_below is None or not self.is_log:
+            return exact + self.offset
+        return np.maximum(exact + self.offset, np.minimum(exact, self.exact_below))
 
     def basis(self, alpha: float, tests: Ints) -> str:
         return EXACT

@@ -18,7 +18,7 @@ is uncertain, so the formula has fitted constants: see `tail_constants.py`.
 
 from functools import lru_cache
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
@@ -44,7 +44,7 @@ _ORDINARY_RESIDUAL = 3
 _BAND_GROWTH = 1.5
 # Near a limit on the share of flags, each row to spare allows this much evidence. So
 # one more row cannot take a p-value from 1 to nothing.
-_EVIDENCE_A_ROW = 10
+EVIDENCE_A_ROW = 10
 # A change of units moves a value by less than this share of a step.
 _SAME_STEP = 1e-4
 _SIGNS = np.array([1, -1])[:, None, None]  # from each end inward
@@ -77,6 +77,36 @@ class Cuts(NamedTuple):
     log_ratio: Floats
     other_log_ratio: Floats
     skew: Floats  # the difference of the two ends' log ratios, a little further in
+
+
+class Landmarks(NamedTuple):
+    """The outward values from which the lengths of `Cuts` are taken."""
+
+    innermost: Floats  # beyond each cut
+    ends: Floats  # the rest's edge and a value further in, at this end and the other
+    bulk: Floats  # its two middle values, and its outer and inner quartiles
+    normal: Floats  # where the `ends` of a normal sample would lie
+
+    def lengths(self, step: Floats, are_residuals: bool = False) -> dict[str, Any]:
+        """The fields of `Cuts` that depend on the scale on which values are seen."""
+        over, under, outer_quartile, inner_quartile = self.bulk
+        deviation = (outer_quartile - inner_quartile + step) / NORMAL_IQR
+        deviation = np.maximum(deviation, 1 if are_residuals else SMALLEST_SCALE)
+        distances = np.abs(self.ends - (over + under) / 2) + step / 2
+        # Near the median both distances vanish, so each has a floor.
+        log_ratios = np.log(
+            np.maximum(distances / deviation, 0.05) / np.maximum(self.normal, 0.3)
+        )
+        least_edge = _ORDINARY_RESIDUAL if are_residuals else -np.inf
+        return {
+            "value": self.innermost,
+            "edge": np.maximum(self.ends[0] + step, least_edge),
+            "distance": distances[0],
+            "deviation": deviation,
+            "log_ratio": log_ratios[0],
+            "other_log_ratio": log_ratios[2],
+            "skew": np.abs(log_ratios[1] - log_ratios[3]),
+        }
 
 
 class _DistinctValues:
@@ -140,7 +170,7 @@ def find_cuts(
     are_residuals: bool = False,
     taken: Ints | int = 0,
     gross: Ints | int = 0,
-) -> Cuts:
+) -> tuple[Cuts, Landmarks]:
     """Cut sorted columns, from which so many flagged rows were `taken` already.
 
     So many rows at each end are `gross`. Standardized residuals have a known spread of
@@ -169,15 +199,12 @@ def find_cuts(
     ends = [rank, inner, last - other, last - other_inner]
     bulk = [rank + half, last - half, rank + size // 4, last - size // 4]
     found = distinct.outward(distinct.find(distinct.weights, np.array(ends + bulk)))
-    over, under, outer_quartile, inner_quartile = found[len(ends) :]
-    deviation = (outer_quartile - inner_quartile + step) / NORMAL_IQR
-    deviation = np.maximum(deviation, 1 if are_residuals else SMALLEST_SCALE)
-    distances = np.abs(found[: len(ends)] - (over + under) / 2) + step / 2
     depths = np.array([rank, inner, other, other_inner])
-    normal = -special.ndtri((depths + 0.625) / (total + 0.25))  # Blom's scores
-    # Near the median both distances vanish, so each has a floor.
-    log_ratios = np.log(
-        np.maximum(distances / deviation, 0.05) / np.maximum(normal, 0.3)
+    landmarks = Landmarks(
+        innermost=distinct.outward(innermost),
+        ends=found[: len(ends)],
+        bulk=found[len(ends) :],
+        normal=-special.ndtri((depths + 0.625) / (total + 0.25)),  # Blom's scores
     )
 
     # Copies of a value count only as far as it repeats more than its neighbours do. In
@@ -187,7 +214,7 @@ def find_cuts(
     near = distinct.counts[distinct.place(neighbours)]
     count = np.maximum(n_distinct, rows * near.sum(axis=0) / (near**2).sum(axis=0))
     rest = size if are_residuals else distinct.n_distinct - n_distinct
-    group_cap = _EVIDENCE_A_ROW * np.maximum(
+    group_cap = EVIDENCE_A_ROW * np.maximum(
         MAX_GROUP_SHARE * (n + taken) + 1.5 - rows - taken, 0
     )
     # A value that fills many rows may be a true category, so its copies do not count.
@@ -198,27 +225,19 @@ def find_cuts(
     # unless the values beyond the cut are gross.
     mode = distinct.mode_excess * (_SIGNS * (distinct.mode - innermost) > 0)
     mode *= rows > gross
-    return Cuts(
+    cuts = Cuts(
         rows=rows,
         n_distinct=n_distinct,
         rank=rank,
         counted=count.clip(1, most),
-        value=distinct.outward(innermost),
         group_cap=group_cap,
-        majority_cap=_EVIDENCE_A_ROW
-        * np.minimum(n - mode - 2 * rows + 1, n / 2 - rows),
-        edge=np.maximum(
-            found[0] + step, _ORDINARY_RESIDUAL if are_residuals else -np.inf
-        ),
-        distance=distances[0],
-        deviation=deviation,
+        majority_cap=EVIDENCE_A_ROW * np.minimum(n - mode - 2 * rows + 1, n / 2 - rows),
         size=size,
         rest_distinct=rest,
         irregularity=(1 - rest / size) * (1 - regularity[:, None]),
-        log_ratio=log_ratios[0],
-        other_log_ratio=log_ratios[2],
-        skew=np.abs(log_ratios[1] - log_ratios[3]),
+        **landmarks.lengths(step, are_residuals),
     )
+    return cuts, landmarks
 
 
 def _widest_gaps(x: Floats) -> Ints:
@@ -315,4 +334,4 @@ def bound_for(cuts: Cuts, evidence: float, constants: TailConstants) -> Floats:
         + constants.depth * np.log1p(cuts.rank / (1 + constants.rank_offset))
     )
     bounds = cuts.edge + scale * np.expm1(np.minimum(shape * needed, 400))
-    return np.where(cuts.group_cap > evidence, bounds, np.inf).min(axis=2)
+    return np.where(cuts.group_cap > evidence, bounds, np.inf).min(axis=-1)

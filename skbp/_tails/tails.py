@@ -2,8 +2,10 @@
 
 At each end, it flags the values beyond the least likely cut if that is significant, and
 tests the rest again. `tail_evidence.py` defines cuts, and says how unlikely one is.
+`ratios.py` gives a second view of the end that faces zero.
 """
 
+from collections.abc import Callable
 from functools import cached_property, partial
 from typing import NamedTuple
 
@@ -15,8 +17,9 @@ from .._core import FittedVerdict, Steps, parting_bounds
 from .._distributions.tabulated import NORMAL_IQR
 from .._families import ANY
 from .._procedures.base import SMALLEST_SCALE, Procedure
-from .._ties import Description, break_ties, note_group
+from .._ties import LARGEST, Description, break_ties, note_group
 from . import tail_evidence
+from .ratios import Ratios, ends_that_face_zero
 from .tail_constants import FOR_VALUES, TailConstants
 from .tail_evidence import MAX_CODES, Cuts
 
@@ -49,7 +52,10 @@ class Tails:
         self._are_residuals = for_residuals is not None
         self._constants = for_residuals or FOR_VALUES
         self._gross = described.count_gross()
-        self._first, self._cuts = self._measure(np.arange(n_columns), 0, self.n, 0)
+        with np.errstate(over="ignore"):
+            zero = -described.scaled.origin / described.scaled.unit
+        self._zero = zero.clip(-LARGEST, LARGEST)
+        self._first, self._bounds = self._measure(np.arange(n_columns), 0, self.n, 0)
         # In a sparse column, the gross values at one end could outweigh all that is not
         # the mode. So each end is tested without those at the other.
         for j in np.flatnonzero(self._gross.all(axis=0)).tolist():
@@ -122,10 +128,8 @@ class Tails:
         """Return the flags at each end, the last round, and the outward bounds."""
         counts = np.zeros((2, len(columns)), dtype=np.intp)
         last = self._first.select(columns)
-        bound_of = partial(
-            tail_evidence.bound_for, evidence=-np.log(alpha), constants=self._constants
-        )
-        bounds = bound_of(self._cuts)[:, columns]
+        threshold = -np.log(alpha)
+        bounds = self._bounds(threshold)[:, columns]
         # Flagged rows count towards the largest share of flags, unless they are codes.
         taken = np.zeros(len(columns), dtype=np.intp)
         for _ in range(_MOST_ROUNDS):
@@ -141,10 +145,10 @@ class Tails:
             low, high = counts[:, moved]
             for start, stop, alike in alike_ends(low, high, self.n):
                 among = moved[alike]
-                left, cuts = self._measure(
+                left, bounds_at = self._measure(
                     columns[among], start, stop, taken[among, None]
                 )
-                bounds[:, among] = bound_of(cuts)
+                bounds[:, among] = bounds_at(threshold)
                 whole: np.ndarray
                 for whole, part in zip(last, left, strict=True):
                     whole[:, among] = part
@@ -152,14 +156,18 @@ class Tails:
 
     def _measure(
         self, columns: Ints, start: int, stop: int, taken: Ints | int
-    ) -> tuple[_Round, Cuts]:
-        """Run one round on the values of these columns between two ranks."""
+    ) -> tuple[_Round, Callable[[float], Floats]]:
+        """Run one round on the values of these columns between two ranks.
+
+        Also give the outward bounds, as a function of the evidence that is needed.
+        """
         described, constants = self.described, self._constants
         x = described.scaled.values
         x = x[:, start:stop] if len(columns) == len(x) else x[columns, start:stop]
-        cuts = tail_evidence.find_cuts(
+        step, zero = described.grid_step[columns], self._zero[columns]
+        cuts, landmarks = tail_evidence.find_cuts(
             x,
-            described.grid_step[columns],
+            step,
             described.regularity()[columns],
             are_residuals=self._are_residuals,
             taken=taken,
@@ -181,12 +189,29 @@ class Tails:
             * (cuts.group_cap == 0)
             * (cuts.n_distinct > MAX_CODES)
         )
+        ratios, faces_zero = None, ends_that_face_zero(x, zero)
+        if not self._are_residuals and faces_zero.any():
+            ratios = Ratios(x, zero, step, faces_zero, cuts, landmarks)
+            for whole, part in zip((evidence, apart), ratios.evidence(), strict=True):
+                part *= x.shape[1] >= Procedure.fewest
+                whole[ratios.places] = np.maximum(whole[ratios.places], part)
         strongest = _Round(
             *_strongest(evidence, cuts.rows),
             _strongest(evidence, cuts.n_distinct)[1],
             *_strongest(apart, cuts.rows),
         )
-        return strongest, cuts
+        return strongest, partial(_bounds, cuts, ratios, constants)
+
+
+def _bounds(
+    cuts: Cuts, ratios: Ratios | None, constants: TailConstants, evidence: float
+) -> Floats:
+    bounds = tail_evidence.bound_for(cuts, evidence, constants)
+    if ratios:
+        bounds[ratios.places] = np.minimum(
+            bounds[ratios.places], ratios.bound(evidence)
+        )
+    return bounds
 
 
 def _strongest(evidence: Floats, rows: Ints) -> tuple[Floats, Ints]:

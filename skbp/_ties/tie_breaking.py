@@ -36,12 +36,17 @@ class TiesBroken:
     margin: Floats  # from `tested` to the recorded value, on the working scale
     data_margin: Floats  # the same, for intervals in the units of the data
     data_shift: Floats  # from the middle of such an interval to its recorded value
+    exact_below: Floats  # A smaller value is off the grid, and so was not rounded.
 
     def to_data(self, edge: Floats, outward: int) -> Floats:
         """The recorded value that would be tested as `edge`."""
         with np.errstate(over="ignore"):
             y = self.origin + self.unit * (edge + outward * self.margin)
-            return self.family.inverse(y) + outward * self.data_margin + self.data_shift
+            exact = self.family.inverse(y)
+            rounded = exact + outward * self.data_margin + self.data_shift
+        if outward > 0 or not self.exact_below.any():
+            return rounded
+        return np.fmax(rounded, np.minimum(exact, self.exact_below))
 
 
 class RoundingIntervals(NamedTuple):
@@ -80,7 +85,7 @@ def break_ties(described: Description, family: Family) -> TiesBroken:
         y,
         y,
         described.data_step,
-        *np.zeros((3, len(y))),
+        *np.zeros((4, len(y))),
     )
     if ties is None:
         return broken
@@ -150,7 +155,11 @@ def _break_before_log(broken: TiesBroken, described: Description, ties: Ties) ->
     runs = ties.runs._replace(values=take(x, ties.runs.starts))
     intervals = rounding_intervals(ties._replace(runs=runs), step, spread)
     # Values that reach the first step, with no zero among them, were rounded up.
-    shift = np.where(x[:, 0] < _FIRST_STEP * step, step / 2, 0.0)
+    # A value under half a step would have been rounded to zero, so it is exact.
+    exact_below = step / 2 * (1 - _FINE_STEP)
+    is_exact = x < exact_below[:, None]
+    least = take(x, is_exact.sum(axis=1, keepdims=True).clip(max=x.shape[1] - 1))[:, 0]
+    shift = np.where(least < _FIRST_STEP * step, step / 2, 0.0)
     middles = np.maximum(intervals.middles - shift[:, None], intervals.middles / 2)
     # No interval reaches below zero.
     widths = np.minimum(intervals.widths, 2 * middles)
@@ -158,8 +167,10 @@ def _break_before_log(broken: TiesBroken, described: Description, ties: Ties) ->
     margin = np.maximum(intervals.margin, step / 2)
     intervals = intervals._replace(middles=middles, widths=widths, margin=margin)
     values, tested = intervals.spread(np.maximum(x - shift[:, None], x / 2))
+    tested = np.where(is_exact, np.minimum(x, tested), tested)
     broken.values[columns], broken.tested[columns] = np.log(values), np.log(tested)
     broken.origin[columns], broken.unit[columns] = np.log(unit), 1
     with np.errstate(over="ignore"):
         broken.data_margin[columns] = margin * unit
         broken.data_shift[columns] = shift * unit
+        broken.exact_below[columns] = exact_below * unit

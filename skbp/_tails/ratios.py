@@ -1,0 +1,125 @@
+"""The tail test's second view: ratios, at the end of a column that faces zero.
+
+A salary of 47 among those of 47,000 is only a few deviations from the rest, but it is
+far on a log scale. So the cuts at that end are measured again on the scale
+``asinh(x / c)``: a logarithm that leaves zero and negative values a finite way out.
+
+On that scale the smallest values of any column that runs down to zero look far too. So
+the evidence counts only as far as the rest *stops short of zero*: its smallest value is
+positive, and the gap under that is wide beside the next spacings (Weissman 1978).
+
+The constants were chosen on the tuning half of ``benchmarks/real_tables.py``.
+"""
+
+from operator import itemgetter
+
+import numpy as np
+
+from .._arrays import Bools, Floats
+from .tail_constants import FOR_VALUES
+from .tail_evidence import (
+    EVIDENCE_A_ROW,
+    Cuts,
+    Landmarks,
+    bound_for,
+    evidence_of,
+    pair_up,
+)
+
+# The scale is linear up to this share of the median, plus one recording step.
+_LINEAR_SHARE = 0.01
+# A gap is compared with so many spacings of the rest.
+_SPACINGS = 10
+# Each unit of the gap's own evidence, beyond the first so many, allows this much.
+_ORDINARY_GAP, _ALLOWED_A_UNIT = 1.9, 5.0
+# More zeros than both of these are likely a true group, such as people with no wage.
+_MOST_ZEROS, _MOST_ZEROS_SHARE = 3, 0.02
+_ALL = slice(None)
+
+
+def linear_range(median: Floats, step: Floats) -> Floats:
+    """The c of ``asinh(x / c)``, for values with this median and recording step."""
+    return np.maximum(_LINEAR_SHARE * np.abs(median) + step, 1e-150)
+
+
+def ends_that_face_zero(x: Floats, zero: Floats) -> Bools:
+    """Mark the end of each sorted column whose quartile lies short of `zero`."""
+    depth = (x.shape[1] - 1) // 4
+    return np.array([x[:, depth] > zero, x[:, -1 - depth] < zero])
+
+
+class Ratios:
+    """The cuts at the ends that face zero. A *size* is a distance inward from zero."""
+
+    def __init__(
+        self,
+        x: Floats,
+        zero: Floats,
+        step: Floats,
+        faces_zero: Bools,
+        cuts: Cuts,
+        landmarks: Landmarks,
+    ) -> None:
+        """`zero` says where that lies in the units of each column of `x`."""
+        self.places = ends, columns = faces_zero.nonzero()
+        sign, n = 2 * ends[:, None] - 1, x.shape[1]
+        self._zero, self._step = sign * zero[columns, None], step[columns, None]
+
+        # Usually all columns face zero at one end, and a view saves many copies.
+        is_alike = len(ends) == len(x) and ends[0] == ends[-1]
+        own = itemgetter((..., *((ends[0], _ALL) if is_alike else self.places), _ALL))
+
+        sizes = [self._zero - own(each) for each in landmarks[:3]]
+        self._unit = linear_range(sizes[2][0, :, :1], self._step)
+        on_log_scale = Landmarks._make([*map(self._outward, sizes), own(landmarks[3])])
+        log_step = self._step / np.hypot(self._unit, sizes[2][2, :, :1])
+        self._cuts = Cuts._make(map(own, cuts))._replace(
+            **on_log_scale.lengths(log_step)
+        )
+
+        # Ties leave no spacing, so a gap and the spacings each allow for one step.
+        self._count = count = min(_SPACINGS, max(n // 4, 1))
+        depths = np.minimum(self._cuts.rows[..., None] + np.arange(count + 1), n - 1)
+        ranks = np.where(ends[:, None, None], n - 1 - depths, depths)
+        nearest = x[columns[:, None, None], ranks]
+        spacings = np.abs(np.diff(nearest)) @ np.arange(2, count + 2)
+        self._spacings = np.maximum(spacings + self._step, 1e-100)
+        self._least = sizes[1][0]
+        gap = np.maximum(self._least - sizes[0] - self._step, 0)
+        of_gap = count * np.log1p(gap / self._spacings)
+        self._gap_cap = _ALLOWED_A_UNIT * (of_gap - _ORDINARY_GAP) * (self._least > 0)
+
+        self._share_cap = self._cuts.group_cap.copy()
+        most = max(_MOST_ZEROS, _MOST_ZEROS_SHARE * n)
+        for i in (sizes[0][:, 1] <= 0).nonzero()[0].tolist():
+            spare = most + 1 - np.count_nonzero(x[columns[i]] == zero[columns[i]])
+            if spare <= most:  # The cuts from zero inward take in the zeros.
+                cap = np.where(sizes[0][i] >= 0, EVIDENCE_A_ROW * max(spare, 0), np.inf)
+                self._share_cap[i] = np.minimum(self._share_cap[i], cap)
+
+    def _outward(self, sizes: Floats) -> Floats:
+        return -np.arcsinh(sizes / self._unit)
+
+    def evidence(self) -> tuple[Floats, Floats]:
+        """Against each cut's values; and the same, where they are too many to flag."""
+        found = np.zeros(self._gap_cap.shape)
+        # Most columns have no wide gap, and their cuts need not be paired.
+        if (has_gap := (self._gap_cap[:, 1:] > 0).any(axis=1)).any():
+            cuts = Cuts._make(each[has_gap] for each in self._cuts)
+            (cut, anchor, limit), cap = pair_up(cuts), self._gap_cap[has_gap]
+            # Other outliers may lie in the gap, so that at the anchor will do as well.
+            limit = np.minimum(limit, np.maximum(cap[..., None], cap[..., None, :]))
+            by_pair = np.minimum(evidence_of(cut, anchor, FOR_VALUES), limit)
+            found[has_gap] = np.minimum(by_pair.max(axis=-1), cuts.majority_cap)
+        return np.minimum(found, self._share_cap), found * (self._share_cap == 0)
+
+    def bound(self, evidence: float) -> Floats:
+        """How far out one more value must lie for this evidence."""
+        of_gap = _ORDINARY_GAP + evidence / _ALLOWED_A_UNIT
+        with np.errstate(over="ignore"):
+            gap = self._spacings[:, 0] * np.expm1(of_gap / self._count)
+            y = bound_for(self._cuts, evidence, FOR_VALUES)
+            by_ratio = -self._unit[:, 0] * np.sinh(y)
+        least = self._least[:, 0]
+        size = np.minimum(by_ratio, least - self._step[:, 0] - gap)
+        return np.where(least > 0, self._zero[:, 0] - size, np.inf)
