@@ -30,6 +30,8 @@ from .tail_evidence import (
 _LINEAR_SHARE = 0.01
 # A gap is compared with so many spacings of the rest.
 _SPACINGS = 10
+# Their sum counts as so many steps more, so that a gap of one step is never wide.
+_TIED_STEPS = 4
 # Each unit of the gap's own evidence, beyond the first so many, allows this much.
 _ORDINARY_GAP, _ALLOWED_A_UNIT = 1.9, 5.0
 # More zeros than both of these are likely a true group, such as people with no wage.
@@ -77,13 +79,13 @@ class Ratios:
             **on_log_scale.lengths(log_step)
         )
 
-        # Ties leave no spacing, so a gap and the spacings each allow for one step.
+        # Ties leave no spacing, so the gap and the spacings allow for the step.
         self._count = count = min(_SPACINGS, max(n // 4, 1))
         depths = np.minimum(self._cuts.rows[..., None] + np.arange(count + 1), n - 1)
         ranks = np.where(ends[:, None, None], n - 1 - depths, depths)
         nearest = x[columns[:, None, None], ranks]
         spacings = np.abs(np.diff(nearest)) @ np.arange(2, count + 2)
-        self._spacings = np.maximum(spacings + self._step, 1e-100)
+        self._spacings = np.maximum(spacings + _TIED_STEPS * self._step, 1e-100)
         self._least = sizes[1][0]
         gap = np.maximum(self._least - sizes[0] - self._step, 0)
         of_gap = count * np.log1p(gap / self._spacings)

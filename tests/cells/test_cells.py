@@ -266,15 +266,12 @@ def test_wide_integers_and_a_number_that_is_a_quantity(rng):
 
 
 @pytest.mark.parametrize("zeros", [1, 10, 900, 1600, 2700])
+@pytest.mark.filterwarnings("ignore:.*many copies")
 def test_zeros_do_not_open_the_bounds_of_a_skewed_column(zeros, rng):
     X = rng.lognormal(11, 0.5, (3000, 1)).round()
     X[:zeros] = 0
-    assert CellDetector().fit(X).predict([[-9999], [-999], [65], [6e4]]).tolist() == [
-        -1,
-        -1,
-        -1,
-        1,
-    ]
+    labels = CellDetector().fit(X).predict([[-9999], [-999], [65], [6e4]])
+    assert labels.tolist() == [-1, -1, -1, 1]
 
 
 @pytest.mark.usually(0.9)

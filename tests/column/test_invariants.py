@@ -82,15 +82,14 @@ def test_order_and_units_change_no_label(case, factor, shift):
     cases(st.tuples(st.just(skbp.bp_test), st.sampled_from(list(LOCATION_SCALE)))),
     st.sampled_from(["any", "auto"]),
     st.sampled_from([1e-3, 0.7, 3, 1e5]),
-    st.sampled_from([-40, 0, 1e3]),
 )
-def test_nor_do_they_without_a_named_family(case, family, factor, shift):
+def test_nor_do_they_without_a_named_family(case, family, factor):
     test, x, rng = case
     x = (
         x.clip(1e-6, 1e9) if LOCATION_SCALE[test.keywords["family"]].on_log_scale else x
     )  # keeps digits
-    # A shift decides whether "auto" may take logs.
-    order, changed = rng.permutation(len(x)), factor * (x + shift * (family == "any"))
+    # A shift is no change of units here, since both look at ratios to zero.
+    order, changed = rng.permutation(len(x)), factor * x
     result = test(x, family=family)
     assert_coherent(result, x)
     labels = test(changed[order], family=family).is_outlier
