@@ -92,3 +92,8 @@ def standardize(y: Floats, location: Any, scale: Any) -> Floats:
     with np.errstate(all="ignore"):
         half = y / 2 - location / 2  # the whole may overflow
         return np.where(half == 0, 0.0, half / scale * 2)
+
+
+def batches(n: int, size: int = 2**15) -> list[slice]:
+    """Slices that keep temporary arrays small. scikit-learn's are slower to make."""
+    return [slice(start, min(start + size, n)) for start in range(0, n, size)]

@@ -11,6 +11,18 @@ The shape of clean values, up to location and scale: "normal", "logistic",
 "laplace", "cauchy", "gumbel", "gumbel_min"; through logs "lognormal",
 "loglogistic", "weibull", "frechet"; or a SciPy distribution such as
 ``scipy.stats.t(5)``, of which only the shape counts."""
+_SCORED = """\
+Waiting times: "exponential", "gamma". Counts: "poisson", "negative_binomial",
+"binomial", "beta_binomial". These six are skbp's own extension, and their
+level is measured, not exact."""
+_CENSORED = """\
+True marks a value that is only a bound: the true one is at least as large
+(right), or at most as large (left). It informs the fit, and is flagged only if
+all that it could be is outlying. The family must be continuous, and not "any".\
+"""
+_EXPOSURE = """\
+Each row's population or time at risk, for Poisson and negative binomial
+counts; or its number of trials, which the two binomial families need."""
 _AUTO = '"auto" chooses a named family from the data, and alpha assumes it.'
 _STEP = """\
 The step in which the values were recorded. "auto" reads it from the ties;
@@ -30,11 +42,12 @@ SHARED = {
         'family : str or SciPy distribution, default="normal"', _NAMES
     ),
     "family": _entry(
-        'family : str or SciPy distribution, default="normal"', _NAMES, _AUTO
+        'family : str or SciPy distribution, default="normal"', _NAMES, _SCORED, _AUTO
     ),
     "family_or_any": _entry(
         'family : str or SciPy distribution, default="normal"',
         _NAMES,
+        _SCORED,
         '"any" assumes none: it flags values that stand apart from their tail,',
         'and alpha is an approximate ceiling. "auto" chooses a named family from',
         'the data, or "any" where none fits; alpha then assumes that choice.',
@@ -66,6 +79,30 @@ data, so a row's label never depends on the rows it is predicted with.""",
         "Where to look for outliers.",
     ),
     "resolution": _entry('resolution : "auto", float or None, default="auto"', _STEP),
+    "companion_arrays": "\n".join(
+        [
+            _entry("exposure : array-like of shape (n,), default=None", _EXPOSURE),
+            _entry(
+                "right_censored, left_censored : array-like of bool, default=None",
+                _CENSORED,
+            ),
+        ]
+    ),
+    "companion_columns": "\n".join(
+        [
+            _entry(
+                "exposure : str, int or dict, default=None",
+                _EXPOSURE,
+                "It names a column of X, or maps tested columns to such names. That",
+                "column is not tested, and a transformer leaves it unchanged.",
+            ),
+            _entry(
+                "right_censored, left_censored : str, int or dict, default=None",
+                "Columns of X, named as for `exposure`.",
+                _CENSORED,
+            ),
+        ]
+    ),
     "bp_options": """\
 calibration : {"exact", "asymptotic"}, default="exact"
     "asymptotic" is the paper's critical value, which is not exact in finite n.
@@ -118,8 +155,10 @@ families_ : list of str
     The family of each tested column.
 location_, scale_ : ndarray of shape (n_columns,)
     The fit; on the log scale for the log families.
+parameters_ : list of dict
+    The fit in each family's usual terms, such as ``shape`` and ``scale``.
 lower_, upper_ : ndarray of shape (n_columns,)
-    The bounds, in the data's units.
+    The bounds, in the data's units. They are NaN where they vary with an exposure.
 pvalues_ : ndarray of shape (n_columns,)
     Of "no outliers", not corrected for the number of columns.
 n_outliers_, n_samples_ : ndarray of shape (n_columns,)
@@ -154,19 +193,23 @@ n, n_outliers : int
     The size of the sample, and the contaminants among it.
 family : str or SciPy distribution, default="normal"
     That of the clean values: a named family with location 0 and scale 1, or a
-    distribution as it is given.
+    distribution as it is given, such as ``scipy.stats.poisson(4)``. By name, the
+    gamma has shape 2, counts have mean 10 (and shape 2), and successes come with
+    probability 0.2 in 100 trials (a = 4, b = 16).
 alpha : float, default=0.05
     The chance that a clean sample enters the outlier region.
 alternative : {"two-sided", "greater", "less"}, default="two-sided"
     Where the region lies. Contaminants alternate between two sides, starting high.
 contaminant : {"exponential", "truncated_normal"}, default="exponential"
-    The shape of a contaminant's distance beyond the border. For the log families,
-    distances are on the log scale.
+    The shape of a contaminant's distance beyond the border. For the log families
+    and waiting times it is on the log scale, and for counts in standard deviations.
 distance : float, default=1.0
     The exponential's mean (the paper's theta), or the normal's mean before it is
     cut at the border (the paper's mu).
 spread : float, default=0.1
-    The normal's standard deviation.""",
+    The normal's standard deviation.
+exposure : array-like of shape (n,), default=None
+    For counts: it multiplies each row's mean, or is its number of trials.""",
     "paper": """\
 V. Bagdonavičius and L. Petkevičius, "Multiple Outlier Detection Tests for
 Parametric Models", Mathematics 8 (2020) 2156.""",

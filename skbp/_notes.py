@@ -25,8 +25,8 @@ class OutlierWarning(UserWarning):
     """
 
 
-# How a verdict names family="any". Released results print these very words.
-NO_FAMILY = "no law assumed"
+# How a verdict names family="any".
+NO_FAMILY = "no distribution assumed"
 
 # Why a value is flagged, where there are limits.
 IMPOSSIBLE = "outside the limits"
@@ -65,6 +65,10 @@ class Kind(Enum):
         "each by itself, or replace the one that is an error code with NaN. They "
         "lie {details}."
     )
+    FEW_EXACT = (
+        "too few of the values are exact to fit the family, so not tested. Nothing "
+        "there is ever flagged, except by `limits`. Pool them with similar data."
+    )
 
     # Diagnostics of a column's verdict.
     COMMON_VALUE = (
@@ -89,6 +93,11 @@ class Kind(Enum):
         "zero or negative values, which a log family cannot give. They are left out of "
         "the fit, and are outliers if the low side is tested. Replace them with NaN if "
         "they mean 'missing'."
+    )
+    UNSUPPORTED = (
+        "values that the family cannot give: negative ones, or more than the exposure "
+        "allows. They are left out of the fit, and are outliers if their side is "
+        "tested. Replace them with NaN if they mean 'missing'."
     )
     HALF = (
         "the test reached its limit of half of the values, so its labels are doubtful. "
@@ -115,6 +124,11 @@ class Kind(Enum):
     MISFIT = (
         "Pass a family that fits, or use {any} to assume none. {subject}: the shape of "
         "the values contradicts the family, so the flags may be false."
+    )
+    MISFIT_OF_ROWS = (  # where "any" is no remedy, as it takes no exposure or censoring
+        "Pass a family that fits, or test kinds of row apart{per_group}. {subject}: "
+        "the shape of the values, or the number of flags, contradicts the family, so "
+        "the flags may be false."
     )
     NO_FAMILY = (
         "no family that this test takes fits, so the flags may be false. Use {any}."
@@ -249,6 +263,7 @@ MISFIT_KINDS = (Kind.MISFIT, Kind.MANY_FLAGS, Kind.HALF)
 # names of these kinds.
 REASONS = {
     Kind.TOO_FEW: "too few values",
+    Kind.FEW_EXACT: "too few exact values",
     Kind.CONSTANT: "constant",
     Kind.TWO_VALUES: "only two distinct values",
     Kind.TWO_VALUES_ASIDE: "only two distinct values",

@@ -13,13 +13,17 @@ import numpy as np
 from scipy import stats
 from sklearn.utils import gen_batches
 
-from ._arrays import Bools, Floats
+from ._arrays import Bools, Floats, Ints
 from ._column import functions
+from ._distributions.scipy_distributions import split_parameters
 from ._docstrings import document
 from ._estimators import column_detectors as detectors
-from ._families.names import get_location_scale
+from ._families.counts import Counts
+from ._families.family import Family
+from ._families.names import SCORED, get_family, get_location_scale, named_like
 from ._notes import OutlierWarning
-from ._options import check_between, check_choice, check_count
+from ._options import check_alternative, check_between, check_choice, check_count
+from ._reading.companions import read_arrays
 
 __all__ = ["StudyResult", "contaminated_sample", "masking_swamping"]
 
@@ -71,6 +75,7 @@ def contaminated_sample(
     contaminant: str = "exponential",
     distance: float = 1.0,
     spread: float = 0.1,
+    exposure: Any = None,
     n_samples: int | None = None,
     random_state: Any = None,
 ) -> tuple[Floats, Bools]:
@@ -107,28 +112,90 @@ def contaminated_sample(
     check_between("distance", distance, 0, np.inf)
     check_between("spread", spread, 0, np.inf)
     size = 1 if n_samples is None else check_count("n_samples", n_samples, 1)
-    model, rng = get_location_scale(family), np.random.default_rng(random_state)
-    region = functions.outlier_region(
-        n, family=family, alpha=alpha, alternative=alternative
+    alpha, rng = (
+        check_between("alpha", alpha, 0, 1),
+        np.random.default_rng(random_state),
     )
-    lower, upper = model.transform(np.array(region))
+    check_alternative(alternative)
+    model, distribution, _ = _read_source(family, exposure, n)
+    lower, upper = functions.borders(distribution, n, alpha, alternative)
 
     if contaminant == "exponential":
         beyond = rng.exponential(distance, (size, r))
     else:
-        distribution = stats.truncnorm(-distance / spread, np.inf, distance, spread)
-        beyond = distribution.rvs((size, r), random_state=rng)
-    is_high = np.arange(r) % 2 == 0 if alternative == "two-sided" else upper < np.inf
-    y = model.distribution.rvs(size=(size, n), random_state=rng)
-    y[:, :r] = np.where(is_high, upper + beyond, lower - beyond)
+        truncated = stats.truncnorm(-distance / spread, np.inf, distance, spread)
+        beyond = truncated.rvs((size, r), random_state=rng)
+    is_high = (
+        np.arange(r) % 2 == 0 if alternative == "two-sided" else alternative != "less"
+    )
+    y = distribution.rvs(size=(size, n), random_state=rng).astype(float)
     order = rng.permuted(np.broadcast_to(np.arange(n), y.shape), axis=1)
-    x, is_outlier = model.inverse(np.take_along_axis(y, order, axis=1)), order < r
-    if model.on_log_scale and not ((x > 0) & (x < np.inf)).all():
-        raise ValueError(
-            f"distance={distance} is on the log scale for family={model.name!r}, and "
-            "overflows. Use a smaller one."
+    is_outlier, by_sign = order < r, np.where(is_high, 1, -1) * beyond
+    if model.step:  # Each count keeps its row, which has its exposure.
+        places = order.argsort(axis=1)[:, :r]
+        counts = _counts_beyond(
+            distribution, (lower, upper), n, places, by_sign, alternative
         )
+        np.put_along_axis(x := y, places, counts, axis=1)
+    else:
+        border = np.where(is_high, upper, lower)
+        # A waiting time moves by a factor, as a value of a log family does.
+        with np.errstate(over="ignore"):
+            y[:, :r] = (
+                border * np.exp(by_sign) if model.name in SCORED else border + by_sign
+            )
+        x = model.inverse(np.take_along_axis(y, order, axis=1))
+        if model.support.low >= 0 and not ((x > 0) & (x < np.inf)).all():
+            raise ValueError(
+                f"distance={distance} is on the log scale for family={model.name!r}, "
+                "and overflows. Use a smaller one."
+            )
     return (x[0], is_outlier[0]) if n_samples is None else (x.T, is_outlier.T)
+
+
+def _read_source(
+    family: Any, exposure: Any, n: int
+) -> tuple[Family, Any, Floats | None]:
+    """The family, the distribution of its transformed values, and any exposure."""
+    model = named_like(family) or get_family(family)
+    if exposure is not None and not model.takes_exposure:
+        raise ValueError(f"family={model.name!r} takes no exposure. Leave it out.")
+    if model.name not in SCORED:
+        return model, get_location_scale(family).distribution, None
+    given = SCORED[model.name].example if isinstance(family, str) else family
+    if not isinstance(model, Counts):
+        return model, given, None
+    shapes = split_parameters(given)[0]
+    if exposure is None and not model.needs_exposure:
+        return model, given, None
+    arrays = {"exposure": shapes[0] if exposure is None else exposure}
+    exposure = read_arrays(None, np.zeros(n), arrays).exposure[0]
+    return model, model.in_exposure(shapes, exposure), exposure
+
+
+def _counts_beyond(
+    distribution: Any,
+    region: Any,
+    n: int,
+    places: Ints,
+    by_sign: Floats,
+    alternative: str,
+) -> Floats:
+    """Counts so many deviations beyond the border, or the other if that has no room."""
+    lower, upper, least, most, deviation = (
+        np.broadcast_to(each, n)[places]
+        for each in (*region, *distribution.support(), distribution.std())
+    )
+    can_fall = (lower > least) & (alternative != "greater")
+    can_rise = (upper < most) & (alternative != "less")
+    if not (can_fall | can_rise).all():
+        raise ValueError(
+            "The outlier region holds no count for some rows. Use more trials, a "
+            "larger mean, or another alternative."
+        )
+    steps = np.floor(np.abs(by_sign) * deviation) + 1
+    rises = can_rise & ((by_sign > 0) | ~can_fall)
+    return np.where(rises, upper + steps, lower - steps).clip(least, most)
 
 
 @document
@@ -143,6 +210,7 @@ def masking_swamping(
     contaminant: str = "exponential",
     distance: float = 1.0,
     spread: float = 0.1,
+    exposure: Any = None,
     n_samples: int = 1000,
     random_state: Any = None,
     n_jobs: int | None = None,
@@ -185,6 +253,11 @@ def masking_swamping(
         raise TypeError(f"test must be a function such as skbp.bp_test; got {test!r}.")
     n, n_samples = check_count("n", n, 5), check_count("n_samples", n_samples, 2)
     shared = {"family": family, "alpha": alpha, "alternative": alternative}
+    model, _, exposure = _read_source(family, exposure, n)
+    if model.step:  # The test is not told the parameters.
+        options |= {"family": model.name} | (
+            {} if exposure is None else {"exposure": exposure}
+        )
     rng, batch, counts = np.random.default_rng(random_state), max(1, _BATCH // n), []
     for part in gen_batches(n_samples, batch):
         X, truth = contaminated_sample(
@@ -193,6 +266,7 @@ def masking_swamping(
             contaminant=contaminant,
             distance=distance,
             spread=spread,
+            exposure=exposure,
             n_samples=part.stop - part.start,
             random_state=rng,
             **shared,
@@ -210,7 +284,7 @@ def _flags(
 ) -> Bools:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", OutlierWarning)
-        if test not in _DETECTORS:
+        if test not in _DETECTORS or "exposure" in options:
             return np.array([test(x, **options).is_outlier for x in X.T]).T
         detector = _DETECTORS[test](correction=None, n_jobs=n_jobs, **options)
         return detector.fit(X).outlier_mask(X)

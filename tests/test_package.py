@@ -16,6 +16,7 @@ LAYERS = [
     "_families",
     "_procedures",
     "_calibration",
+    "_scores",
     "_core",
     "_ties",
     "_tails",
@@ -31,7 +32,7 @@ LAYERS = [
     "_meta",
     "_presentation",
 ]
-CLOSED = ["_families", "_core", "_ties", "_tails", "_choice", "_column"]
+CLOSED = ["_families", "_scores", "_core", "_ties", "_tails", "_choice", "_column"]
 
 
 def test_each_layer_imports_only_from_those_before_it():

@@ -157,7 +157,12 @@ def nll_at(
 ) -> Floats:
     """The nll of the family with this fit, allowing for outliers in the outer bins."""
     z = family.zscores(bins.edges, location[:, None], scale[:, None])
-    shares = np.maximum(_by_bin(family.cdf(z), total=1), _LEAST_SHARE)
+    return nll_of(bins, family.cdf(z), per_outlier)
+
+
+def nll_of(bins: Bins, cdf: Floats, per_outlier: float = OUTLIER_PENALTY) -> Floats:
+    """The same, for any distribution that has this `cdf` at the edges."""
+    shares = np.maximum(_by_bin(cdf, total=1), _LEAST_SHARE)
     inner = np.where(bins.outer, 1e-9, 1)  # A tiny sample may have no inner bin.
     total = (bins.counts * inner).sum(axis=1) / (shares * inner).sum(axis=1)
     expected = shares * np.minimum(total, bins.n)[:, None]

@@ -10,9 +10,11 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from .._arrays import Bools, Floats, Ints, has_three_values
-from .._families import Family
+from .._families import Family, Parametric
+from .._reading.companions import Observed
+from .._scores import DistinctRows, ScoredFit, fit_robustly, mean_log_likelihood
 from .._ties import describe
-from .binned_likelihood import Bins, Candidate, fit_candidates, nll_at
+from .binned_likelihood import Bins, Candidate, fit_candidates, nll_at, nll_of
 
 # The penalty for a fit that allows outliers at all.
 _PENALTY_FOR_OUTLIERS = 9.0
@@ -38,13 +40,22 @@ _SEARCH_OUTLIER_PENALTY = 0.35
 # There "any" is given the nll of a family that only just fits.
 _SEARCH_A_BIN = 0.7
 _SEARCH_A_VALUE = 0.01
-_SEARCH_PREFERENCE = {"normal": 0.0025, "lognormal": 0.0015}  # for each value
+# This is added for each value, so that a simple or familiar family wins a near tie.
+_SEARCH_PREFERENCE = {"normal": 0.0025}
+_SEARCH_PREFERENCE |= dict.fromkeys(["exponential", "poisson", "binomial"], 0.003)
+_SEARCH_PREFERENCE |= dict.fromkeys(["lognormal", "gamma", "negative_binomial"], 0.0015)
+# Rows with an exposure or censoring share no bins. Their likelihood allows for this
+# share of outliers.
+_SEARCH_OUTLIER_SHARE = 0.01
 
 
 def choose_families(
-    x: Floats, step: Floats, families: Sequence[Family]
+    x: Floats, step: Floats, families: Sequence[Family], scored: Sequence[Parametric]
 ) -> tuple[Ints, Bools]:
-    """For each sorted column, the place of the best family, and whether it fits."""
+    """For each sorted column, the place of the best family, and whether it fits.
+
+    The families that are `scored` have a shape, and come after the others.
+    """
     bins, least = Bins.of(x, step), _least_value(x)
     candidates = []
     for family in families:
@@ -58,7 +69,40 @@ def choose_families(
     winners, columns = nlls.argmin(axis=0), np.arange(len(x))
     penalties = np.array([each.penalty for each in candidates])
     nll = nlls[winners, columns] - penalties[winners, columns]
-    return winners // 2, is_good_fit(nll, bins)
+    winners, least = winners // 2, nlls[winners, columns]
+    for place, other in enumerate(scored, start=len(families)):
+        own = _nll_by_moments(x, step, bins, other)
+        wins = own - (other.preference or 0) < least
+        winners[wins], nll[wins] = place, own[wins]
+        least[wins] = own[wins] - (other.preference or 0)
+    return winners, is_good_fit(nll, bins)
+
+
+@np.errstate(all="ignore")
+def _nll_by_moments(x: Floats, step: Floats, bins: Bins, family: Parametric) -> Floats:
+    """The nll of the family's rough fit; infinite where it cannot give the values."""
+    nll, takes = np.full(len(x), np.inf), ~family.support.excludes(x[:, 0])
+    if family.step:
+        takes &= np.isclose(step, family.step)
+        takes[takes] = (x[takes] % family.step == 0).all(axis=1)
+    if takes.any():
+        own = bins.select(takes)
+        theta = family.start(x if takes.all() else x[takes], 1.0, np.ones(x.shape[1]))
+        edges = np.floor(own.edges) if family.step else own.edges
+        nll[takes] = nll_of(own, family.tail(edges, 1.0, theta[..., None], False))
+    return np.nan_to_num(nll, nan=np.inf)
+
+
+def choose_by_likelihood(
+    rows: DistinctRows, step: float, families: Sequence[Parametric]
+) -> Parametric:
+    """The best of the families for censored rows."""
+
+    def penalized(family: Parametric) -> float:
+        fit = fit_robustly(family, rows, step)
+        return fit.log_likelihood + (family.preference or 0)
+
+    return max(families, key=penalized)
 
 
 def is_good_fit(nll: Floats, bins: Bins) -> Bools:
@@ -84,6 +128,23 @@ def _fit_score(x: Floats, family: Family, location: float, scale: float) -> floa
     fit = np.array([location]), np.array([scale])
     nll = nll_at(bins, family, *fit, per_outlier=_SEARCH_OUTLIER_PENALTY)[0]
     return float(_SEARCH_PREFERENCE.get(family.name, 0) - nll / len(x))
+
+
+def scored_fit_scores(fit: ScoredFit, observed: Observed) -> list[float]:
+    """As `fit_scores`. Plain counts are judged on the same bins as any other values."""
+    observed = observed.select(observed.is_there())
+    x = np.sort(observed.x)
+    if not (len(x) and has_three_values(x[None])[0]):
+        return []
+    if fit.is_plain:
+        bins = Bins.of(x[None], describe(x[None]).data_step)
+        nll = nll_of(bins, fit.cdf(bins.edges), _SEARCH_OUTLIER_PENALTY)[0] / len(x)
+    else:
+        rows, share = DistinctRows.of(observed), _SEARCH_OUTLIER_SHARE
+        nll = -mean_log_likelihood(fit.family, rows, fit.step, fit.theta, share)
+    return [float(_SEARCH_PREFERENCE.get(fit.family.name, 0) - nll)] * bool(
+        np.isfinite(nll)
+    )
 
 
 def _least_value(x: Floats) -> Floats:

@@ -9,12 +9,14 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from .._arrays import Bools, Floats, Ints
 from .._families import LOCATION_SCALE, Family, LocationScale
 from .._notes import MOST_NAMED, Kind, Note
+from .._scores import DistinctRows, ScoredFit, fit_robustly
 from .._tails import Tails
-from .._ties import Description
+from .._ties import Description, describe
 from .binned_likelihood import (
     OUTER_SHARE,
     OUTLIER_PENALTY,
@@ -22,12 +24,16 @@ from .binned_likelihood import (
     Candidate,
     fit_candidates,
     nll_at,
+    nll_of,
 )
 from .choice import is_good_fit
 
 # A family is contradicted if its nll passes this much a bin, plus this much a value.
 _MISFIT_A_BIN = 0.9
 _MISFIT_A_VALUE = 0.004
+_MISFIT_A_BIN_WITHOUT_FLAGS = 1.2
+# A wider family is fitted if the scores' variance is off by this, over the root of n.
+_SUSPECT_VARIANCE = 2.5
 # It is also contradicted if another family's nll is lower by a margin, which grows
 # from the first of these to the second between the two sizes.
 _MARGINS = 5.0, 8.0
@@ -112,7 +118,7 @@ def diagnose_flags(
     notes = [Note(Kind.MISFIT, j, advice) for j, advice in misfits.items()]
 
     count = fit.flagged.sum(axis=0)
-    is_many = (count > _MANY_SHARE * n) & (count >= _USUAL_SHARE * n + _SWAMPED)
+    is_many = _are_many(count, n)
     is_many[list(misfits)] = False
     if len(columns := (is_many & chosen).nonzero()[0]):
         # Far values are outliers under any family, and so may a few neighbours be.
@@ -121,6 +127,44 @@ def diagnose_flags(
         for j in columns[is_near].tolist():
             notes.append(Note(Kind.MANY_FLAGS, j, f"{count[j] / n:.1%}"))
     return notes
+
+
+def _are_many(count: Ints, n: int) -> Bools:
+    return (count > _MANY_SHARE * n) & (count >= _USUAL_SHARE * n + _SWAMPED)
+
+
+def diagnose_scores(
+    fit: ScoredFit,
+    log_likelihood: float,
+    rows: DistinctRows,
+    scores: Floats,
+    flagged: Ints,
+) -> list[Note]:
+    """Note if the sorted normal `scores` of one column contradict its family.
+
+    Overdispersion widens the bounds and so hides errors. It is noted even if nothing is
+    `flagged` at either end.
+    """
+    kind, wider = Kind.MISFIT if fit.is_plain else Kind.MISFIT_OF_ROWS, fit.family.wider
+    n, count = len(scores), flagged.sum()
+    kept = scores[flagged[0] : n - flagged[1]]
+    if wider and (count or abs(np.mean(kept**2) - 1) > _SUSPECT_VARIANCE / n**0.5):
+        gain = fit_robustly(wider, rows, fit.step).log_likelihood - log_likelihood
+        if gain > _MARGINS[0] + _MISFIT_A_VALUE * n:
+            return [Note(kind, 0, f"{wider.name!r} fits better")]
+    if kept[0] < kept[-1]:
+        bins = Bins.of(kept[None], np.zeros(1))
+        a_bin = _MISFIT_A_BIN if count else _MISFIT_A_BIN_WITHOUT_FLAGS
+        nll = nll_of(bins, special.ndtr(bins.edges))[0]
+        if nll > _MARGINS[0] + a_bin * bins.filled[0] + _MISFIT_A_VALUE * n:
+            return [Note(kind, 0, "try 'any'" * fit.is_plain)]
+    if _are_many(count, n):
+        far = describe(scores[None]).count_far(np.zeros(1, dtype=np.intp))[:, 0]
+        if (flagged - far > _SWAMPED).any():
+            return [
+                Note(Kind.MANY_FLAGS if fit.is_plain else kind, 0, f"{count / n:.1%}")
+            ]
+    return []
 
 
 def _find_misfits(

@@ -1,17 +1,20 @@
-"""The fit of single columns, and how it judges the cells of a table."""
+"""The fit of single columns."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import dataclass, field, replace
+from itertools import product
 from typing import Any
 
 import numpy as np
 
-from .._arrays import Bools, Floats, Ints, standardize, take_logs
-from .._choice import fit_scores
-from .._core import Fit, FittedDistribution, FittedVerdict, Judgement, Panel, by_rank
-from .._families import ANY, Family, get_family
-from .._notes import Kind, Note
+from .._arrays import Bools, Floats, Ints
+from .._choice import fit_scores, scored_fit_scores
+from .._core import Fit, FittedVerdict
+from .._families import ANY, Family
+from .._notes import Kind, Note, name_column
+from .._reading.companions import ALONE, Companions
+from .._scores import ScoredFit
+from .by_bounds import ByBounds
 
 # The arrays of a fit, with their entries where nothing is known.
 _BLANK = {
@@ -43,6 +46,7 @@ class ColumnFit(FittedVerdict, Fit):
     spread: Floats
     family: list[str]
     groups: int = 1
+    scored: dict[int, ScoredFit] = field(default_factory=dict)  # by entry
 
     @classmethod
     def of(cls, count: int, family: Family, **known: Any) -> "ColumnFit":
@@ -65,6 +69,7 @@ class ColumnFit(FittedVerdict, Fit):
             return parts[-1][1]
         whole, owners = cls.of(count, ANY), np.zeros(count, dtype=np.intp)
         untested: dict[int, Kind] = {}
+        scored: dict[int, ScoredFit] = {}
         notes = []
         for number, (places, _) in enumerate(parts):
             owners[places] = number
@@ -74,18 +79,58 @@ class ColumnFit(FittedVerdict, Fit):
             columns = places.tolist()
             for j, name, spec in zip(columns, part.family, part.spec, strict=True):
                 whole.family[j], whole.spec[j] = name, spec
-            untested |= {columns[j]: why for j, why in part.untested.items()}
             is_kept = (owners[places] == number).tolist()
+            untested |= {columns[j]: x for j, x in part.untested.items() if is_kept[j]}
+            scored |= {columns[j]: x for j, x in part.scored.items() if is_kept[j]}
             notes += [
                 Note(kind, columns[j], detail)
                 for kind, j, detail, _ in part.notes
                 if j is not None and is_kept[j]
             ]
-        return replace(whole, untested=untested, notes=notes)
+        return replace(whole, untested=untested, scored=scored, notes=notes)
 
     def state(self) -> dict[str, Any]:
         arrays = {name: getattr(self, name).reshape(self.groups, -1) for name in _BLANK}
-        return super().state() | arrays
+        scored = {entry: each.state() for entry, each in self.scored.items()}
+        return super().state() | arrays | {"scored": scored}
+
+    @classmethod
+    def from_state(cls, state: dict[str, Any]) -> "ColumnFit":
+        stored = state.get("scored", {})  # Older formats had none.
+        scored = {entry: ScoredFit(**each) for entry, each in stored.items()}
+        return super().from_state(state | {"scored": scored})
+
+    def stated_scored(self) -> dict[int, ScoredFit]:
+        """The fits by normal scores, but for those that "auto" chose over "any"."""
+        return {j: each for j, each in self.scored.items() if np.isnan(self.spread[j])}
+
+    def explained_repeats(self) -> set[int]:
+        return {
+            j for j, x in self.stated_scored().items() if x.family.step or x.n_censored
+        }
+
+    def parameters(self) -> list[dict[str, float]]:
+        pairs = zip(self.location.tolist(), self.scale.tolist(), strict=True)
+        return [
+            self.scored[j].parameters
+            if j in self.scored
+            else {"location": m, "scale": s}
+            for j, (m, s) in enumerate(pairs)
+        ]
+
+    def check(
+        self, values: Floats, companions: Companions, labels: Sequence[Any]
+    ) -> None:
+        by_column = {j % len(labels): x for j, x in self.stated_scored().items()}
+        for j, scored in by_column.items():
+            scored.family.check(companions.of(values, j), name_column(labels[j]))
+
+    def note(self, j: int) -> str:
+        if (scored := self.scored.get(j)) is None or scored.is_plain:
+            return super().note(j)
+        if scored.has_exposure:
+            return "the bounds vary with the exposure"
+        return f"{scored.n_censored} censored"
 
     @property
     def is_by_column(self) -> bool:
@@ -101,19 +146,28 @@ class ColumnFit(FittedVerdict, Fit):
         """This fit with further notes."""
         return replace(self, notes=self.notes + notes) if notes else self
 
-    def judge(self, values: Floats, groups: Ints | None = None) -> "ByBounds":
-        return ByBounds(self, values, groups)
+    def judge(
+        self, values: Floats, groups: Ints | None = None, companions: Companions = ALONE
+    ) -> ByBounds:
+        return ByBounds(self, values, groups, companions)
 
-    def scores(self, values: Floats, members: Sequence[Any]) -> list[float]:
-        samples = (column for rows in members for column in values[rows].T)
-        families = map(get_family, self.spec)
-        return fit_scores(
-            zip(samples, families, self.location, self.scale, strict=True)
-        )
+    def scores(
+        self, values: Floats, members: Sequence[Any], companions: Companions
+    ) -> list[float]:
+        found = []
+        for entry, (rows, j) in enumerate(product(members, range(values.shape[1]))):
+            observed = companions.of(values, j).select(rows)
+            if entry in self.scored:
+                found += scored_fit_scores(self.scored[entry], observed)
+            else:
+                fit = self.family_of(entry), self.location[entry], self.scale[entry]
+                found += fit_scores([(observed.x, *fit)])
+        return found
 
     def lines(self, labels: Sequence[Any]) -> dict[str, Any]:
         return {
             "family": self.family,
+            **({"parameters": self.parameters()} if self.scored else {}),
             "n": self.n,
             "location": self.location,
             "scale": self.scale,
@@ -124,101 +178,3 @@ class ColumnFit(FittedVerdict, Fit):
             "n_outliers": self.n_outliers,
             "note": [self.note(j) for j in range(len(self.family))],
         }
-
-
-class ByBounds(Judgement):
-    """Each cell against the bounds of its column, or of its group's part of that."""
-
-    def __init__(self, fit: ColumnFit, values: Floats, groups: Ints | None) -> None:
-        self.fit, self.values, self.groups = fit, values, groups
-
-    def _by_cell(self, entries: np.ndarray, blank: float = np.nan) -> Any:
-        """An array of the fit, in a shape that broadcasts against `values`."""
-        if self.groups is None:
-            return entries
-        # A last row of blanks serves the rows without a group.
-        blanks = np.full(self.values.shape[1], blank, entries.dtype)
-        return np.append(entries, blanks).reshape(-1, len(blanks))[self.groups]
-
-    def bounds(self) -> tuple[Floats, Floats]:
-        fit = self.fit
-        return self._by_cell(fit.lower, -np.inf), self._by_cell(fit.upper, np.inf)
-
-    @cached_property
-    def outside(self) -> Bools:
-        lower, upper = self.bounds()
-        return (self.values < lower) | (self.values > upper)
-
-    def is_unsupported(self) -> Bools:
-        """Mark the flagged cells that their family cannot give."""
-        is_stated = self.fit.is_log & np.isnan(self.fit.spread)
-        return self.outside & self._by_cell(is_stated, False) & (self.values <= 0)
-
-    @cached_property
-    def _alone(self) -> Bools:
-        lower, upper = map(self._by_cell, [self.fit.alone_lower, self.fit.alone_upper])
-        return self.outside & ((self.values < lower) | (self.values > upper))
-
-    def _parameters(self) -> tuple[Any, ...]:
-        fit = self.fit
-        location, scale, median = map(
-            self._by_cell, [fit.location, fit.scale, fit.median]
-        )
-        return self._by_cell(fit.is_log, False), location, scale, median
-
-    def severity(self, rows: Ints, columns: Ints) -> Floats:
-        return np.abs(self.describe(rows, columns)["zscore"])
-
-    def describe(self, rows: Ints, columns: Ints) -> dict[str, Any]:
-        is_log, location, scale, median, lower, upper = (
-            np.broadcast_to(each, self.values.shape)[rows, columns]
-            for each in (*self._parameters(), *self.bounds())
-        )
-        value = self.values[rows, columns]
-        z = standardize(take_logs(value, is_log), location, scale)
-        is_low = (value < lower) | ((value <= upper) & (z < median))
-        return {
-            "zscore": z,
-            "side": np.where(is_low, "lower", "upper"),
-            "alone": self._alone[rows, columns],
-        }
-
-    def extremeness(self) -> tuple[Floats, Ints]:
-        is_log, location, scale, median = self._parameters()
-        centre, spread = map(self._by_cell, [self.fit.centre, self.fit.spread])
-        y, lower, upper = (take_logs(x, is_log) for x in (self.values, *self.bounds()))
-        with np.errstate(all="ignore"):
-            # Differences of halves cannot overflow.
-            middle = np.clip(location + scale * median, lower, upper) / 2
-            offset = y / 2 - middle
-            to_bound = np.where(offset < 0, lower / 2 - middle, upper / 2 - middle)
-            extremeness = np.nan_to_num(np.abs(offset / to_bound), copy=False)
-        extremeness = np.where(self.outside, extremeness, extremeness.clip(0, 1))
-        if (is_ranked := ~np.isnan(spread)).any():
-            z = standardize(self.values, centre, spread)
-            z[np.isinf(to_bound)] = 0  # That side is not tested.
-            extremeness = np.where(is_ranked, by_rank(z, self.outside), extremeness)
-        # Cells that were not judged come last.
-        extremeness[np.isnan(y) | np.isnan(scale)] = -1
-        return extremeness.max(axis=1), extremeness.argmax(axis=1)
-
-    def panels(self, labels: Sequence[Any]) -> list[Panel]:
-        return [self._panel(j, label) for j, label in enumerate(labels)]
-
-    def _panel(self, j: int, label: Any) -> Panel:
-        marks = self.values[:, j], self.outside[:, j], self._alone[:, j]
-        if self.groups is not None:
-            return Panel(label, *marks, column=j)
-        fit, family = self.fit, get_family(self.fit.spec[j])
-        untested = fit.reason(j)
-        distribution = FittedDistribution.of(family, fit.location[j], fit.scale[j])
-        return Panel(
-            label,
-            *marks,
-            family=fit.family[j],
-            bounds=(fit.lower[j], fit.upper[j]),
-            distribution=None if untested else distribution,
-            is_log=bool(fit.is_log[j]),
-            untested=untested,
-            column=j,
-        )

@@ -5,22 +5,20 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Floats, sort_each, standardize, take_logs
-from .._core import OutlierTestResult, estimate_fields, verdict_fields
+from .._arrays import Floats, sort_each
+from .._core import OutlierTestResult
 from .._docstrings import document
-from .._families import AUTO, get_location_scale
-from .._notes import name_column, warn_of
-from .._options import check_alternative, check_between, check_count, check_resolution
+from .._families import get_location_scale, named_like
+from .._options import check_alternative, check_between, check_count
 from .._procedures.bolshev import Bolshev
 from .._procedures.davies_gather import DaviesGather
 from .._procedures.hawkins import Hawkins
 from .._procedures.likelihood_rule import bp_with_rule
 from .._procedures.rosner import Rosner
 from .._reading.frames import Table, as_frame
-from .._reading.limits import limit_column
-from .._reading.numbers import read_array, read_column, row_labels, series_name
-from .run import fit_columns
-from .settings import Column, Settings
+from .._reading.numbers import read_array
+from .one_column import run_test
+from .settings import Settings
 
 
 @document
@@ -32,6 +30,9 @@ def bp_test(
     alternative: str = "two-sided",
     resolution: float | str | None = "auto",
     limits: Any = None,
+    exposure: Any = None,
+    right_censored: Any = None,
+    left_censored: Any = None,
     calibration: str = "exact",
     rule: str = "stepwise",
 ) -> OutlierTestResult:
@@ -47,6 +48,7 @@ def bp_test(
     {x}
     {family_or_any}
     {test_options}
+    {companion_arrays}
     {bp_options}
 
     {returns_result}
@@ -72,9 +74,9 @@ def bp_test(
     (1, True)
     """
     method = partial(bp_with_rule, calibration=calibration, rule=rule)
-    return _run_test(
-        x, Settings(method, alpha, alternative), family, resolution, limits
-    )
+    settings = Settings(method, alpha, alternative)
+    arrays = exposure, right_censored, left_censored
+    return run_test(x, settings, family, resolution, limits, *arrays)
 
 
 @document
@@ -86,6 +88,9 @@ def davies_gather_test(
     alternative: str = "two-sided",
     resolution: float | str | None = "auto",
     limits: Any = None,
+    exposure: Any = None,
+    right_censored: Any = None,
+    left_censored: Any = None,
     method: str = "robust",
 ) -> OutlierTestResult:
     """Flag every value beyond one critical z-score (Davies and Gather).
@@ -97,6 +102,7 @@ def davies_gather_test(
     {x}
     {family}
     {test_options}
+    {companion_arrays}
     {method}
 
     {returns_result}
@@ -122,7 +128,8 @@ def davies_gather_test(
     1
     """
     settings = Settings(partial(DaviesGather, method=method), alpha, alternative)
-    return _run_test(x, settings, family, resolution, limits)
+    arrays = exposure, right_censored, left_censored
+    return run_test(x, settings, family, resolution, limits, *arrays)
 
 
 @document
@@ -173,9 +180,7 @@ def rosner_test(
     [2.84, 1.67, 1.43, 1.39]
     """
     method = partial(Rosner, max_outliers=max_outliers, calibration=calibration)
-    return _run_test(
-        x, Settings(method, alpha, alternative), family, resolution, limits
-    )
+    return run_test(x, Settings(method, alpha, alternative), family, resolution, limits)
 
 
 @document
@@ -223,7 +228,7 @@ def bolshev_test(
     1
     """
     settings = Settings(partial(Bolshev, max_outliers=max_outliers), alpha, alternative)
-    return _run_test(x, settings, family, resolution, limits)
+    return run_test(x, settings, family, resolution, limits)
 
 
 @document
@@ -270,56 +275,7 @@ def hawkins_test(
     1
     """
     settings = Settings(partial(Hawkins, max_outliers=max_outliers), alpha, alternative)
-    return _run_test(x, settings, family, resolution, limits)
-
-
-def _run_test(
-    x: Any, settings: Settings, family: Any, resolution: Any, limits: Any
-) -> OutlierTestResult:
-    name = series_name(x)
-    column = Column(name, settings.read_family(family), check_resolution(resolution))
-    recorded = read_column(x)
-    values, limited = limit_column(recorded, limits, name)
-    fit = fit_columns(values[:, None], [column], settings)
-    if fit.n[0] < settings.fewest and not limited.is_impossible.any():
-        raise ValueError(
-            f"{name_column(name)} has {fit.n[0]} usable values, and this test needs at "
-            f"least {settings.fewest}. {settings.too_few_remedy}"
-        )
-    warn_of(limited.notes() + fit.notes, [name], takes_any=settings.takes_any)
-    zscores = standardize(take_logs(values, fit.is_log), fit.location, fit.scale)
-    shown, is_impossible = [recorded, zscores], limited.is_impossible[:, 0]
-    fields = verdict_fields(fit, values, zscores, row_labels(x), shown, is_impossible)
-    bounds = fit.within(limited.low, limited.high) if limits is not None else fit
-    fields["lower"], fields["upper"] = _in_own_type(
-        x, recorded[fields["is_outlier"]], bounds.lower.item(), bounds.upper.item()
-    )
-    return OutlierTestResult(
-        **fields,
-        **estimate_fields(fit),
-        family=fit.family[0],
-        method=settings.title(fit.family[0]),
-        alpha=settings.alpha,
-        alternative=settings.alternative,
-        resolution=float(fit.resolution[0]),
-        name=name,
-        _is_family_chosen=column.family == AUTO,
-    )
-
-
-def _in_own_type(
-    x: Any, flagged: Floats, lower: float, upper: float
-) -> tuple[float, float]:
-    """Keep ``x < lower`` right for float32, where NumPy rounds `lower` to compare."""
-    dtype = str(getattr(x, "dtype", "")).lower()[:7]
-    if dtype in ("float32", "float16"):
-        low, high = flagged[flagged < lower], flagged[flagged > upper]
-        inf = np.array(np.inf, dtype)
-        if len(low):
-            lower = max(lower, float(np.nextafter(low.max().astype(dtype), inf)))
-        if len(high):
-            upper = min(upper, float(np.nextafter(high.min().astype(dtype), -inf)))
-    return lower, upper
+    return run_test(x, settings, family, resolution, limits)
 
 
 @document
@@ -401,8 +357,8 @@ def outlier_region(
     n : int
         The size of the sample.
     family : str or SciPy distribution, default="normal"
-        A named family, as in :func:`bp_test`, or a distribution. Nothing is fitted
-        here, so a distribution is taken as it is given, with its own loc and scale.
+        A named family of location and scale, or a distribution. Nothing is fitted
+        here, so that is taken as it is given, as in ``scipy.stats.poisson(4)``.
     {alpha}
     {alternative}
     location, scale : float, default=0 and 1
@@ -427,17 +383,24 @@ def outlier_region(
     >>> [round(bound, 2) for bound in skbp.outlier_region(100)]
     [-3.47, 3.47]
     """
-    model, n = get_location_scale(family), check_count("n", n, 1)
+    n = check_count("n", n, 1)
+    # A distribution of counts is taken as it is given too, on the scale of its values.
+    is_discrete = named_like(family) is not None
+    model = get_location_scale("normal" if is_discrete else family)
+    distribution = family if is_discrete else model.distribution
     alpha = check_between("alpha", alpha, 0, 1)
     location = check_between("location", location, -np.inf, np.inf)
     scale = check_between("scale", scale, 0, np.inf)
     check_alternative(alternative)
-    tail = -np.expm1(np.log1p(-alpha) / n)
-    if alternative == "two-sided":
-        tail /= 2
-    z: Floats = np.array([model.distribution.ppf(tail), model.distribution.isf(tail)])
+    z = borders(distribution, n, alpha, alternative)
     lower, upper = model.inverse(location + scale * z).tolist()
     return (
         -np.inf if alternative == "greater" else lower,
         np.inf if alternative == "less" else upper,
     )
+
+
+def borders(distribution: Any, n: int, alpha: float, alternative: str) -> Floats:
+    """The quantiles at which the outlier region of each side would begin."""
+    tail = -np.expm1(np.log1p(-alpha) / n) / (2 if alternative == "two-sided" else 1)
+    return np.array([distribution.ppf(tail), distribution.isf(tail)])

@@ -43,33 +43,52 @@ def fit_named(
     described: Description,
     family: LocationScale,
     settings: Settings,
-    not_positive: int = 0,
+    unsupported: int = 0,
     is_chosen: bool = False,
 ) -> ColumnFit:
-    """Test the columns, of which a log family left out so many `not_positive` values.
+    """Test the columns, under which so many `unsupported` values were left out.
 
     A family that `is_chosen` by "auto" has been compared with the others already.
     """
-    n_columns, n = described.x.shape
     broken = break_ties(described, family)
+    left_out = unsupported, unsupported * (settings.alternative != "greater")
+    has_runs = described.ties is not None
+    fit, flags, sample = run_procedure(
+        broken, described.x, described.recorded, settings, left_out, has_runs
+    )
+    rivals = [] if is_chosen else settings.candidates
+    return fit.noting(
+        _diagnose(described, family, fit, flags, sample, settings, rivals)
+    )
+
+
+def run_procedure(
+    broken: TiesBroken,
+    x: Floats,
+    recorded: Floats,
+    settings: Settings,
+    left_out: tuple[int, int],
+    has_runs: bool,
+) -> tuple[ColumnFit, Ints, Sample]:
+    """Test the sorted columns `x`. Also count the flags at each end, in two rows.
+
+    So many values were `left_out` of each, and so many of those are flagged already.
+    They count towards the limit of half of the column.
+    """
+    family, (n_columns, n) = broken.family, x.shape
     procedure = settings.method(family.baseline, n)
     sample = procedure.sample(broken.values, broken.tested)
-
-    # Values that are not positive count towards the limit of half of the column.
-    flagged_before = 0 if settings.alternative == "greater" else not_positive
-    half = (n + not_positive) // 2 - flagged_before
+    half = (n + left_out[0]) // 2 - left_out[1]
     tests = _test_each_side(procedure, sample, settings)
-    if described.ties is not None:
+    if has_runs:
         tests = [_without_long_runs(test, sample, half, settings) for test in tests]
     flags = _join_sides(tests, settings.alpha)
-    flags, notes = _limit_flags(flags, described.x, sample, procedure, half, settings)
+    flags, notes = _limit_flags(flags, x, sample, procedure, half, settings)
 
     (lower, alone_lower), (upper, alone_upper) = (
         _bounds(procedure, sample, tests, broken, end, settings) for end in OUTWARD
     )
-    lower, upper = parting_bounds(
-        lower, upper, described.recorded, flags.low, flags.high
-    )
+    lower, upper = parting_bounds(lower, upper, recorded, flags.low, flags.high)
     location, scale = _estimates(tests[-1].chosen, broken)
     fit = ColumnFit.of(
         n_columns,
@@ -84,14 +103,10 @@ def fit_named(
         upper=upper,
         alone_lower=alone_lower,
         alone_upper=alone_upper,
+        notes=notes,
+        steps=partial(_show_steps, procedure, sample, tests),
     )
-    rivals = [] if is_chosen else settings.candidates
-    notes += _diagnose(
-        described, family, fit, flags, procedure, sample, settings, rivals
-    )
-    return replace(
-        fit, notes=notes, steps=partial(_show_steps, procedure, sample, tests)
-    )
+    return fit, np.array([flags.low, flags.high]), sample
 
 
 def _test_each_side(
@@ -168,16 +183,15 @@ def _diagnose(
     described: Description,
     family: LocationScale,
     fit: ColumnFit,
-    flags: _Flags,
-    procedure: Procedure,
+    ends: Ints,
     sample: Sample,
     settings: Settings,
     rivals: list[LocationScale],
 ) -> list[Note]:
+    procedure = settings.method(family.baseline, sample.values.shape[1])
     caveat, (notes, is_plain) = procedure.caveat, note_ties(described)
     if caveat:
         notes = [Note(caveat, j) for j in range(len(fit.n))] + notes
-    ends = np.array([flags.low, flags.high])
     if not procedure.is_robust:
         # The scale of a clean sample is less than the length of its shortest half.
         is_inflated = sample.scale > 2 * rough_spread(sample.values)
@@ -189,24 +203,57 @@ def _diagnose(
     return notes
 
 
+def count_unsupported(count: int, n: int, family: Family, subject: str) -> int:
+    """Refuse a column of which so many values lie outside the family's support."""
+    if n < Procedure.fewest or 2 * count < n:
+        return count
+    if family.support.low > 0:
+        raise ValueError(
+            f"{subject} has {count} of {n} values zero or negative, and "
+            f"family={family.name!r} allows only positive ones. Choose a family "
+            "without logs, such as 'normal', or test only the positive values."
+        )
+    raise ValueError(
+        f"{subject} has {count} of {n} values that family={family.name!r} cannot give: "
+        "negative ones, or more than the exposure allows. Check the exposure, if there "
+        "is one. For values of both signs, choose a family such as 'normal'."
+    )
+
+
+def with_unsupported(
+    fit: ColumnFit, family: Family, count: int, flagged: int
+) -> ColumnFit:
+    """Add so many values outside the support, of which those on a tested side count."""
+    kind = Kind.NOT_POSITIVE if family.support.low > 0 else Kind.UNSUPPORTED
+    if count:
+        detail = f"{count} of {count + fit.n[0]}"
+        fit = fit.noting([Note(kind, j, detail) for j in range(len(fit.n))])
+    if flagged:
+        fit = fit.with_impossible(fit.n_outliers + flagged, np.array(flagged))
+    return fit
+
+
 def within_support(
     fit: ColumnFit, family: Family, x: Floats, count: int, settings: Settings
 ) -> ColumnFit:
-    """Keep the bounds within the support, and add the values left out of `x`."""
-    if family.support.low <= 0 or x.shape[1] < settings.fewest:
+    """Keep the bounds within the support, and add the values left out under `x`."""
+    if family.support.low < 0 or x.shape[1] < settings.fewest:
         return fit
-    if count:
-        detail = f"{count} of {count + x.shape[1]}"
-        fit = fit.noting([Note(Kind.NOT_POSITIVE, j, detail) for j in range(len(x))])
-    if settings.alternative == "greater":
+    is_tested = settings.alternative != "greater"
+    fit = with_unsupported(fit, family, count, count * is_tested)
+    if not is_tested:
         return fit
+    if not family.support.low:
+        return replace(
+            fit, lower=fit.lower.clip(0), alone_lower=fit.alone_lower.clip(0)
+        )
     # The bound lies midway from zero to the least value that could be recorded.
     smallest = np.where(
         fit.resolution > 0, np.minimum(fit.resolution, x[:, 0]), x[:, 0]
     )
     midway = np.where(smallest / 2 > 0, smallest / 2, smallest)
     return replace(
-        fit.with_impossible(fit.n_outliers + count, np.array(count)) if count else fit,
+        fit,
         lower=np.where(fit.lower > 0, fit.lower, midway),
         alone_lower=np.where(fit.alone_lower > 0, fit.alone_lower, midway),
     )

@@ -33,9 +33,10 @@ from .._families import (
     AutoFamily,
     Family,
     LocationScale,
+    Parametric,
 )
 from .._notes import Kind, Note
-from .._procedures.base import Procedure
+from .._reading.companions import ALONE, Companions
 from .._tails import Tails
 from .._ties import (
     ADJACENT_STEPS,
@@ -48,7 +49,8 @@ from .._ties import (
     note_group,
 )
 from .column_fit import ColumnFit
-from .named import fit_named, within_support
+from .named import count_unsupported, fit_named, within_support
+from .scored import fit_scored_block, fit_with_companions
 from .settings import Column, Settings
 from .unnamed import fit_any, fit_auto
 
@@ -67,7 +69,7 @@ class Block:
     recorded: Floats  # the same, before floating-point errors were merged
     family: Family
     resolution: Resolution
-    not_positive: int  # how many values a log family left out of each
+    unsupported: int  # how many values of each lie under the support, and are left out
     untestable: Kind | None = None  # the reason, if there is one
 
     def select(self, chosen: Bools) -> "Block":
@@ -110,7 +112,7 @@ def fit_blocks(blocks: Iterable[Block], settings: Settings) -> ColumnFit:
             fit = _leave_untested(block, block.untestable, settings)
         else:
             fit = _test(block, settings)
-        fit = within_support(fit, block.family, block.x, block.not_positive, settings)
+        fit = within_support(fit, block.family, block.x, block.unsupported, settings)
         parts.append((block.members, fit))
     fit = ColumnFit.join(sum(len(members) for members, _ in parts), parts)
     return replace(fit, notes=_by_column(fit.notes)) if fit.notes else fit
@@ -126,28 +128,61 @@ def fit_in_groups(
     keys: Sequence[Any],
     columns: list[Column],
     settings: Settings,
-    n_jobs: int | None,
+    n_jobs: int | None = None,
+    companions: Companions = ALONE,
 ) -> ColumnFit:
     """Test each column within each group of rows; groups of one size in one pass.
 
     Without `keys`, all the rows are one group.
     """
+    width, apart, parts = len(columns), [], []
+    for j, column in enumerate(columns):
+        if not (column.family.step or j in companions.places):
+            continue
+        observed = companions.of(values, j)
+        column.check(observed, settings)
+        for group, rows in enumerate(members if j in companions.places else ()):
+            if not (own := observed.select(rows)).is_plain:
+                named = replace(column, group=keys[group]) if keys else column
+                place = np.array([group * width + j])
+                apart.append((place, fit_with_companions(own, named, settings)))
+    if len(apart) < len(members) * width:
+        if apart:  # Those are no part of any block.
+            values = values.copy()
+            for (place,), _ in apart:
+                values[members[place // width], place % width] = np.nan
+        parts = _fit_plain(values, members, keys, columns, settings, n_jobs)
+    fit = ColumnFit.join(len(members) * width, parts + apart)
     if not keys:
-        return _fit_in_parallel(values, columns, settings, n_jobs)
-    width, parts = len(columns), []
-    for places, table in side_by_side(values, members):
-        each = [
-            Column(column.label, column.family, column.resolution, keys[group])
-            for group in (places[::width] // width).tolist()
-            for column in columns
-        ]
-        parts.append((places, _fit_in_parallel(table, each, settings, n_jobs)))
-    fit = ColumnFit.join(len(keys) * width, parts)
+        return replace(fit, notes=_by_column(fit.notes)) if apart else fit
     notes = [
         Note(kind, (place or 0) % width, detail, (place or 0) // width)
         for kind, place, detail, _ in _by_column(fit.notes)
     ]
     return replace(fit, groups=len(keys), notes=notes)
+
+
+def _fit_plain(
+    values: Floats,
+    members: Sequence[Any],
+    keys: Sequence[Any],
+    columns: list[Column],
+    settings: Settings,
+    n_jobs: int | None,
+) -> list[tuple[Ints, ColumnFit]]:
+    width, parts = len(columns), []
+    for places, table in side_by_side(values, members):
+        each = (
+            [
+                Column(column.label, column.family, column.resolution, keys[group])
+                for group in (places[::width] // width).tolist()
+                for column in columns
+            ]
+            if keys
+            else columns
+        )
+        parts.append((places, _fit_in_parallel(table, each, settings, n_jobs)))
+    return parts
 
 
 def side_by_side(
@@ -174,7 +209,11 @@ def _fit_in_parallel(
 ) -> ColumnFit:
     if n_jobs is not None and not (isinstance(n_jobs, Integral) and n_jobs):
         raise ValueError(f"n_jobs must be None or a nonzero integer; got {n_jobs!r}.")
-    count = min(effective_n_jobs(n_jobs), len(columns))
+    count = (
+        len(columns)
+        if len(columns) == 1
+        else min(effective_n_jobs(n_jobs), len(columns))
+    )
     if count == 1:
         return fit_columns(values, columns, settings)
     slices = list(gen_even_slices(len(columns), count))
@@ -197,7 +236,8 @@ def _alike_columns(table: Floats, columns: Sequence[Column]) -> Iterator[Block]:
     for j, (column, stop) in enumerate(zip(columns, sizes.tolist(), strict=True)):
         family, start = column.family, 0
         if family.support.low > -np.inf:
-            start = _count_not_positive(x[j, :stop], family, column)
+            count = int(x[j, :stop].searchsorted(family.support.low))
+            start = count_unsupported(count, stop, family, column.subject)
         alike[family, column.resolution, start, stop].append(j)
     for (family, resolution, start, stop), members in alike.items():
         part = slice(None) if len(alike) == 1 else members, slice(start, stop)
@@ -206,22 +246,18 @@ def _alike_columns(table: Floats, columns: Sequence[Column]) -> Iterator[Block]:
         yield Block(np.array(members), values, as_recorded, family, resolution, start)
 
 
-def _count_not_positive(x: Floats, family: Family, column: Column) -> int:
-    count = int(x.searchsorted(family.support.low))
-    if len(x) >= Procedure.fewest and 2 * count >= len(x):
-        raise ValueError(
-            f"{column.subject} has {count} of {len(x)} values zero or "
-            f"negative, and family={family.name!r} allows only positive ones. Choose a "
-            "family without logs, such as 'normal', or test only the positive values."
-        )
-    return count
-
-
 @singledispatch
 def _run(family: Family, block: Block, settings: Settings) -> ColumnFit:
     """Each kind of family has its test. This is the one place that tells them apart."""
-    assert isinstance(family, LocationScale)
-    return fit_named(block.described, family, settings, block.not_positive)
+    assert isinstance(family, Parametric)
+    return fit_scored_block(
+        block.recorded, block.resolution, family, settings, block.unsupported
+    )
+
+
+@_run.register
+def _(family: LocationScale, block: Block, settings: Settings) -> ColumnFit:
+    return fit_named(block.described, family, settings, block.unsupported)
 
 
 @_run.register
@@ -247,6 +283,8 @@ def _test(block: Block, settings: Settings) -> ColumnFit:
 
 def _note_wide_gaps(block: Block, fit: ColumnFit, settings: Settings) -> list[Note]:
     """Name a group beyond a very wide gap that the test took for part of the column."""
+    if block.family.step:  # Counts need no description, and may be constant.
+        return []
     if (ties := block.described.ties) is None or not ties.beyond_gap.any():
         return []
     # Where the scale is inflated, or flags are limited, another note has said so.
@@ -276,6 +314,8 @@ def _sort_out(block: Block, fewest: int) -> Iterator[Block]:
 
 
 def _untestable(block: Block) -> Iterator[tuple[Kind, Bools]]:
+    if block.family.step:  # A count has a known spread, however few its values are.
+        return
     x, n = block.x, block.x.shape[1]
     step = block.resolution if isinstance(block.resolution, float) else 0
     ends = block.family.transform(x[:, :: n - 1])

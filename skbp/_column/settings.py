@@ -10,11 +10,21 @@ import numpy as np
 
 from .._arrays import Bools, Resolution, Side
 from .._distributions.baselines import NORMAL, Baseline
-from .._families import ANY, LOCATION_SCALE, Family, LocationScale, get_family
+from .._families import (
+    ANY,
+    AUTO,
+    LOCATION_SCALE,
+    SCORED,
+    Family,
+    LocationScale,
+    Parametric,
+    get_family,
+)
 from .._notes import name_column, quote
 from .._options import check_alternative, check_between
 from .._procedures.base import Procedure
 from .._procedures.bp import BP
+from .._reading.companions import Observed
 from .._tails import TailConstants
 
 _ANY_SIZE = 10  # Options are checked by making the procedure for a sample of this size.
@@ -34,6 +44,35 @@ class Column:
         if self.group is None:
             return name_column(self.label)
         return f"Group {quote(self.group)} of {quote(self.label)}"
+
+    def check(self, observed: Observed, settings: "Settings") -> None:
+        """Refuse what the family or the method cannot take."""
+        family, has_exposure = self.family, observed.exposure is not None
+        if has_exposure and not family.takes_exposure:
+            raise ValueError(
+                f"{self.subject} has an exposure, which family={family.name!r} cannot "
+                "take. For counts use 'poisson' or 'negative_binomial', and for "
+                "successes in trials 'binomial' or 'beta_binomial'."
+            )
+        if family.needs_exposure and not has_exposure:
+            raise ValueError(
+                f"{self.subject} has no exposure, and family={family.name!r} needs the "
+                "number of trials in each row. Pass that as `exposure`, or use "
+                "'poisson' or 'negative_binomial' for counts without a maximum."
+            )
+        if not observed.is_plain:
+            settings.check_takes_scores("an exposure or censoring")
+        self.family_for(observed).check(observed, self.subject)
+        if family.step and self.resolution not in ("auto", None, family.step):
+            raise ValueError(
+                f"{self.subject} holds counts, whose step is 1; got "
+                f"resolution={self.resolution}. Leave it at 'auto' for this column."
+            )
+
+    def family_for(self, observed: Observed) -> Family:
+        """With an exposure, "auto" has only one family to choose."""
+        is_settled = self.family == AUTO and observed.exposure is not None
+        return SCORED["negative_binomial"] if is_settled else self.family
 
 
 @dataclass(frozen=True)
@@ -91,8 +130,24 @@ class Settings:
                 f"The {self.example.title} needs a family. For family='any', use the "
                 "BP test: skbp.bp_test or skbp.BPOutlierDetector."
             )
+        if family.name in SCORED:
+            self.check_takes_scores(f"family={family.name!r}")
         self.method(family.baseline, _ANY_SIZE)
         return family
+
+    def check_takes_scores(self, subject: str) -> None:
+        """Only robust estimates of the normal scores keep the level."""
+        if not self.example.is_robust:
+            raise ValueError(
+                f"The {self.example.title} cannot take {subject}, as its estimates are "
+                "not robust. Use the BP test, or Davies-Gather with method='robust'."
+            )
+
+    @property
+    def scored_candidates(self) -> list[Parametric]:
+        """The further families that "auto" may choose, which have a shape."""
+        chosen = [each for each in SCORED.values() if each.preference is not None]
+        return chosen if self.example.is_robust else []
 
     @property
     def candidates(self) -> list[LocationScale]:

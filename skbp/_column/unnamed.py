@@ -6,13 +6,14 @@ import numpy as np
 
 from .._arrays import Bools, Ints, alike_ends, has_three_values
 from .._choice import choose_families
-from .._families import ANY
+from .._families import ANY, LocationScale
 from .._notes import Kind, Note
 from .._procedures.base import Procedure
 from .._tails import Tails
 from .._ties import Description, describe
 from .column_fit import ColumnFit
 from .named import fit_named, within_support
+from .scored import fit_scored_block
 from .settings import Settings
 
 # Among fewer values, a good fit of the bulk is too little evidence for many flags.
@@ -40,20 +41,26 @@ def fit_auto(tails: Tails, settings: Settings) -> ColumnFit:
     low, high = tails.screened
     winners, fits = _choose(described, low, high, settings)
     is_distribution_free, parts = ~fits & settings.takes_any, []
-    least = np.array([each.support.low for each in settings.candidates])[winners]
+    families = [*settings.candidates, *settings.scored_candidates]
+    least = np.array([each.support.low for each in families])[winners]
     zeros, has_zeros = np.zeros(n_columns, dtype=np.intp), described.x[:, 0] < least
     zeros[has_zeros] = (described.x[has_zeros] < least[has_zeros, None]).sum(axis=1)
 
     choices = np.column_stack([winners, zeros])[~is_distribution_free].tolist()
     for winner, start in sorted(set(map(tuple, choices))):
-        family = settings.candidates[winner]
+        family = families[winner]
         chosen = ~is_distribution_free & (winners == winner) & (zeros == start)
         places, part = chosen.nonzero()[0], described.select(chosen)
-        if start:  # A log family describes only the positive values.
+        if start:  # The family describes only the values within its support.
             part = describe(
                 part.x[:, start:], part.resolution, part.recorded[:, start:]
             )
-        fit = fit_named(part, family, settings, start, is_chosen=True)
+        if isinstance(family, LocationScale):
+            fit = fit_named(part, family, settings, start, is_chosen=True)
+        else:
+            fit = fit_scored_block(
+                part.recorded, part.resolution, family, settings, start
+            )
         fit = within_support(fit, family, part.x, start, settings)
         misfits = (~fits[places]).nonzero()[0].tolist()
         parts.append((places, fit.noting([Note(Kind.NO_FAMILY, j) for j in misfits])))
@@ -95,6 +102,9 @@ def _choose(
         alike = alike[has_three_values(x[alike, start:stop])]
         if len(alike):
             winners[alike], fits[alike] = choose_families(
-                x[alike, start:stop], step[alike], settings.candidates
+                x[alike, start:stop],
+                step[alike],
+                settings.candidates,
+                settings.scored_candidates,
             )
     return winners, fits & is_plain

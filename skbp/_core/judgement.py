@@ -5,7 +5,7 @@ view of a table, and a `Panel` the part of that which one plot shows.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -13,7 +13,9 @@ import numpy as np
 from scipy import special
 
 from .._arrays import Bools, Floats, Ints
-from .._families import Family
+from .._families import LOCATION_SCALE, Family
+from .._reading.companions import ALONE, Companions, Observed
+from .._scores import ScoredFit
 
 _LARGEST_SCORE = 1e30  # Scores are capped here, so that they are finite in float32 too.
 _HALFWAY_ZSCORE = 4  # the z-score that `by_rank` puts halfway to the bound
@@ -62,7 +64,7 @@ class Panel:
     alone: Bools
     family: str = "by group"
     bounds: tuple[float, float] = (-np.inf, np.inf)
-    distribution: FittedDistribution | ChiDistribution | None = None
+    distribution: FittedDistribution | ChiDistribution | ScoredFit | None = None
     is_log: bool = False
     quantity: str = "value"
     untested: str = ""
@@ -73,6 +75,28 @@ class Panel:
     kind: str = "index"  # how it is best drawn
     index: Any = None  # the data's own
     impossible: Bools | bool = False  # the rows that are flagged as outside the limits
+    censoring: Ints | None = None  # 1 where a value is a lower bound, -1 an upper one
+    exposure: Floats | None = None
+    by_exposure: ScoredFit | None = None  # which gives the bounds of a funnel
+
+    def with_companions(self, observed: Observed, fit: ScoredFit | None) -> "Panel":
+        """Show the exposure or the censoring, and a fit by normal scores."""
+        panel = replace(self, censoring=observed.censoring, exposure=observed.exposure)
+        if observed.exposure is None:
+            return replace(panel, distribution=fit or self.distribution)
+        panel = replace(
+            panel, bounds=(-np.inf, np.inf), kind="funnel", distribution=None
+        )
+        if fit is None:
+            return panel
+        # Counts of different exposures share no distribution, but their scores do.
+        scores = replace(
+            panel,
+            values=fit.plotted_scores(observed),
+            quantity="normal score",
+            distribution=FittedDistribution(LOCATION_SCALE["normal"], 0, 1),
+        )
+        return replace(panel, by_exposure=fit, standardized=scores)
 
     def with_impossible(self, rows: Bools) -> "Panel":
         inner = self.standardized and self.standardized.with_impossible(rows)
@@ -147,11 +171,15 @@ class Fit(ABC):
         """The plain data that a pickle holds, with ``pvalue`` and ``n_outliers``."""
 
     @abstractmethod
-    def judge(self, values: Floats, groups: Ints | None = None) -> Judgement:
+    def judge(
+        self, values: Floats, groups: Ints | None = None, companions: Companions = ALONE
+    ) -> Judgement:
         """Judge each row by its group's fit; one of a negative group is not judged."""
 
     @abstractmethod
-    def scores(self, values: Floats, members: Sequence[Any]) -> list[float]:
+    def scores(
+        self, values: Floats, members: Sequence[Any], companions: Companions
+    ) -> list[float]:
         """How well the family fits each testable column, in each group's rows."""
 
     @abstractmethod
@@ -165,9 +193,19 @@ class Fit(ABC):
         """
         raise NotImplementedError
 
+    def check(
+        self, values: Floats, companions: Companions, labels: Sequence[Any]
+    ) -> None:
+        """Refuse new values that are of another kind, such as rates for counts."""
+        return
+
     def within(self, low: Floats, high: Floats) -> "Fit":
         """This fit as it is shown: with any bounds on values kept within the limits."""
         return self
+
+    def explained_repeats(self) -> Collection[int]:
+        """The tests whose end values are known to repeat: counts, and limits."""
+        return ()
 
     def unused_context(self) -> set[int]:
         """The columns of the context that no group could use, by their number there."""

@@ -11,6 +11,7 @@ from .._arrays import Bools, Floats, as_float32
 from .._families import get_family
 from .._migration import upgrade_result
 from .._notes import FAR, IMPOSSIBLE, NO_FAMILY, count_outliers, quote
+from .._reading.limits import Interval
 from .._reading.numbers import read_column
 from .judgement import FittedDistribution, Panel
 from .verdict import FittedVerdict, Verdict
@@ -25,7 +26,8 @@ class OutlierTestResult:
     Attributes
     ----------
     is_outlier : ndarray of bool
-        In the order of the input; the same as ``(x < lower) | (x > upper)``.
+        In the order of the input; the same as ``(x < lower) | (x > upper)``,
+        except that a censored value is flagged only if all that it could be is outside.
     n_outliers : int
         How many values are flagged.
     alone : ndarray of bool
@@ -46,9 +48,14 @@ class OutlierTestResult:
         kept. For a frozen distribution it is that of its form with loc 0 and scale 1;
         for another, of the form with the standard normal's median and quartiles.
         Under "any" it only describes: the median, and the shortest half over 1.349.
+        For counts, they are the mean and standard deviation in an exposure of 1.
+    parameters : dict
+        The fit in the family's usual terms, such as ``shape`` and ``scale``.
     zscores : ndarray of float
-        The standardized values; NaN where a value is missing.
-    lower, upper : float
+        The standardized values; NaN where a value is missing. Counts, waiting times
+        and censored columns have those of their normal scores, and also ``expected``
+        values and an array ``censored`` of "right", "left" or "".
+    lower, upper : float, or under an exposure ndarray
         The bounds, in the data's units; infinite on a side that is not tested. Each
         is the critical boundary where the test stopped. Where that would keep a
         flagged value, it lies midway between that value and the last kept one.
@@ -113,7 +120,12 @@ class OutlierTestResult:
     _noun = "values"
     _statistic = ""
     _has_sides = True
+    _censoring = None
     _headers: ClassVar[tuple[str, ...]] = ("value", "z-score")
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        return {"location": self.location, "scale": self.scale}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
@@ -143,8 +155,8 @@ class OutlierTestResult:
         if x is None:
             raise TypeError("x is missing. Pass the values that were tested.")
         values = read_column(x)
-        outside = (values < self.lower) | (values > self.upper)
-        check_match(outside.shape == self.is_outlier.shape)
+        check_match(values.shape == self.is_outlier.shape)
+        outside = Interval(self.lower, self.upper).excludes(values, self._censoring)
         # A limit is itself allowed, also where float32 has rounded it outward.
         is_at_a_bound = np.isin(values, as_float32(np.array([self.lower, self.upper])))
         check_match(((outside == self.is_outlier) | is_at_a_bound).all())
@@ -190,25 +202,30 @@ class OutlierTestResult:
             size += f": {n_impossible} {IMPOSSIBLE}, {n_far} {FAR}"
         assumed = NO_FAMILY if self.family == "any" else f"{self.family} family"
         pvalue = "approximate p-value" if self.family == "any" else "p-value"
-        bounds = f"bounds {self._format(self.lower)} and {self._format(self.upper)}"
-        if not self._has_sides:
-            bounds = f"bound {self._format(self.upper)}"
-        else:
+        if self._has_sides:
             assumed += f", {self.alternative}"
         return [
             f"{title}: {count_outliers(self.n_outliers)} among {size}",
             f"{pvalue} {self.pvalue:.2g} at alpha {self.alpha:g} ({assumed})",
-            f"{bounds} on the {self._statistic}" if self._statistic else bounds,
+            self._bounds(),
         ]
+
+    def _bounds(self) -> str:
+        bounds = f"bounds {self._format(self.lower)} and {self._format(self.upper)}"
+        if not self._has_sides:
+            bounds = f"bound {self._format(self.upper)}"
+        return f"{bounds} on the {self._statistic}" if self._statistic else bounds
+
+    def _texts(self, cells: list[Any]) -> list[str]:
+        """What a row of the verdict shows before its statistic."""
+        if not self._statistic:
+            return [self._format(cells[0])]
+        return [*map(str, cells[:-2]), *(f"{each:.5g}" for each in cells[-2:])]
 
     def _rows(self) -> list[tuple[str, ...]]:
         rows = []
         for row, *cells, statistic, alone in self._worst:
-            if self._statistic:
-                texts = [f"{each:.5g}" for each in cells[-2:]]
-                texts = [*map(str, cells[:-2]), *texts]
-            else:
-                texts = [self._format(cells[0])]
+            texts = self._texts(cells)
             if alone is None:
                 rows.append((str(row), *texts, "", IMPOSSIBLE))
             else:
@@ -253,15 +270,18 @@ def verdict_fields(
     index: Any,
     shown: Sequence[np.ndarray],
     is_impossible: Bools | None = None,
+    marks: tuple[Bools, Bools] | None = None,
 ) -> dict[str, Any]:
     """The fields of a result that follow from the `fit` of one test of `statistic`.
 
     A printed verdict lists the worst rows by their `index`, with the arrays `shown`.
-    Where a value `is_impossible`, the test has seen it as missing.
+    Where a value `is_impossible`, the test has seen it as missing. The `marks` of the
+    outliers, and of those alone, follow from the bounds unless they are given.
     """
-    is_outlier = (statistic < fit.lower) | (statistic > fit.upper)
-    alone_lower, alone_upper = fit.alone_bounds()
-    alone = (statistic < alone_lower) | (statistic > alone_upper)
+    is_outlier, alone = marks or (
+        Interval(fit.lower, fit.upper).excludes(statistic),
+        Interval(*fit.alone_bounds()).excludes(statistic),
+    )
     if is_impossible is None:
         is_impossible = np.zeros(len(statistic), dtype=bool)
     is_outlier, alone = is_outlier | is_impossible, alone | is_impossible

@@ -79,7 +79,8 @@ class WithinLimits(Judgement):
             if name in facts:
                 described[name] = np.where(is_impossible, facts[name], entries)
             else:
-                described[name] = np.where(is_other, np.nan, entries)
+                blank = "" if entries.dtype.kind == "U" else np.nan
+                described[name] = np.where(is_other, blank, entries)
         if "lower" in described:
             lower, upper = self.bounds()
             described |= {"lower": lower[rows, columns], "upper": upper[rows, columns]}

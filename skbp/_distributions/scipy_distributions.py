@@ -21,8 +21,8 @@ from .random_variables import (
 from .tabulated import QuantileTable, TabulatedDistribution, standardized, tabulate
 
 _DISCRETE = (
-    "family must be continuous, and {} is discrete. For counts, use the BP test "
-    "with family='any'."
+    "family must be continuous, and {} is discrete. For counts, pass a name: "
+    "'poisson', 'negative_binomial', 'binomial' or 'beta_binomial', or else 'any'."
 )
 _NOT_SCALAR = "family must be one distribution: give it scalar parameters."
 

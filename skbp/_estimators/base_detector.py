@@ -179,7 +179,7 @@ class BaseDetector(OutlierMixin, BaseEstimator, ABC):
         if sample_weight is not None:
             raise ValueError("sample_weight needs labels. Pass y, or leave it out.")
         data = self._read(table)
-        if scores := self._fitted().scores(data.values, data.members):
+        if scores := self._fitted().scores(data.values, data.members, data.companions):
             return float(np.mean(scores))
         warn(Kind.NOTHING_TO_SCORE)
         return 0.0
@@ -201,7 +201,9 @@ class BaseDetector(OutlierMixin, BaseEstimator, ABC):
             It has the ``row``, ``column`` and ``value``. A test of single columns adds
             ``zscore``, ``side`` ("lower" or "upper") and ``alone``, which is False
             where a value is flagged only as part of a group. A test of related columns
-            adds the ``expected`` value, and the ``residual`` or ``distance``. With
+            adds the ``expected`` value, and the ``residual`` or ``distance``. Counts,
+            waiting times and censored values add ``expected``, ``lower`` and ``upper``,
+            and ``censored`` is "right", "left" or empty. With
             `limits`, the ``reason`` is "outside the limits" or "far from the rest".
         """
         pd, near = require("pandas", "report()"), check_count("near", near, 0)
@@ -278,7 +280,9 @@ class BaseDetector(OutlierMixin, BaseEstimator, ABC):
         return data if groups is None else data.in_groups(groups, self._group_keys())
 
     def _judge(self, table: Table, warns: bool = True) -> Judgement:
-        return self._read(table, warns).judged_by(self._fitted())
+        data, fit = self._read(table, warns), self._fitted()
+        fit.check(data.values, data.companions, data.labels)
+        return data.judged_by(fit)
 
     def _groups(self, table: Table, warns: bool) -> Ints | None:
         """Each row's group, negative if it has none; None if there are no groups."""
@@ -316,6 +320,7 @@ class BaseDetector(OutlierMixin, BaseEstimator, ABC):
             warn_of(data.limited.notes(), [labels[j] for j in roles.judged])
         fit, n_impossible = data.with_impossible(fit)
         tested = side_by_side(data.values[:, : len(roles.tested)], data.members)
+        explained = fit.explained_repeats()
         self.offset_ = -1.0
         self._state = {
             "format": FORMAT,
@@ -328,6 +333,7 @@ class BaseDetector(OutlierMixin, BaseEstimator, ABC):
                 int(entries[j]): text
                 for entries, wide in tested
                 for j, text in find_repeated_ends(wide).items()
+                if entries[j] not in explained
             },
         }
 

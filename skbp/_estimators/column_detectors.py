@@ -1,12 +1,14 @@
 """The five tests, as scikit-learn outlier detectors."""
 
 from abc import abstractmethod
+from collections.abc import Collection
 from dataclasses import replace
 from typing import Any
 
 from .._column import Column, ColumnFit, Settings, fit_in_groups
 from .._distributions.baselines import Baseline
 from .._docstrings import document
+from .._notes import quote
 from .._options import check_choice
 from .._procedures.base import Procedure
 from .._procedures.bolshev import Bolshev
@@ -16,6 +18,10 @@ from .._procedures.hawkins import Hawkins
 from .._procedures.likelihood_rule import bp_with_rule
 from .._procedures.rosner import Rosner
 from .._reading.columns import per_column, read_resolutions
+from .._reading.companions import OPTIONS, find_companions
+from .._reading.frames import Table
+from .._reading.limits import LimitsOption
+from .._reading.roles import Roles
 from .base_detector import Tester, fitted
 from .inputs import NumericTable, warn_of_table
 
@@ -24,6 +30,7 @@ class ColumnDetector(Tester):
     """A test on each column; a row is an outlier if any of its cells is."""
 
     families_ = fitted(lambda self: self._fitted().family)
+    parameters_ = fitted(lambda self: self._fitted().parameters())
     location_ = fitted(lambda self: self._fitted().location)
     scale_ = fitted(lambda self: self._fitted().scale)
     lower_ = fitted(lambda self: self._shown(self._fitted()).lower)
@@ -57,6 +64,35 @@ class ColumnDetector(Tester):
     def _procedure(self, baseline: Baseline, n: int) -> Procedure:
         """The test for samples of size `n`, with this detector's own options."""
 
+    def _choose(
+        self, table: Table, without: Collection[int], limits: LimitsOption
+    ) -> Roles:
+        named = {
+            option: find_companions(option, getattr(self, option, None), table)
+            for option in OPTIONS
+        }
+        positions = {j for own in named.values() for j in own.values()}
+        roles = super()._choose(table, {*without, *positions}, limits)
+        if not positions:
+            return roles
+        columns = self._columns([table.labels[j] for j in roles.tested])
+        # One exposure for the table is for its counts. If it has none, all will refuse.
+        pairs = zip(roles.tested, columns, strict=True)
+        counts = [j for j, column in pairs if column.family.takes_exposure]
+        companions: dict[int, dict[str, int]] = {}
+        for option, own in named.items():
+            if None in own:
+                chosen = counts if option == "exposure" and counts else roles.tested
+                own = dict.fromkeys(chosen, own[None])
+            for j, position in own.items():
+                if j not in roles.tested:
+                    raise ValueError(
+                        f"{option} has an entry for {quote(table.labels[j or 0])}, "
+                        "which is not tested. Map each tested column to its companion."
+                    )
+                companions.setdefault(j or 0, {})[option] = position
+        return roles._replace(companions=companions)
+
     def _columns(self, labels: list[Any]) -> list[Column]:
         """The options of each tested column."""
         read = Settings(self._procedure, self.alpha, self.alternative).read_family
@@ -79,7 +115,9 @@ class ColumnDetector(Tester):
                 settings, alpha=settings.alpha / (max(groups, 1) * len(labels))
             )
         columns = self._columns(labels)
-        fit = fit_in_groups(values, members, keys, columns, settings, self.n_jobs)
+        fit = fit_in_groups(
+            values, members, keys, columns, settings, self.n_jobs, data.companions
+        )
         if fit.n.max() < settings.fewest and not (keys or data.has_impossible):
             raise ValueError(
                 f"No column of X has the {settings.fewest} usable values that are "
@@ -102,6 +140,7 @@ class BPOutlierDetector(ColumnDetector):
     ----------
     {family_or_any}
     {detector_options}
+    {companion_columns}
     {bp_options}
     {table_options_and_attributes}
 
@@ -133,6 +172,9 @@ class BPOutlierDetector(ColumnDetector):
         alpha: float = 0.05,
         alternative: str = "two-sided",
         resolution: Any = "auto",
+        exposure: Any = None,
+        right_censored: Any = None,
+        left_censored: Any = None,
         calibration: str = "exact",
         rule: str = "stepwise",
         columns: Any = None,
@@ -143,6 +185,9 @@ class BPOutlierDetector(ColumnDetector):
         super().__init__(
             family, alpha, alternative, resolution, columns, limits, correction, n_jobs
         )
+        self.exposure = exposure
+        self.right_censored = right_censored
+        self.left_censored = left_censored
         self.calibration = calibration
         self.rule = rule
 
@@ -160,6 +205,7 @@ class DaviesGatherDetector(ColumnDetector):
     ----------
     {family}
     {detector_options}
+    {companion_columns}
     {method}
     {table_options_and_attributes}
 
@@ -192,6 +238,9 @@ class DaviesGatherDetector(ColumnDetector):
         alpha: float = 0.05,
         alternative: str = "two-sided",
         resolution: Any = "auto",
+        exposure: Any = None,
+        right_censored: Any = None,
+        left_censored: Any = None,
         method: str = "robust",
         columns: Any = None,
         limits: Any = None,
@@ -201,6 +250,9 @@ class DaviesGatherDetector(ColumnDetector):
         super().__init__(
             family, alpha, alternative, resolution, columns, limits, correction, n_jobs
         )
+        self.exposure = exposure
+        self.right_censored = right_censored
+        self.left_censored = left_censored
         self.method = method
 
     def _procedure(self, baseline: Baseline, n: int) -> DaviesGather:

@@ -11,6 +11,7 @@ import numpy as np
 from .._arrays import Bools, Floats, Ints, rows_by_group
 from .._core import Fit, Judgement, WithinLimits
 from .._notes import Kind, Note, list_some, quote, warn_of
+from .._reading.companions import ALONE, Companions
 from .._reading.frames import Table
 from .._reading.limits import Limited
 from .._reading.numbers import read_column
@@ -37,12 +38,13 @@ class NumericTable:
     limited: Limited | None = None
     groups: Ints | None = None  # each row's group, negative if it has none
     keys: Sequence[Any] = ()  # of each group
+    companions: Companions = ALONE
 
     @classmethod
     def of(cls, table: Table, roles: Roles, remedy: str) -> "NumericTable":
-        values, limited = roles.read(table, remedy)
+        values, companions, limited = roles.read(table, remedy)
         labels = [table.labels[j] for j in roles.tested]
-        return cls(values, labels, roles.counters, limited)
+        return cls(values, labels, roles.counters, limited, companions=companions)
 
     def in_groups(self, groups: Ints, keys: Sequence[Any]) -> "NumericTable":
         return replace(self, groups=groups, keys=keys)
@@ -59,7 +61,7 @@ class NumericTable:
         return self.limited is not None and bool(self.limited.is_impossible.any())
 
     def judged_by(self, fit: Fit) -> Judgement:
-        judged = fit.judge(self.values, self.groups)
+        judged = fit.judge(self.values, self.groups, self.companions)
         if self.limited is None:
             return judged
         return WithinLimits(judged, self.limited, fit.is_by_column)

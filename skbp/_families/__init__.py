@@ -2,4 +2,13 @@
 
 from .family import AnyFamily, AutoFamily, Family
 from .location_scale import LocationScale
-from .names import ANY, AUTO, LOCATION_SCALE, get_family, get_location_scale
+from .names import (
+    ANY,
+    AUTO,
+    LOCATION_SCALE,
+    SCORED,
+    get_family,
+    get_location_scale,
+    named_like,
+)
+from .parametric import Parametric

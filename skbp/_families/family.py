@@ -4,6 +4,7 @@ from typing import Any
 
 from .._arrays import Floats, standardize
 from .._distributions.baselines import NORMAL, Baseline
+from .._reading.companions import Observed
 from .._reading.limits import OPEN, Interval
 
 
@@ -19,6 +20,8 @@ class Family:
     preference: float | None = None
     has_distribution = True  # whether it says how clean values are distributed
     on_log_scale = False  # whether `transform` is the logarithm, as fits and plots note
+    takes_exposure = needs_exposure = takes_censoring = False
+    step = 0.0  # between its values; 0 if it is continuous
     # The z-scores that users see are ``origin + unit * Z``, with Z from the baseline.
     origin, unit = 0.0, 1.0
 
@@ -35,6 +38,19 @@ class Family:
     def transformed(self) -> "Family":
         """The family of the values after `transform`."""
         return self
+
+    def check(self, observed: Observed, subject: str) -> None:
+        """Refuse data that are of another kind altogether."""
+        if observed.is_censored and not self.takes_censoring:
+            raise ValueError(
+                f"{subject} has censored values, which family={self.name!r} cannot "
+                "take. Name a continuous family, such as 'weibull' for lifetimes or "
+                "'lognormal' for concentrations, or let 'auto' choose one."
+            )
+
+    def possible(self, exposure: Floats | None) -> Interval:
+        """The support of each row."""
+        return self.support
 
     def transform(self, x: Floats) -> Floats:
         """Go to the scale on which values are standardized."""
@@ -72,3 +88,4 @@ class AutoFamily(Family):
     """Each column gets the family that fits it best."""
 
     name, has_distribution = "auto", False
+    takes_exposure = takes_censoring = True

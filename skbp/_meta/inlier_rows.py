@@ -14,7 +14,8 @@ from .._arrays import Bools, Ints
 from .._estimators.base_detector import BaseDetector, Tester
 from .._notes import Kind, OutlierWarning, quote, warn
 from .._procedures.base import Procedure
-from .._reading.columns import find_keys, is_per_column
+from .._reading.columns import find_keys, find_position, is_per_column
+from .._reading.companions import OPTIONS
 from .._reading.frames import Table, count_rows, take_rows
 from .._reading.numbers import read_values, row_labels
 from .._regression.regression import RegressionDetector
@@ -140,21 +141,44 @@ def _for_target(detector: Any, X: Any, y: Any) -> tuple[Any, Any]:
     if isinstance(detector, NoveltyDetector) and detector.detector is not None:
         inner, table = _for_target(detector.detector, X, y)
         return clone(detector).set_params(detector=inner), table
-    target = Table.of_target(y)
-    if not isinstance(detector, PerGroup):
+    target, is_grouped = Table.of_target(y), isinstance(detector, PerGroup)
+    inner, width = detector.detector if is_grouped else detector, target.shape[1]
+    names = [0, "y"] if target.frame is None and width == 1 else target.labels
+    wanted = _companions_in_x(inner, target, names)
+    if not (is_grouped or wanted):
         return detector, target.native
-    table = Table(X)
-    keys = find_keys(detector.by, table)
-    columns = [target.entries(j) for j in range(target.shape[1])]
+
+    # The keys and companions are columns of X, so they are joined to the target.
+    table, columns = Table(X), [target.entries(j) for j in range(width)]
+    if inner is not None:
+        inner = _for_y_alone(inner, X, names, width)
+    for option, by_place in wanted.items():
+        places = {}
+        for place, name in by_place.items():
+            places[place] = len(columns)
+            columns.append(table.entries(find_position(option, name, table.labels)))
+        inner.set_params(**{option: places})
+    keys = find_keys(detector.by, table) if is_grouped else []
     columns += [table.entries(j) for j in keys]
     both = np.column_stack([np.fromiter(each, dtype=object) for each in columns])
-    inner = detector.detector
-    if inner is not None:
-        is_unnamed = target.frame is None and target.shape[1] == 1
-        inner = _for_y_alone(
-            inner, X, [0, "y"] if is_unnamed else target.labels, target.shape[1]
-        )
-    return type(detector)(inner, by=list(range(-len(keys), 0))), both
+    return type(detector)(inner, by=list(range(-len(keys), 0))) if keys else inner, both
+
+
+def _companions_in_x(
+    detector: Any, target: Table, names: Sequence[Any]
+) -> dict[str, dict[int, Any]]:
+    """For each option, the column of X that it names for each column of the target."""
+    found, width = {}, target.shape[1]
+    for option in OPTIONS:
+        if isinstance(wanted := getattr(detector, option, None), Mapping):
+            found[option] = {
+                i % width: wanted[x] for i, x in enumerate(names) if x in wanted
+            }
+        elif wanted is not None:
+            found[option] = dict.fromkeys(range(width), wanted)
+    # A target of several columns may bring its own.
+    named = [name for by_place in found.values() for name in by_place.values()]
+    return {} if width > 1 and set(named) <= set(target.labels) else found
 
 
 def _for_y_alone(
@@ -197,7 +221,8 @@ def _for_y_alone(
         limits = {
             i % width: limits[key] for i, key in enumerate(names) if key in limits
         }
-    return detector.set_params(columns=None, limits=limits)
+    dropped = dict.fromkeys(detector.get_params().keys() & {"columns", *OPTIONS})
+    return detector.set_params(**dropped, limits=limits)
 
 
 def _count_selecting_steps(fitted: Pipeline, X: Any) -> int:

@@ -55,6 +55,7 @@ class FitOnInliers(MetaEstimatorMixin, HoldsDetector):
     on : {"X", "y", "both", "residuals"}, default="X"
         Where to look for outliers. With "both", X and y are each tested at the
         detector's alpha, and whatever chooses or describes columns is for X alone.
+        With "y", an `exposure` or marks of censoring may be columns of X.
         "residuals" looks in the regression of y on X: `detector` is then None or a
         `RegressionDetector`, perhaps frozen, whose target is y.
 

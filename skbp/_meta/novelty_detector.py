@@ -149,9 +149,9 @@ class NoveltyDetector(BaseDetector, HoldsDetector):
         -------
         summary : pandas DataFrame
             ``n`` and ``n_outliers`` describe the history. The ``basis`` of a bound is
-            "exact under the family", "conformal ranks" (guaranteed), "fitted tail"
-            (measured), or "any change" for a constant. For related columns, the bounds
-            are on the residual or the distance.
+            "exact under the family", "conformal ranks" (guaranteed), "normal scores" or
+            "fitted tail" (both measured), or "any change" for a constant. For related
+            columns, the bounds are on the residual or the distance.
         """
         return super().summary()
 

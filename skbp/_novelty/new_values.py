@@ -1,7 +1,8 @@
 """P-values for new rows, column by column. Alpha is shared by Bonferroni's rule.
 
-A column of a named family gets a `PivotalTail` at each tested end, and any other a
-`ConformalTail`. An *entry* is one column of one group, as in a `ColumnFit`.
+A column of a named family gets a `PivotalTail` at each tested end: on its values, or
+on its normal scores if it was tested by those. Any other gets a `ConformalTail`.
+An *entry* is one column of one group, as in a `ColumnFit`.
 """
 
 from collections.abc import Iterator
@@ -16,10 +17,12 @@ from .._core import IMPOSSIBLE_PVALUE
 from .._estimators.inputs import NumericTable
 from .._families import ANY
 from .._notes import Kind
-from .._reading.limits import Interval
+from .._reading.companions import Observed
+from .._reading.limits import OPEN, Interval
+from .._scores import DistinctRows, ScoredFit
 from .._ties import CANCELLATION
 from .conformal import ConformalTail
-from .novelty_fit import ANY_CHANGE, BY_RANKS, BY_TAIL, NoveltyFit
+from .novelty_fit import ANY_CHANGE, BY_RANKS, BY_SCORES, BY_TAIL, NoveltyFit
 from .pivotal import PivotalTail
 
 # Under a named family, a past value is set aside only if a clean history would hold one
@@ -71,14 +74,21 @@ class NewValuesFit(NoveltyFit):
             part_of[part.entries] = number
             place[part.entries] = range(len(part.entries))
 
-        x, pvalues = values.T.ravel(), np.full(values.size, np.nan)
-        owners = np.where((entries < 0) | np.isnan(x), -1, part_of[entries])
+        outwards = {tail.outward for part in self.parts for tail in part.tails}
+        x = {each: judged.least_outlying(each).T.ravel() for each in outwards}
+        pvalues, owners = np.full(values.size, np.nan), part_of[entries]
+        for each in x.values():
+            owners[(entries < 0) | np.isnan(each)] = -1
         for part, cells in zip(
             self.parts, rows_by_group(owners, len(self.parts)), strict=True
         ):
             own = entries[cells]
             least = np.min(
-                [tail.pvalue(x[cells], place[own]) for tail in part.tails], axis=0
+                [
+                    tail.pvalue(x[tail.outward][cells], place[own])
+                    for tail in part.tails
+                ],
+                axis=0,
             )
             pvalues[cells] = least * self.tests[own]
         pvalues = pvalues.reshape(width, len(values)).T
@@ -95,12 +105,19 @@ def fit_new_values(
     """Fit the history's `data`, to which the detector gave this `fit`."""
     untested = {"greater": "lower", "less": "upper"}.get(alternative)
     ends = [end for end in OUTWARD if end != untested]
-    is_pair, is_too_few = map(fit.is_untested, (Kind.TWO_VALUES, Kind.TOO_FEW))
-    parts = []
+    is_pair = fit.is_untested(Kind.TWO_VALUES)
+    is_too_few = fit.is_untested(Kind.TOO_FEW) | fit.is_untested(Kind.FEW_EXACT)
+    is_done, scored, parts = is_too_few.copy(), {}, []
+    for entry, own_fit in fit.stated_scored().items():
+        group, j = divmod(entry, len(columns))
+        observed = data.companions.of(data.values, j).select(data.members[group])
+        scored[entry], by_end = _fit_scored(own_fit, observed)
+        parts.append(_Part(np.array([entry]), [by_end[end] for end in ends]))
+        is_done[entry] = True
     for entries, table in side_by_side(data.values, data.members):
         own = [columns[entry % len(columns)] for entry in entries.tolist()]
         is_named = np.array([each.family.has_distribution for each in own])
-        is_left = ~is_too_few[entries]
+        is_left = ~is_done[entries]
         named = (is_named & is_left).nonzero()[0]
         for places, by_end in _fit_named(table[:, named], [own[j] for j in named]):
             parts.append(_Part(entries[named[places]], [by_end[end] for end in ends]))
@@ -123,6 +140,15 @@ def fit_new_values(
             bounds[tail.outward][entries] = tail.bound(alpha, tests[entries])
         bases[entries] = tails[0].basis(alpha, tests[entries])
     lower, upper = bounds.values()
+    for entry in scored:  # So far, these bounds are on the z-scores.
+        cuts = np.where(
+            [end in ends for end in OUTWARD], [lower[entry], upper[entry]], OPEN
+        )
+        scored[entry] = own_fit = scored[entry].with_cuts(*cuts.tolist())
+        lower[entry], upper[entry] = (
+            (np.nan,) * 2 if own_fit.has_exposure else own_fit.bounds()
+        )
+        bases[entry] = BY_SCORES
     if "lower" in ends:
         least = np.resize([each.family.support.low for each in columns], len(lower))
         lower = np.where(is_too_few, lower, np.maximum(lower, least))
@@ -131,10 +157,40 @@ def fit_new_values(
         ANY.name if is_so else name
         for name, is_so in zip(fit.family, is_conformal, strict=True)
     ]
-    bounded = replace(fit, family=names).with_bounds(lower, upper)
+    # Where "auto" chose a family with a shape, the z-scores become those of "any".
+    is_dropped = np.isin(np.arange(len(names)), list(fit.scored.keys() - scored.keys()))
+    bounded = replace(
+        fit,
+        family=names,
+        spec=[
+            ANY.spec if x else spec
+            for x, spec in zip(is_dropped, fit.spec, strict=True)
+        ],
+        location=np.where(is_dropped, fit.centre, fit.location),
+        scale=np.where(is_dropped, fit.spread, fit.scale),
+        scored=scored,
+    ).with_bounds(lower, upper)
     return NewValuesFit(
         bounded=bounded, alpha=alpha, bases=bases.tolist(), parts=parts, tests=tests
     )
+
+
+def _fit_scored(
+    fit: ScoredFit, observed: Observed
+) -> tuple[ScoredFit, dict[Side, PivotalTail]]:
+    """Fit the normal scores again, without those of gross errors."""
+    is_kept = observed.is_there()
+    is_kept &= ~np.logical_or(
+        *observed.outside(*fit.family.possible(observed.exposure))
+    )
+    scores = fit.spread_scores(DistinctRows.of(observed.select(is_kept)))
+    critical = PivotalTail.of_zscores(len(scores))["upper"].bound(
+        _GROSS_ALPHA, np.array([2 * len(scores)])
+    )
+    kept = scores[np.abs(fit.standardize(scores)) <= critical]
+    if _FEWEST <= len(kept) < len(scores):
+        fit, scores = fit.with_estimates(kept), kept
+    return fit, PivotalTail.of_zscores(len(scores))
 
 
 def _fit_named(

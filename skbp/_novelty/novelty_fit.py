@@ -14,9 +14,11 @@ import numpy as np
 
 from .._arrays import Bools, Floats, Ints
 from .._core import IMPOSSIBLE_PVALUE, Fit, Judgement, Panel
+from .._reading.companions import ALONE, Companions
 
 # What a summary says of where a bound comes from.
 EXACT = "exact under the family"
+BY_SCORES = "normal scores"
 BY_RANKS = "conformal ranks"
 BY_TAIL = "fitted tail"
 ANY_CHANGE = "any change"
@@ -42,18 +44,31 @@ class NoveltyFit(Fit):
     def state(self) -> dict[str, Any]:
         return vars(self) | {"bounded": self.bounded.state()}
 
-    def judge(self, values: Floats, groups: Ints | None = None) -> Judgement:
-        return ByPValues(self, self.bounded.judge(values, groups), groups)
+    def judge(
+        self, values: Floats, groups: Ints | None = None, companions: Companions = ALONE
+    ) -> Judgement:
+        return ByPValues(self, self.bounded.judge(values, groups, companions), groups)
 
-    def scores(self, values: Floats, members: Sequence[Any]) -> list[float]:
-        return self.bounded.scores(values, members)
+    def scores(
+        self, values: Floats, members: Sequence[Any], companions: Companions
+    ) -> list[float]:
+        return self.bounded.scores(values, members, companions)
+
+    def check(
+        self, values: Floats, companions: Companions, labels: Sequence[Any]
+    ) -> None:
+        self.bounded.check(values, companions, labels)
 
     def within(self, low: Floats, high: Floats) -> "NoveltyFit":
         return replace(self, bounded=self.bounded.within(low, high))
 
     def lines(self, labels: Sequence[Any]) -> dict[str, Any]:
         lines = self.bounded.lines(labels)
-        shown = [name for name in ("family", "n", "n_outliers") if name in lines]
+        shown = [
+            name
+            for name in ("family", "parameters", "n", "n_outliers")
+            if name in lines
+        ]
         return {name: lines[name] for name in [*shown, "lower", "upper"]} | {
             "basis": self.bases,
             "note": lines["note"],

@@ -12,12 +12,21 @@ from .._arrays import OUTWARD, Floats, Ints, Side, logarithm, standardize
 from .._calibration.predictive import LOG_ODDS, predictive_quantiles
 from .._calibration.pvalues import SMALLEST_PVALUE
 from .._column import Block
+from .._distributions.baselines import NORMAL, Baseline
 from .._procedures.base import SMALLEST_SCALE
 from .._ties import break_ties
 from .novelty_fit import EXACT
 
 # The first and last quantiles are continued as lines, by so much in log odds.
 _EXTENSION = 700
+
+
+def _curve(baseline: Baseline, n: int, end: Side) -> tuple[Floats, Floats]:
+    """The quantiles of a new value's z-score, and their log odds."""
+    u, y = predictive_quantiles(baseline, n, end), LOG_ODDS
+    slopes = (u[[1, -1]] - u[[0, -2]]) / (y[[1, -1]] - y[[0, -2]])
+    first, last = u[[0, -1]] + [-_EXTENSION, _EXTENSION] * slopes
+    return np.r_[first, u, last], np.r_[y[0] - _EXTENSION, y, y[-1] + _EXTENSION]
 
 
 @dataclass(frozen=True)
@@ -44,19 +53,15 @@ class PivotalTail:
         location, scale = family.baseline.fit_robust(broken.values)
         tails: dict[Side, PivotalTail] = {}
         for end, outward in OUTWARD.items():
-            u, y = predictive_quantiles(family.baseline, n, end), LOG_ODDS
-            slopes = (u[[1, -1]] - u[[0, -2]]) / (y[[1, -1]] - y[[0, -2]])
-            first, last = u[[0, -1]] + [-_EXTENSION, _EXTENSION] * slopes
+            quantiles, log_odds = _curve(family.baseline, n, end)
             # Values may have been rounded up or to the nearest step. Each end assumes
             # whichever puts its bound further out.
             with np.errstate(over="ignore"):
                 tails[end] = cls(
                     outward=outward,
                     is_log=family.on_log_scale,
-                    quantiles=np.concatenate([[first], u, [last]]),
-                    log_odds=np.concatenate(
-                        [y[:1] - _EXTENSION, y, y[-1:] + _EXTENSION]
-                    ),
+                    quantiles=quantiles,
+                    log_odds=log_odds,
                     offset=(outward > 0) * broken.data_shift
                     + outward * broken.data_margin,
                     location=broken.origin
@@ -65,6 +70,15 @@ class PivotalTail:
                     exact_below=broken.exact_below if outward < 0 else None,
                 )
         return tails
+
+    @classmethod
+    def of_zscores(cls, n: int) -> dict[Side, "PivotalTail"]:
+        """Both ends, for values that `n` normal ones have standardized."""
+        estimates = np.zeros(1), np.zeros(1), np.ones(1)
+        return {
+            end: cls(outward, False, *_curve(NORMAL, n, end), *estimates)
+            for end, outward in OUTWARD.items()
+        }
 
     def pvalue(self, x: Floats, samples: Ints) -> Floats:
         """The p-value of each `x`, against the sample whose number is beside it."""

@@ -16,7 +16,7 @@ from .._estimators.base_detector import (
 from .._options import check_choice, require
 from .._reading.columns import find_positions
 from .._reading.numbers import row_labels
-from .drawing import KINDS, View, common_view, view_of
+from .drawing import KINDS, View, as_rates, common_view, view_of
 
 _MOST_PANELS = 12
 
@@ -33,7 +33,8 @@ class OutlierDisplay:
 
     Make one with :meth:`from_result` or :meth:`from_estimator`. Outliers that are
     extreme by themselves are filled; those flagged in a group are hollow; those outside
-    the limits are dark crosses. A value far off the scale is an arrowhead at the edge.
+    the limits are dark crosses. Censored values are squares. A value far off the scale
+    is an arrowhead at the edge.
 
     Parameters
     ----------
@@ -72,7 +73,7 @@ class OutlierDisplay:
         result: OutlierTestResult,
         x: Any = None,
         *,
-        kind: str = "index",
+        kind: str = _DEFAULT_KIND,
         ax: Any = None,
     ) -> "OutlierDisplay":
         """Plot a test's result.
@@ -83,10 +84,11 @@ class OutlierDisplay:
         x : array-like, default=None
             The values that were tested. A result about related columns or a series
             holds its own values, and takes from `x` only the index of the rows.
-        kind : {"index", "qq", "hist", "leverage", "expected"}, default="index"
+        kind : {"index", "qq", "hist", "leverage", "expected", "funnel"}
             The values by row; against the family's quantiles; as a histogram; for a
-            regression, the residuals against leverage; or for cells and series, the
-            values against what was expected.
+            regression, the residuals against leverage; for cells and series, the
+            values against what was expected; or rates against their exposure. The
+            default is "funnel" if there is an exposure, and otherwise "index".
         ax : matplotlib Axes, default=None
             Where to draw; by default in a new figure.
 
@@ -100,9 +102,8 @@ class OutlierDisplay:
                 "result must come from a test function such as skbp.bp_test. For a "
                 "detector, use OutlierDisplay.from_estimator."
             )
-        return cls([replace(result._panel(x), index=row_labels(x))]).plot(
-            kind=kind, ax=ax
-        )
+        panel = replace(result._panel(x), index=row_labels(x))
+        return cls([panel]).plot(kind=_kind_for([panel], kind), ax=ax)
 
     @classmethod
     def from_estimator(
@@ -124,7 +125,7 @@ class OutlierDisplay:
         features : list or boolean mask, default=None
             The columns to draw, by name or position in `X`. By default all the tested
             ones, or the twelve with the most outliers.
-        kind : {"index", "qq", "hist", "leverage", "expected"}, default="index"
+        kind : {"index", "qq", "hist", "leverage", "expected", "funnel"}
             As for :meth:`from_result`. If it is left out, a `CellDetector` gets
             "expected".
         ax : matplotlib Axes or array of them, default=None
@@ -150,9 +151,7 @@ class OutlierDisplay:
         display = cls(
             [replace(each, index=row_labels(X)) for each in panels], note=note
         )
-        # Cells that have an expected value are best seen against it.
-        is_by_default = kind is _DEFAULT_KIND
-        return display.plot(kind=panels[0].kind if is_by_default else kind, ax=ax)
+        return display.plot(kind=_kind_for(panels, kind), ax=ax)
 
     def plot(self, *, kind: str = "index", ax: Any = None) -> "OutlierDisplay":
         """Draw again.
@@ -177,6 +176,10 @@ class OutlierDisplay:
                 "kind='expected' is for CellDetector and series_test. Use 'index' here."
             )
         panels = self._panels
+        if kind == "funnel":
+            if all(each.exposure is None for each in panels):
+                raise ValueError("kind='funnel' needs an exposure. Use 'index' here.")
+            panels = list(map(as_rates, panels))
         # These show a distribution, which only the errors follow.
         if kind in ("qq", "hist"):
             panels = [each.standardized or each for each in panels]
@@ -240,6 +243,13 @@ class OutlierDisplay:
         if self._note:
             figure.suptitle(self._note)
         return np.array([figure.add_subplot(down, across, i + 1) for i in range(count)])
+
+
+def _kind_for(panels: Sequence[Panel], kind: str) -> str:
+    """If the user chose none, take the kind that shows these panels best."""
+    if kind is not _DEFAULT_KIND:
+        return kind
+    return next((each.kind for each in panels if each.kind != "index"), "index")
 
 
 def _most_telling(panels: list[Panel]) -> tuple[list[Panel], str]:

@@ -1,7 +1,7 @@
 """Draw one panel: choose the range of its values, then mark them."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from .._core import Panel
 from .._notes import IMPOSSIBLE, NO_FAMILY, count_outliers
 from .._options import require
 from .._ties import describe
+from .censored import plotting_positions
 
 _LEGIBLE = 1.5  # how far the view may grow for a bound or an outlier, in its own widths
 _PAD = 1 / 8
@@ -22,15 +23,20 @@ _MOST_POINTS = 4000  # drawn one by one
 _PIXELS = 150
 _CROWDED = 2000  # from here, kept points are small
 _QUANTILES = 1000  # read from the distribution; more are interpolated
+_CURVE_POINTS = 400
+_LOG_RANGE = 20  # Exposures that span this factor get a logarithmic axis.
 _LONGEST_NAME = 40
 _LINE_HEIGHT = 13  # of a label, in points
 _KEPT, _ALONE, _GROUPED = "#4477aa", "#cc3311", "#ee7733"
 _STYLES: dict[str, dict[str, Any]] = {
     "kept": {"color": _KEPT},
+    "censored": {"facecolor": "none", "edgecolor": "#888888"},
+    "censored outlier": {"color": _ALONE},
     "outlier by itself": {"color": _ALONE},
     "outlier in a group": {"facecolor": "none", "edgecolor": _GROUPED},
     IMPOSSIBLE: {"facecolor": "#332288", "edgecolor": "none"},
 }
+_MARKERS = {IMPOSSIBLE: "X", "censored": "s", "censored outlier": "s"}
 
 
 @dataclass(frozen=True)
@@ -159,6 +165,38 @@ def draw_expected(panel: Panel, ax: Any, view: View) -> None:
         ax.locator_params(axis="x", nbins=5)
 
 
+def as_rates(panel: Panel) -> Panel:
+    """What a funnel plot shows of counts with an exposure."""
+    if panel.exposure is None:
+        return panel
+    rates = panel.values / np.where(panel.exposure > 0, panel.exposure, np.nan)
+    return replace(panel, values=rates, quantity="rate")
+
+
+def draw_funnel(panel: Panel, ax: Any, view: View) -> None:
+    if panel.exposure is None:
+        return draw_index(panel, ax, view)
+    places = np.where(np.isnan(panel.values), np.nan, panel.exposure)
+    low, high = (
+        np.fmin.reduce(places, initial=np.inf),
+        np.fmax.reduce(places, initial=0),
+    )
+    is_log = high > _LOG_RANGE * low
+    _points(panel, ax, view, places, np.log(places) if is_log else places)
+    if (fit := panel.by_exposure) is not None and low <= high:
+        along = np.geomspace(low / 1.1, high * 1.1, _CURVE_POINTS)
+        along = np.unique(np.ceil(along)) if fit.family.needs_exposure else along
+        style = {"linewidth": 1, "scaley": False}
+        for bound in fit.bounds(along):
+            ax.plot(along, bound / along, "--", label="bound", color="0.5", **style)
+        rate = fit.family.expected(along, fit.theta) / along
+        ax.plot(along, rate, label="expected", color=_ink(ax), **style)
+    if is_log:
+        ax.set(xscale="log", xlim=(low / 1.2, high * 1.2))
+    set_scale(ax, "x", is_log and high < 1e4)  # Longer numbers would overlap.
+    ax.set(xlabel="exposure")
+
+
 def draw_qq(panel: Panel, ax: Any, view: View) -> None:
     n = int(np.count_nonzero(~np.isnan(panel.values)))
     order, expected = panel.values.argsort()[:n], np.full(len(panel.values), np.nan)
@@ -168,6 +206,9 @@ def draw_qq(panel: Panel, ax: Any, view: View) -> None:
         quantile = (
             special.ndtri if panel.distribution is None else panel.distribution.quantile
         )
+        if panel.censoring is not None and panel.censoring.any():
+            levels = plotting_positions(panel.values[order], panel.censoring[order])
+            odds = special.logit(levels)
         expected[order] = np.interp(odds, knots, quantile(special.expit(knots)))
     _points(panel, ax, view, expected)
     if panel.distribution is None or not n:
@@ -200,7 +241,8 @@ def draw_hist(panel: Panel, ax: Any, view: View) -> None:
             color=_ALONE,
             alpha=0.6,
         )
-    if panel.distribution is not None:
+    # Censored values are counted at their limits, which the family does not describe.
+    if panel.distribution is not None and not np.any(panel.censoring):
         expected = np.diff(panel.distribution.cdf(edges)) * np.isfinite(y).sum()
         middles = view.unflatten(
             (view.flatten(edges[1:]) + view.flatten(edges[:-1])) / 2
@@ -223,7 +265,10 @@ def _groups(panel: Panel) -> dict[str, Bools]:
     kept = ~panel.flagged & ~np.isnan(panel.values)
     impossible = panel.flagged & panel.impossible
     far = panel.flagged & ~impossible
-    masks = kept, far & panel.alone, far & ~panel.alone, impossible
+    is_bound = np.asarray(panel.censoring is not None and panel.censoring != 0)
+    exact = far & ~is_bound
+    masks = [kept & ~is_bound, kept & is_bound, far & is_bound]
+    masks += [exact & panel.alone, exact & ~panel.alone, impossible]
     return dict(zip(_STYLES, masks, strict=True))
 
 
@@ -267,11 +312,11 @@ def _mark(
     under, over = panel.values < view.edges[0], panel.values > view.edges[1]
     # An impossible value leaves its row without a residual. It is drawn at the edge.
     shown, size = np.fmin(np.maximum(panel.values, view.edges[0]), view.edges[1]), 30
-    if label == "kept" and axis == "y":
+    if label in ("kept", "censored") and axis == "y":
         size = 12 if len(shown) < _CROWDED else 3
     elif mask.sum() > _CROWDED:
         size = 8
-    markers = ("X" if label == IMPOSSIBLE else "o") + ("v^" if axis == "y" else "<>")
+    markers = _MARKERS.get(label, "o") + ("v^" if axis == "y" else "<>")
     for part, marker in zip([~under & ~over, under, over], markers, strict=True):
         rows = np.flatnonzero(mask & part & ~np.isnan(order))
         if len(rows):
@@ -398,4 +443,5 @@ KINDS = {
     "hist": draw_hist,
     "leverage": draw_leverage,
     "expected": draw_expected,
+    "funnel": draw_funnel,
 }

@@ -24,8 +24,18 @@ class Interval(NamedTuple):
     low: Any
     high: Any
 
-    def excludes(self, values: Floats) -> Bools:
-        return (values < self.low) | (values > self.high)
+    def passed(self, values: Floats, censoring: Any = None) -> tuple[Bools, Bools]:
+        """Mark the values under it, and those over it.
+
+        A censored value is marked only if all that it could be is outside.
+        """
+        is_under, is_over = values < self.low, values > self.high
+        if censoring is None:
+            return is_under, is_over
+        return is_under & (censoring <= 0), is_over & (censoring >= 0)
+
+    def excludes(self, values: Floats, censoring: Any = None) -> Bools:
+        return np.logical_or(*self.passed(values, censoring))
 
 
 OPEN = Interval(-np.inf, np.inf)
@@ -89,9 +99,11 @@ class Limited:
     is_impossible: Bools
 
     @classmethod
-    def of(cls, values: Floats, pairs: Sequence[Pair | None]) -> "Limited":
+    def of(
+        cls, values: Floats, pairs: Sequence[Pair | None], censoring: Any = None
+    ) -> "Limited":
         low, high = np.array([pair or OPEN for pair in pairs]).T
-        is_impossible = Interval(low, high).excludes(values)
+        is_impossible = Interval(low, high).excludes(values, censoring)
         if is_impossible.any():
             # A limit is itself allowed, also where float32 has rounded it outward.
             is_impossible &= (values != as_float32(low)) & (values != as_float32(high))
@@ -113,7 +125,11 @@ class Limited:
         ]
 
 
-def limit_column(values: Floats, option: Any, name: Any) -> tuple[Floats, Limited]:
+def limit_column(
+    values: Floats, option: Any, name: Any, censoring: Any = None
+) -> tuple[Floats, Limited]:
     """Apply the option to the one column of a test function; also give what it sees."""
-    limited = Limited.of(values[:, None], [read_limits(option, [name]).of(0)])
+    limited = Limited.of(
+        values[:, None], [read_limits(option, [name]).of(0)], censoring
+    )
     return limited.possible()[:, 0] if limited.is_impossible.any() else values, limited

@@ -11,6 +11,7 @@ from .._arrays import Floats
 from .._notes import Kind, Note, list_some, quote, warn_of
 from .._options import is_number
 from .columns import select_columns
+from .companions import ALONE, Companions, read_columns
 from .frames import MISSING, Table, renumber
 from .limits import Limited, LimitsOption, Pair
 from .numbers import LAST_EXACT, WIDE_INTEGERS
@@ -49,6 +50,8 @@ class Roles(NamedTuple):
     context: dict[int, list[Any] | None]  # the levels of each; None for a counter
     left_out: dict[int, str]  # the reason, unless the user left it out
     limits: Mapping[int, Pair] = {}  # of the columns that have any
+    # Of each tested column that has any: its exposure and its marks, by option.
+    companions: Mapping[int, Mapping[str, int]] = {}
 
     @property
     def counters(self) -> list[int]:
@@ -71,20 +74,26 @@ class Roles(NamedTuple):
         own = {j: pair for j in self.tested if (pair := option.of(j))}
         return self._replace(limits={**self.limits, **own})
 
-    def read(self, table: Table, remedy: str) -> tuple[Floats, Limited | None]:
+    def read(
+        self, table: Table, remedy: str
+    ) -> tuple[Floats, Companions, Limited | None]:
         """What the test sees, and the `judged` columns against any limits."""
-        values = self._read(table, remedy)
+        values, companions = self._read(table, remedy), ALONE
+        if self.companions:
+            by_place = {self.tested.index(j): own for j, own in self.companions.items()}
+            companions = read_columns(table, by_place, values)
         if not self.limits:
-            return values, None
+            return values, companions, None
         judged, width = self.judged, len(self.tested)
         recorded = np.hstack([values[:, :width], table.numbers(judged[width:], remedy)])
-        limited = Limited.of(recorded, [self.limits.get(j) for j in judged])
+        pairs = [self.limits.get(j) for j in judged]
+        limited = Limited.of(recorded, pairs, companions.sides(recorded.shape))
         possible, seen = limited.possible(), [*self.tested, *self.context]
         values = np.hstack([possible[:, :width], values[:, width:]])
         for k, j in enumerate(judged[width:], start=width):
             if j in self.context:
                 values[:, seen.index(j)] = possible[:, k]
-        return values, limited
+        return values, companions, limited
 
     def _read(self, table: Table, remedy: str) -> Floats:
         """The tested columns, then for each of the context the number of its level."""

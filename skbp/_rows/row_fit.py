@@ -14,6 +14,7 @@ import numpy as np
 from .._arrays import Bools, Floats, Ints, rows_by_group, take
 from .._core import Fit, FittedVerdict, Judgement, Panel, Verdict, by_rank
 from .._notes import Kind, Note, list_some, quote
+from .._reading.companions import ALONE, Companions
 from .._ties import FEW, note_copies
 
 
@@ -137,10 +138,14 @@ class RowFit(Fit):
             "counts": self.counts,
         }
 
-    def judge(self, values: Floats, groups: Ints | None = None) -> "ByModel":
+    def judge(
+        self, values: Floats, groups: Ints | None = None, companions: Companions = ALONE
+    ) -> "ByModel":
         return ByModel(self, values, groups)
 
-    def scores(self, values: Floats, members: Sequence[Any]) -> list[float]:
+    def scores(
+        self, values: Floats, members: Sequence[Any], companions: Companions
+    ) -> list[float]:
         pairs = zip(self.models, members, strict=True)
         return [s for model, rows in pairs if model for s in model.scores(values[rows])]
 

@@ -38,6 +38,12 @@ class TiesBroken:
     data_shift: Floats  # from the middle of such an interval to its recorded value
     exact_below: Floats  # A smaller value is off the grid, and so was not rounded.
 
+    @classmethod
+    def as_given(cls, family: Family, values: Floats, tested: Floats) -> "TiesBroken":
+        """Columns that have that form already."""
+        zeros = np.zeros(len(values))
+        return cls(family, zeros, zeros + 1, values, tested, *[zeros] * 5)
+
     def to_data(self, edge: Floats, outward: int) -> Floats:
         """The recorded value that would be tested as `edge`."""
         with np.errstate(over="ignore"):

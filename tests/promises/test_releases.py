@@ -129,7 +129,8 @@ def test_a_stored_fit_of_a_moved_distribution_is_put_right():
 @pytest.mark.parametrize("name", RESULTS)
 def test_a_stored_result_prints_and_draws(name):
     result = load(name)
-    assert repr(result) == STORED[name]["repr"]
+    printed = STORED[name]["repr"].replace("no law assumed", "no distribution assumed")
+    assert repr(result) == printed
     ax = skbp.OutlierDisplay.from_result(result, STORED["format_1, a"], kind="qq").ax_
     assert f"{result.n_outliers} outlier" in ax.get_title()
     if name.endswith(("named", "scipy")):

@@ -1,0 +1,80 @@
+"""Binomial counts whose probabilities vary from row to row, as a beta distribution.
+
+``theta[1]`` is the log of ``a * b / (a + b)``. For rare successes, that is the shape of
+the negative binomial which the distribution resembles.
+"""
+
+from typing import Any
+
+import numpy as np
+from scipy import special, stats
+
+from .._arrays import Floats, batches
+from .counts import Successes, log_choose, log_prior_of_shape, pooled_log_odds
+
+# The nodes and weights of the trapezoidal rule, in standard deviations. They thin out
+# towards the ends, where the integrand falls only exponentially.
+_EVEN, _SPACING = np.linspace(-2.9, 2.9, 17, retstep=True)
+_NODES, _WEIGHTS = 1.8 * np.sinh(_EVEN)[:, None], 1.8 * np.cosh(_EVEN) * _SPACING
+_BATCH = 4096
+
+
+def _shapes(theta: Floats) -> tuple[Floats, Floats]:
+    shape = np.exp(theta[1])
+    return shape * (1 + np.exp(theta[0])), shape * (1 + np.exp(-theta[0]))
+
+
+class BetaBinomial(Successes):
+    name, scipy_name = "beta_binomial", "betabinom"
+    example = stats.betabinom(100, 4, 16)
+
+    def start(self, x: Floats, exposure: Any, weights: Floats) -> Floats:
+        log_odds = pooled_log_odds(x, exposure, weights)
+        share, variance = special.expit(log_odds), self.variance(log_odds[None])
+        excess = weights @ ((x - share * exposure) ** 2 / variance - exposure)
+        # Where no excess of variance shows, it may still be one standard error.
+        squares = weights @ exposure**2
+        correlation = min(max(excess, np.sqrt(squares)) / squares, 0.5)
+        return np.array([log_odds, np.log(variance * (1 / correlation - 1))])
+
+    def log_prior(self, theta: Floats, total: float) -> Any:
+        return super().log_prior(theta, total) + log_prior_of_shape(theta[1])
+
+    def log_density(self, x: Floats, exposure: Any, theta: Floats) -> Floats:
+        a, b = _shapes(theta)
+        mixed = special.betaln(x + a, exposure - x + b) - special.betaln(a, b)
+        return log_choose(exposure, x) + mixed
+
+    def tail(self, x: Floats, exposure: Any, theta: Floats, is_upper: bool) -> Floats:
+        """SciPy sums over all counts, which takes time and memory without limit.
+
+        But there are more than x successes exactly if the row's probability is over the
+        (x + 1)-th smallest of its uniform trials, and that is a beta variable too.
+        """
+        a, b, tails = *_shapes(theta), np.empty(len(x))
+        for part in batches(len(x), _BATCH):
+            own = np.broadcast_arrays(a, b, x[part] + 1, exposure[part] - x[part])
+            # The smaller tail is integrated. Negating both log odds swaps the tails.
+            is_low = own[0] / own[1] > own[2] / own[3]
+            smaller = _exceeds(*np.where(is_low, np.array(own)[[1, 0, 3, 2]], own))
+            tails[part] = np.where(is_low == is_upper, 1 - smaller, smaller)
+        return tails
+
+    def parameters(self, theta: Floats, has_exposure: bool) -> dict[str, float]:
+        a, b = map(float, _shapes(theta))
+        return {"probability": a / (a + b), "a": a, "b": b}
+
+
+def _exceeds(a: Floats, b: Floats, c: Floats, d: Floats) -> Floats:
+    """The chance that a Beta(a, b) variable exceeds a Beta(c, d) one that is larger.
+
+    It is the integral, over the log odds, of the narrower one's density times the wider
+    one's tail. The product of the two densities says where that integrand lies.
+    """
+    is_narrower = 1 / a + 1 / b < 1 / c + 1 / d
+    a, b, c, d = np.where(is_narrower, [a, b, c, d], [d, c, b, a])
+    width = np.sqrt(1 / (a + c) + 1 / (b + d)) / 2 + np.sqrt(1 / a + 1 / b) / 2
+    t = np.log((a + c) / (b + d)) + width * _NODES
+    log_density = a * special.log_expit(t) + b * special.log_expit(-t)
+    density = np.exp(log_density - special.betaln(a, b))
+    return width * (_WEIGHTS @ (density * special.betainc(c, d, special.expit(t))))
