@@ -80,6 +80,10 @@ def _from_format_5(state: dict[str, Any]) -> None:
         fit["alone_lower"], fit["alone_upper"] = state.pop("_alone")
         fit["centre"], fit["spread"] = state.pop("_ranking")
         state["_fits"] = fit | {"groups": 1}
+    if "tails" in (fit := state["_fits"]):  # Its columns shared one tail, and no more.
+        pools = [[(slice(None), 1.0, tail)] if tail else [] for tail in fit["tails"]]
+        state["_fits"] = fit | {"pools": pools, "levels": [np.inf] * len(pools)}
+        del state["_fits"]["tails"]
     roles = {name: state.pop(f"_{name}") for name in ("context", "left_out", "limits")}
     state["_state"] = {
         "format": FORMAT,

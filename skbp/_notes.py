@@ -208,6 +208,10 @@ class Kind(Enum):
         "most levels were not seen at fit, so they do not help to predict. Check their "
         "spelling and type, or fit on data that hold them."
     )
+    WHOLLY_MISSING = (
+        "missing in every row, though nearly complete in the history, so not tested. "
+        "Check the source of these rows."
+    )
     MISSING_KEYS = (
         "The key is missing in {detail} row(s), which are never flagged, except by "
         "`limits`. Fill it in to test them as a group."
@@ -232,6 +236,11 @@ class Kind(Enum):
         "values far from the rest of the series last longer than `max_run`, so they "
         "count as a change of level. If they are wrong, replace them with NaN, or "
         "raise `max_run`."
+    )
+    LONGEST_RUN = (
+        "values far from the rest fill over a third of the series, which no `max_run` "
+        "allows, so they count as a change of level. If they are wrong, replace them "
+        "with NaN."
     )
     CALENDAR_PULSE = (
         "values are flagged on {detail}, which no period in steps can follow. If that "
@@ -290,6 +299,7 @@ def warn_of(
     keys: Sequence[Any] = (),
     noun: str = "Column",
     takes_any: bool = True,
+    takes_groups: bool = True,
 ) -> None:
     """Give one warning of each kind. Columns have `labels`, and groups have `keys`."""
     by_kind = defaultdict(list)
@@ -305,7 +315,9 @@ def warn_of(
             detail=alike[0].detail,
             details="; ".join(note.detail for note in alike[:MOST_NAMED]),
             any="family='any'" if takes_any else "the BP test with family='any'",
-            per_group=", by a further key" if keys else " with skbp.PerGroup",
+            per_group=", by a further key"
+            if keys
+            else " with skbp.PerGroup" * takes_groups,
         )
         warnings.warn(message, OutlierWarning, stacklevel=_users_level())
 

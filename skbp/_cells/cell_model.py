@@ -24,6 +24,10 @@ from .._rows.row_fit import ByModel, Measured, RowModel
 from .._tails import FOR_CELL_RESIDUALS
 from .._ties import FEW, MANY
 from .cell_regression import CellRegression, Prepared, fit_regression_of_cells
+from .derived import fit_without_derived
+
+# A residual of rounding errors is smaller than this.
+_DISAGREES = 3
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,38 +35,53 @@ class CellModel(RowModel):
     test: FittedVerdict  # Its bounds are on the residuals.
     regression: CellRegression
     own_bounds: Floats  # lower and upper, on each column's values whatever the row
+    # The same, without any columns that are exact functions of others.
+    without_derived: CellRegression | None = None
 
     statistic_name = "residual"
     tests_each_column = True
 
     def state(self) -> dict[str, Any]:
         state = super().state()
+        state["without_derived"] = self.without_derived and self.without_derived.state()
         return state.pop("regression").state() | state
 
     @classmethod
     def from_state(cls, state: dict[str, Any]) -> RowModel:
         own = dict(state)
         own["regression"] = CellRegression.pop_from(own)
+        if reduced := own.get("without_derived"):
+            own["without_derived"] = CellRegression.pop_from(dict(reduced))
         return super().from_state(own)
 
     def measure(self, values: Floats) -> Measured:
-        transform, (lower, upper) = self.regression.design.transform, self.own_bounds
+        full = self._measure(self.regression, values)
+        if self.without_derived is None:
+            return full
+        reduced = self._measure(self.without_derived, values)
+        chosen = _is_reduced(full.statistic, reduced.statistic, self.without_derived)
+        return Measured._make(
+            np.where(chosen, *pair) for pair in zip(reduced, full, strict=True)
+        )
+
+    def _measure(self, regression: CellRegression, values: Floats) -> Measured:
+        transform, (lower, upper) = regression.design.transform, self.own_bounds
         cells = values[:, : len(lower)]
-        (expected, spread) = self.regression.predict(values)
+        (expected, spread) = regression.predict(values)
         lowest, highest = (
             transform.backward(expected + bound * spread).clip(lower, upper)
             for bound in (self.test.lower, self.test.upper)
         )
-        residuals = self.regression.residuals(cells, expected, spread)
+        residuals = regression.residuals(cells, expected, spread)
         # A zero that is a level is not judged on the scale that the bound comes from.
-        is_kept_zero = self.regression.design.is_level(cells) & ~(
+        is_kept_zero = regression.design.is_level(cells) & ~(
             residuals < self.test.lower
         )
         lowest[is_kept_zero & (lower <= 0)] = 0
         is_far = (cells < lower) | (cells > upper)
         # The prediction is for a positive value. In a column of mostly zeros, the best
         # guess for a cell that holds no plausible positive value is zero.
-        is_mostly_zero = self.regression.design.zero_shares > 0.5
+        is_mostly_zero = regression.design.zero_shares > 0.5
         np.minimum(lowest, 0, out=lowest, where=is_mostly_zero & (cells < 0))
         is_likely_zero = is_mostly_zero & (is_far | ~(cells > 0))
         return Measured(
@@ -86,18 +105,34 @@ class CellModel(RowModel):
         scores = np.fmax(np.abs(z), np.abs(statistic) * by_residuals)
         return np.where(by_values, scores, np.nan)
 
-    def with_bound(self, bound: float, alternative: str) -> RowModel:
+    def excess(self, values: Floats, statistic: Floats) -> Floats:
+        medians, cells = self._medians(), values[:, : statistic.shape[1]]
+        with np.errstate(all="ignore"):
+            own = (cells - medians) / (
+                np.where(cells < medians, *self.own_bounds) - medians
+            )
+        return np.fmax(np.abs(own), super().excess(values, statistic))
+
+    def with_bounds(self, bounds: Floats, alternative: str, excess: float) -> RowModel:
         by_values, by_residuals = self._tested_by()
-        both = np.array([[-bound], [bound]])
-        design = self.regression.design
-        own = design.transform.backward(both)
+        design, medians = self.regression.design, self._medians()
+        own = design.transform.backward(np.array([-bounds, bounds]))
         own[0, design.zero_shares > 0] = -np.inf
-        lower, upper = np.where(by_residuals, both, [self.test.lower, self.test.upper])
+        with np.errstate(over="ignore"):
+            own = own.clip(*(medians + excess * (self.own_bounds - medians)))
+        test = super().with_bounds(bounds, alternative, excess).test
+        lower, upper = np.where(
+            by_residuals, [test.lower, test.upper], [self.test.lower, self.test.upper]
+        )
         return replace(
             self,
             test=self.test.with_bounds(lower, upper),
             own_bounds=np.where(by_values, own, self.own_bounds),
         )
+
+    def _medians(self) -> Floats:
+        medians = self.regression.design.transform.backward(np.zeros(1))
+        return medians.clip(*self.own_bounds)
 
     def _tested_by(self) -> tuple[Bools, Bools]:
         """Mark the columns whose values are tested, and those whose residuals are."""
@@ -143,6 +178,9 @@ def fit_cells(cells: Prepared, alpha: float, family: Family) -> CellModel:
     regression = fit_regression_of_cells(cells)
     values = cells.values[:, : len(cells.reasons)]
     residuals = regression.residuals(values, *regression.predict(cells.values))
+    if reduced := fit_without_derived(cells, regression):
+        others = reduced.residuals(values, *reduced.predict(cells.values))
+        residuals = np.where(_is_reduced(residuals, others, reduced), others, residuals)
 
     half = alpha / max(1, cells.reasons.count(None)) / 2
     own = fit_blocks(cells.blocks, Settings(LikelihoodBP, half, "two-sided"))
@@ -190,11 +228,27 @@ def fit_cells(cells: Prepared, alpha: float, family: Family) -> CellModel:
         test=verdict,
         regression=regression,
         own_bounds=own_bounds,
+        without_derived=reduced,
         family=family.name,
         is_ranked=True,
         notes=_notes(cells, own, test, by_residuals),
         flagged_rows=is_flagged.any(axis=1),
     )
+
+
+def _is_reduced(
+    full: Floats, reduced: Floats, without_derived: CellRegression
+) -> Bools:
+    """Mark the cells to judge without the derived columns, given both residuals.
+
+    A total that agrees with its parts is no evidence for them, since it may have been
+    computed from a wrong one. It counts only where it disagrees, and the parts
+    themselves do not show which cell is wrong.
+    """
+    used = without_derived.design.used
+    disagrees = np.abs(full) > np.fmax(_DISAGREES, np.abs(reduced))
+    disagrees &= ~((np.abs(reduced) > FAR_RESIDUAL) & used).any(axis=1, keepdims=True)
+    return used & ~disagrees
 
 
 def _notes(

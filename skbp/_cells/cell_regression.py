@@ -183,7 +183,7 @@ class CellRegression:
 
 def fit_regression_of_cells(cells: Prepared) -> CellRegression:
     """Fit on symmetric scales, but keep a column linear if that halves its errors."""
-    sample = _sample(cells.values, len(cells.scalings))
+    sample = sample_of(cells)
     symmetric, linear = map(list, zip(*cells.scalings, strict=True))
     fit = _fit(cells, symmetric, sample)
     # A sum or a difference of columns is linear only as it was recorded.
@@ -202,8 +202,9 @@ def fit_regression_of_cells(cells: Prepared) -> CellRegression:
     return fit
 
 
-def _sample(values: Floats, width: int) -> Floats:
+def sample_of(cells: Prepared) -> Floats:
     """At most `_FITTED_ROWS` rows, none empty, chosen and ordered by their values."""
+    values, width = cells.values, len(cells.scalings)
     if (is_empty := np.isnan(values[:, :width]).all(axis=1)).any():
         values = values[~is_empty]
     ranks = np.linspace(0, len(values) - 1, min(len(values), _FITTED_ROWS))

@@ -6,6 +6,7 @@ of ``benchmarks/real_tables.py``.
 """
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -89,7 +90,8 @@ def _nll_by_moments(x: Floats, step: Floats, bins: Bins, family: Parametric) -> 
         own = bins.select(takes)
         theta = family.start(x if takes.all() else x[takes], 1.0, np.ones(x.shape[1]))
         edges = np.floor(own.edges) if family.step else own.edges
-        nll[takes] = nll_of(own, family.tail(edges, 1.0, theta[..., None], False))
+        cdf = family.tail(edges, 1.0, theta[..., None], False)
+        nll[takes] = nll_of(replace(own, outer=np.zeros_like(own.outer)), cdf)
     return np.nan_to_num(nll, nan=np.inf)
 
 

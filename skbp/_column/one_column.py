@@ -11,7 +11,7 @@ from .._notes import name_column, warn_of
 from .._options import check_resolution
 from .._reading.companions import OPTIONS, read_arrays
 from .._reading.limits import limit_column
-from .._reading.numbers import read_column, row_labels, series_name
+from .._reading.numbers import float_type, read_column, row_labels, series_name
 from .run import fit_in_groups
 from .scored_result import ScoredResult
 from .settings import Column, Settings
@@ -26,7 +26,7 @@ def run_test(
     recorded = read_column(x)
     companions = read_arrays(x, recorded, dict(zip(OPTIONS, arrays, strict=False)))
     sides = companions.sides((len(recorded), 1))
-    values, limited = limit_column(recorded, limits, name, sides)
+    values, limited = limit_column(x, recorded, limits, sides)
     table, is_impossible = values[:, None], limited.is_impossible[:, 0]
     fit = fit_in_groups(table, [slice(None)], (), [column], settings, None, companions)
     if fit.n[0] < settings.fewest and not is_impossible.any():
@@ -85,8 +85,7 @@ def _in_own_type(
     x: Any, flagged: Floats, lower: float, upper: float
 ) -> tuple[float, float]:
     """Keep ``x < lower`` right for float32, where NumPy rounds `lower` to compare."""
-    dtype = str(getattr(x, "dtype", "")).lower()[:7]
-    if dtype in ("float32", "float16"):
+    if (dtype := float_type(x)) is not np.float64:
         low, high = flagged[flagged < lower], flagged[flagged > upper]
         inf = np.array(np.inf, dtype)
         if len(low):

@@ -7,12 +7,12 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from .._arrays import Bools, Floats, as_float32
+from .._arrays import Bools, Floats
 from .._families import get_family
 from .._migration import upgrade_result
 from .._notes import FAR, IMPOSSIBLE, NO_FAMILY, count_outliers, quote
 from .._reading.limits import Interval
-from .._reading.numbers import read_column
+from .._reading.numbers import as_stored, float_type, read_column
 from .judgement import FittedDistribution, Panel
 from .verdict import FittedVerdict, Verdict
 
@@ -157,8 +157,10 @@ class OutlierTestResult:
         values = read_column(x)
         check_match(values.shape == self.is_outlier.shape)
         outside = Interval(self.lower, self.upper).excludes(values, self._censoring)
-        # A limit is itself allowed, also where float32 has rounded it outward.
-        is_at_a_bound = np.isin(values, as_float32(np.array([self.lower, self.upper])))
+        # A limit is itself allowed, also where its type has rounded it outward.
+        is_at_a_bound = np.isin(
+            values, as_stored([self.lower, self.upper], float_type(x))
+        )
         check_match(((outside == self.is_outlier) | is_at_a_bound).all())
         return self._panel_of(values, "value")
 

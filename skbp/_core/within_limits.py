@@ -67,7 +67,8 @@ class WithinLimits(Judgement):
     def describe(self, rows: Ints, columns: Ints) -> dict[str, Any]:
         described = self.judged.describe(rows, columns.clip(max=self.width - 1))
         is_impossible = self.limited.is_impossible[rows, columns]
-        is_low = self.values[rows, columns] < self.limited.low[columns]
+        value = self.values[rows, columns]
+        is_low = (value < self.limited.low[columns]) | (value == -np.inf)
         facts: dict[str, Any] = {
             "side": np.where(is_low, "lower", "upper"),
             "alone": True,
@@ -85,9 +86,11 @@ class WithinLimits(Judgement):
             lower, upper = self.bounds()
             described |= {"lower": lower[rows, columns], "upper": upper[rows, columns]}
         is_far = self.outside[rows, columns]
-        return described | {
-            "reason": np.select([is_impossible, is_far], [IMPOSSIBLE, FAR], "")
-        }
+        reasons = (
+            [np.isinf(value), is_impossible, is_far],
+            ["infinite", IMPOSSIBLE, FAR],
+        )
+        return described | {"reason": np.select(*reasons, "")}
 
     def panels(self, labels: Sequence[Any]) -> list[Panel]:
         panels = self.judged.panels(labels[: self.width])

@@ -8,10 +8,11 @@ text that it prints.
 
 import ast
 import operator
-import pickle
 import re
+import sys
 from collections.abc import Mapping
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -27,6 +28,10 @@ _OPERATORS = {
     ast.Div: operator.truediv,
     ast.Pow: operator.pow,
 }
+# The user's own must not change a name, nor a distribution that is built from one.
+_PRINT_OPTIONS: dict[str, Any] = {"floatmode": "maxprec", "suppress": False}
+_PRINT_OPTIONS |= {"threshold": sys.maxsize, "sign": "-", "legacy": False}
+_PRINT_OPTIONS |= {"infstr": "inf", "formatter": None}
 _SPOILT = re.compile(r"StandardNormal\((?=\w)")
 
 
@@ -56,9 +61,11 @@ def is_discrete(variable: Any) -> bool:
     )
 
 
-def name_of(variable: Any) -> str:
+def name_of(variable: Any, digits: int = 8) -> str:
     """What the variable prints, as one line that `parse_variable` reads."""
-    name = re.sub(r"np\.float64\((.*?)\)", r"\1", " ".join(str(variable).split()))
+    with np.printoptions(precision=digits, **_PRINT_OPTIONS):
+        printed = " ".join(str(variable).split())
+    name = re.sub(r"np\.float64\((.*?)\)", r"\1", printed)
     name = re.sub(r",? ([])])", r"\1", re.sub(r"([(\[]) ", r"\1", name))
     name = re.sub(r"weights=\[.*?\]", lambda m: ", ".join(m[0].split()), name)
     return _SPOILT.sub("Normal(", name)
@@ -68,7 +75,7 @@ def intact(variable: Any) -> Any:
     """The variable itself, or what it was before it was copied."""
     if not _SPOILT.search(str(variable)):
         return variable
-    if (rebuilt := parse_variable(name_of(variable))) is None:
+    if (rebuilt := parse_variable(name_of(variable, digits=20))) is None:
         raise ValueError(
             f"family={name_of(variable)} is a copy, and SciPy loses the parameters of "
             "a Normal when it is copied. Write that as mu + sigma * stats.Normal()."
@@ -76,25 +83,50 @@ def intact(variable: Any) -> Any:
     return rebuilt
 
 
+def upper_quantile(variable: Any, p: Any) -> Any:
+    """SciPy 1.15 to 1.17 fail on a small `p` if only `icdf` has a formula."""
+    try:
+        return variable.iccdf(p)
+    except TypeError:
+        return variable.icdf(1 - np.asarray(p))
+
+
 def quantile_table(variable: Any) -> QuantileTable:
     own = intact(variable)
-    return QuantileTable.of(name_of(own), own.icdf, own.iccdf, own.support())
+    return QuantileTable.of(
+        name_of(own), own.icdf, partial(upper_quantile, own), own.support()
+    )
 
 
 def picklable(option: Any) -> Any:
-    """The option `family`, with a table in place of what cannot be pickled."""
+    """The option `family`, with a table in place of each of these distributions.
+
+    Those that can be pickled name private classes, which the next SciPy may lack.
+    """
     if isinstance(option, Mapping):
-        if any(map(is_random_variable, option.values())):
+        if any(map(_is_instance, option.values())):
             return {key: picklable(each) for key, each in option.items()}
     elif isinstance(option, list | tuple):
-        if any(map(is_random_variable, option)):
+        if any(map(_is_instance, option)):
             return list(map(picklable, option))
-    elif is_random_variable(option) and not isinstance(option, type):
-        try:
-            pickle.dumps(option)
-        except (AttributeError, pickle.PicklingError):
-            return quantile_table(option)
+    elif isinstance(option, np.ndarray) or hasattr(option, "iloc"):
+        if option.ndim == 1 and any(map(_is_instance, option)):
+            entries = list(map(picklable, option))
+            return (
+                entries
+                if isinstance(option, np.ndarray)
+                else type(option)(entries, option.index)
+            )
+    elif _is_instance(option):
+        # What `fit` would refuse is kept, so that the copy is refused too.
+        with suppress(ValueError, TypeError):
+            if not (is_discrete(option) or np.ndim(option.support()[0])):
+                return quantile_table(option)
     return option
+
+
+def _is_instance(spec: Any) -> bool:
+    return is_random_variable(spec) and not isinstance(spec, type)
 
 
 def parse_variable(name: str) -> Any:
@@ -133,7 +165,7 @@ def _evaluate(node: ast.expr) -> Any:
 
 def _call(name: str, arguments: list[Any], keywords: dict[str, Any]) -> Any:
     if name == "Mixture":
-        # The weights are printed to eight digits, and must add up to 1 more closely.
+        # Printed weights may be rounded, and must add up to 1 more closely.
         weights = np.array(keywords["weights"])
         return stats.Mixture(*arguments, weights=weights / weights.sum())
     found: Any = getattr(stats, "Normal" if name == "StandardNormal" else name, None)

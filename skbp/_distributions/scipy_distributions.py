@@ -17,6 +17,7 @@ from .random_variables import (
     name_of,
     parse_variable,
     quantile_table,
+    upper_quantile,
 )
 from .tabulated import QuantileTable, TabulatedDistribution, standardized, tabulate
 
@@ -49,7 +50,7 @@ class _Frozen:
         return self.variable.icdf(p)
 
     def isf(self, p: Any) -> Floats:
-        return self.variable.iccdf(p)
+        return upper_quantile(self.variable, p)
 
     def support(self) -> Any:
         return self.variable.support()

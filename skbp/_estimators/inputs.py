@@ -60,6 +60,16 @@ class NumericTable:
     def has_impossible(self) -> bool:
         return self.limited is not None and bool(self.limited.is_impossible.any())
 
+    def is_missing(self) -> Bools:
+        """Mark the cells of the tested columns that give a test nothing to judge."""
+        width = len(self.labels)
+        is_missing = np.isnan(self.values[:, :width])
+        for j in self.companions.exposure:
+            is_missing[:, j] = ~self.companions.of(self.values, j).is_there()
+        if self.limited is not None:
+            is_missing &= ~self.limited.is_impossible[:, :width]
+        return is_missing
+
     def judged_by(self, fit: Fit) -> Judgement:
         judged = fit.judge(self.values, self.groups, self.companions)
         if self.limited is None:

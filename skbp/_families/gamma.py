@@ -29,7 +29,7 @@ def gamma_tail(shape: Any, x: Floats, is_upper: bool) -> Floats:
 
 class Gamma(Parametric):
     name = scipy_name = "gamma"
-    preference: float | None = 0.0
+    preference: float | None = -1.5  # In a near tie, an exact test is the better one.
     support = Interval(0, np.inf)
     example = stats.gamma(2)
 

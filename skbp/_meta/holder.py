@@ -1,6 +1,8 @@
 """What estimators that hold others need: a default detector, weights, and splits."""
 
 from collections.abc import Callable
+from functools import partial, update_wrapper
+from inspect import signature
 from types import MethodType
 from typing import Any
 
@@ -113,6 +115,29 @@ class NamesWeights:
             return self.plain
         takes_weights = has_fit_parameter(holder.estimator, "sample_weight")
         return MethodType(self.weighted if takes_weights else self.plain, holder)
+
+
+class MirrorsWeights:
+    """A `score` whose signature has `sample_weight` only if the estimator's has.
+
+    A search looks there, to decide whether to pass its weights.
+    """
+
+    def __init__(self, score: Any) -> None:
+        self.score = score
+
+    def __get__(self, holder: Any, owner: Any = None) -> Any:
+        method = self.score.__get__(holder, owner)
+        if holder is None:
+            return method
+        own = getattr(holder, "estimator_", holder.estimator).score
+        if "sample_weight" in signature(own).parameters:
+            return method
+        shown = signature(method)
+        kept = [x for x in shown.parameters.values() if x.name != "sample_weight"]
+        unweighted: Any = update_wrapper(partial(method), method)
+        unweighted.__signature__ = shown.replace(parameters=kept)
+        return unweighted
 
 
 def renumber_splits(estimator: Any, kept: Bools) -> None:

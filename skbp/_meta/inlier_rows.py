@@ -17,6 +17,7 @@ from .._procedures.base import Procedure
 from .._reading.columns import find_keys, find_position, is_per_column
 from .._reading.companions import OPTIONS
 from .._reading.frames import Table, count_rows, take_rows
+from .._reading.limits import as_pairs
 from .._reading.numbers import read_values, row_labels
 from .._regression.regression import RegressionDetector
 from .._regression.targets import fit_to_targets, judge_targets
@@ -216,7 +217,7 @@ def _for_y_alone(
             detector.set_params(
                 **{name: option if len(option) == width > 0 else default}
             )
-    limits = detector.limits if width else None
+    limits = as_pairs(detector.limits) if width else None
     if isinstance(limits, Mapping):
         limits = {
             i % width: limits[key] for i, key in enumerate(names) if key in limits

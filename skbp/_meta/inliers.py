@@ -25,7 +25,13 @@ from .._options import check_choice
 from .._reading.frames import count_rows, stack_rows, take_rows
 from .._reading.numbers import row_labels
 from .._regression.regression import RegressionDetector
-from .holder import HoldsDetector, NamesWeights, renumber_splits, weight_names
+from .holder import (
+    HoldsDetector,
+    MirrorsWeights,
+    NamesWeights,
+    renumber_splits,
+    weight_names,
+)
 from .inlier_rows import find_inliers, with_every_class
 
 _ROUTED = ["fit", "fit_predict", "fit_transform", "transform", "inverse_transform"]
@@ -199,6 +205,7 @@ class FitOnInliers(MetaEstimatorMixin, HoldsDetector):
         """
         return self._call("decision_function", X, **params)
 
+    @MirrorsWeights
     @_if_estimator_has("score")
     def score(
         self, X: Any, y: Any = None, sample_weight: Any = None, **params: Any

@@ -11,12 +11,18 @@ from .._core import Fit
 from .._docstrings import document
 from .._estimators.base_detector import BaseDetector, Tester, fitted
 from .._estimators.column_detectors import BPOutlierDetector, ColumnDetector
+from .._estimators.inputs import NumericTable
+from .._notes import Kind, Note, warn_of
 from .._novelty.new_rows import NewRowsFit, fit_new_rows
 from .._novelty.new_values import NewValuesFit, fit_new_values
-from .._options import check_between
+from .._novelty.novelty_fit import NoveltyFit
+from .._options import check_between, require
 from .._reading.frames import Table
 from .groups import PerGroup
 from .holder import HoldsDetector, is_frozen
+
+# A column that missed at most this share of the history should not miss so many rows.
+_FEW_MISSING, _MANY_ROWS = 0.1, 10
 
 
 @document
@@ -27,19 +33,22 @@ class NoveltyDetector(BaseDetector, HoldsDetector):
     which its columns share. That rate is an average over histories, and drift breaks
     it.
 
-    - Under a named family it is exact, at any size of history.
+    - Under a named family of location and scale it is exact, at any size of history.
+      For counts, waiting times and censored values it is measured.
     - Under "any" and "auto", and for related columns, the p-value is conformal within
       the history's range, where it is guaranteed. Beyond that range it comes from a
       fitted tail, whose error rate is measured.
     - A column that was constant has no tail to extend. Any change has the p-value 0.
+      So has infinity.
 
     Parameters
     ----------
     detector : skbp detector, default=None
-        None stands for ``BPOutlierDetector("any")``. It gives the model, and sets aside
-        the history's own outliers at its own alpha. With a `PerGroup`, each row is
-        judged against its own group, and alpha is not shared among the groups. Its
-        `limits` hold for new rows too, and cost no alpha.
+        None stands for ``BPOutlierDetector("any")``. It gives the model. Without a
+        named family, what it flags is left out of the history. Under one, only gross
+        errors are, whatever its alpha. Errors that stay widen the bounds. With a
+        `PerGroup`, each row is judged against its own group, and alpha is not shared
+        among the groups. Its `limits` hold for new rows too, and cost no alpha.
     alpha : float, default=0.05
         The chance of flagging a clean new row.
 
@@ -105,6 +114,7 @@ class NoveltyDetector(BaseDetector, HoldsDetector):
         self.detector_, self.offset_ = detector, float(np.nextafter(alpha, 1))
         # It reads tables as the detector does. Its summary has no p-values.
         self._state = detector._state | {"fit": fit.state(), "alpha": None}
+        self._state["complete"] = history.is_missing().mean(axis=0) <= _FEW_MISSING
         return self
 
     @document
@@ -142,8 +152,15 @@ class NoveltyDetector(BaseDetector, HoldsDetector):
         """
         return super().report(X, near=near)
 
-    def summary(self) -> Any:
+    def summary(self, X: Any = None) -> Any:
         """Give the bounds for new rows, and what each rests on.
+
+        Parameters
+        ----------
+        X : array-like or data frame, default=None
+            New rows. With them, each column also gets ``n_tested``, ``n_missing``,
+            ``n_flagged``, and the number ``n_expected`` by chance. A regression or a
+            joint test has no bounds by column, and then gives only those counts.
 
         Returns
         -------
@@ -153,7 +170,44 @@ class NoveltyDetector(BaseDetector, HoldsDetector):
             "fitted tail" (both measured), or "any change" for a constant. For related
             columns, the bounds are on the residual or the distance.
         """
-        return super().summary()
+        summary = super().summary()
+        if X is None:
+            return summary
+        pd, counts = require("pandas", "summary()"), self._count(X)
+        counts = self._index_summary(pd, counts, self.columns_)
+        return summary.join(counts) if self._fitted().is_by_column else counts
+
+    def _count(self, X: Any) -> dict[str, Any]:
+        """Count the cells of each tested column, in each group in turn."""
+        data, fit = self._read(self._check_table(X)), self._fitted()
+        assert isinstance(fit, NoveltyFit)
+        judged, width = data.judged_by(fit), len(data.labels)
+        is_missing, is_flagged = data.is_missing(), judged.outside[:, :width]
+        is_tested = ~is_missing & (judged.extremeness()[0] >= 0)[:, None]
+        tested, missing, flagged = (
+            np.array([marks[rows].sum(axis=0) for rows in data.members])
+            for marks in (is_tested, is_missing, is_flagged)
+        )
+        tested = np.where(
+            np.reshape(fit.bases, (len(tested), -1)) == "", flagged, tested
+        )
+        counts = tested, missing, flagged, fit.alpha * fit.shares(width) * tested
+        names = "n_tested", "n_missing", "n_flagged", "n_expected"
+        return dict(zip(names, map(np.ravel, counts), strict=True))
+
+    def _check_table(self, X: Any) -> Table:
+        table = super()._check_table(X)
+        table.allows_infinity = True  # One such value must not stop a whole batch.
+        return table
+
+    def _read(self, table: Table, warns: bool = True) -> NumericTable:
+        data = super()._read(table, warns)
+        # Older formats did not note which columns were complete.
+        complete = self._state.get("complete", False)
+        if warns and np.any(complete) and len(data.values) >= _MANY_ROWS:
+            lost = (data.is_missing().all(axis=0) & complete).nonzero()[0].tolist()
+            warn_of([Note(Kind.WHOLLY_MISSING, j) for j in lost], data.labels)
+        return data
 
     def _default_detector(self, params: dict[str, Any]) -> Any:
         return BPOutlierDetector("any")
@@ -168,7 +222,7 @@ class NoveltyDetector(BaseDetector, HoldsDetector):
         bounded = self.detector_._restore(state["bounded"])
         if isinstance(bounded, ColumnFit):
             return NewValuesFit.from_state(state, bounded)
-        return NewRowsFit.from_state(state, bounded)
+        return NewRowsFit.from_state(state, bounded, self.detector_._fitted())
 
     # The detector knows the groups, if there are any.
 

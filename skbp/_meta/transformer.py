@@ -129,7 +129,7 @@ class OutlierTransformer(OneToOneFeatureMixin, TransformerMixin, HoldsDetector):
             return np.array([whole.entries(j) for j in positions], dtype=object).T
         # scikit-learn would convert through an array of objects, and lose the types.
         if self._wants_pandas() and hasattr(table, "to_pandas"):
-            return table.to_pandas()
+            return Table(table).to_pandas()
         return table
 
     @available_if(lambda self: self.strategy != "indicator")

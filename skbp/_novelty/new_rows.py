@@ -1,65 +1,111 @@
 """P-values for new rows, under a model of how their cells relate.
 
-Each row has one *nonconformity score*: its largest standardized residual, or its
-distance. A model fits its own rows better than new ones, so the history is scored out
-of sample, by cross-validation. A new row's score then gets a conformal p-value among
-those. It is judged by the model of all the rows, which errs on the side of caution.
+Each test of a row has a *nonconformity score*: a standardized residual, or a distance.
+A new row's largest score gets a conformal p-value among those of the history, which
+`held_out.py` gives. Two rules keep a few odd rows of the history from blinding it.
+
+- A column with much larger scores than the others is ranked by itself, at its own share
+  of alpha. The others are *pooled*, and share one bound.
+- A row beyond the detector's own bounds is as rare as the detector claims, or rarer.
 """
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import stats
 
 from .._arrays import Floats, Ints, rows_by_group
 from .._estimators.inputs import NumericTable
 from .._notes import Kind, Note, warn_of
-from .._rows.complete_rows import canonical_orders
 from .._rows.residual_test import NEGLIGIBLE
 from .._rows.row_detector import RelationDetector
-from .._rows.row_fit import RefusedError, RowFit
+from .._rows.row_fit import RefusedError, RowFit, RowModel
 from .conformal import ConformalTail
+from .held_out import held_out_scores
 from .novelty_fit import ANY_CHANGE, NoveltyFit
 
-_FOLDS = 5
 _ONE_TEST = np.ones(1, dtype=np.intp)
+# A column is not pooled if its largest score is this many times that of the median one.
+_STANDS_OUT = 2.0
+# The fitted tail is lengthened by this factor. The scores of a real table have longer
+# tails than its history shows, and the detector's bounds add false alarms of their own.
+_LENGTHENING = 2.0
+# A detector raises its false alarm in one of n rows. A new row may pass its bounds this
+# many times as often, and the chance then falls as this power of the distance.
+_CAUTION, _POWER = 2.0, 3
+
+
+class _Pool(NamedTuple):
+    """Tests whose largest score is ranked."""
+
+    tests: Any  # their places, or a slice
+    share: float  # of alpha
+    tail: ConformalTail
+
+    def pvalue(self, scores: Floats) -> Floats:
+        is_scored = ~np.isnan(scores := scores[:, self.tests].copy())
+        only = np.zeros(is_scored.sum(), dtype=np.intp)
+        scores[is_scored] = self.tail.pvalue(scores[is_scored], only) / self.share
+        return scores
 
 
 @dataclass(frozen=True, kw_only=True)
 class NewRowsFit(NoveltyFit):
+    """Each list has an entry for each group."""
+
     bounded: RowFit
-    tails: list[ConformalTail | None]  # of each group's scores, if they vary
+    detected: RowFit  # the detector's own fit, which a pickle holds in the detector
+    pools: list[list[_Pool]]  # none if the scores do not vary
+    levels: list[float]  # the p-value at the detector's own bounds
     alternative: str
 
     def state(self) -> dict[str, Any]:
-        tails = [tail and dict(vars(tail)) for tail in self.tails]
-        return super().state() | {"tails": tails}
+        state = super().state()
+        del state["detected"]
+        pools = [
+            [(*pool[:2], dict(vars(pool.tail))) for pool in own] for own in self.pools
+        ]
+        return state | {"pools": pools}
 
     @classmethod
-    def from_state(cls, state: dict[str, Any], bounded: RowFit) -> "NewRowsFit":
-        tails = [fields and ConformalTail(**fields) for fields in state["tails"]]
-        own: dict[str, Any] = state | {"bounded": bounded, "tails": tails}
-        return cls(**own)
+    def from_state(
+        cls, state: dict[str, Any], bounded: RowFit, detected: RowFit
+    ) -> "NewRowsFit":
+        pools = [
+            [_Pool(tests, share, ConformalTail(**tail)) for tests, share, tail in own]
+            for own in state["pools"]
+        ]
+        own: dict[str, Any] = state | {"bounded": bounded, "pools": pools}
+        return cls(**own, detected=detected)
 
     def pvalues(self, judged: Any, groups: Ints | None) -> Floats:
         statistic = judged.measured.statistic
         pvalues = np.full(statistic.shape, np.nan)
-        members: Any = (
-            [slice(None)] if groups is None else rows_by_group(groups, len(self.tails))
-        )
-        for model, tail, rows in zip(
-            self.bounded.models, self.tails, members, strict=True
+        members: Any = [slice(None)]
+        if groups is not None:
+            members = rows_by_group(groups, len(self.pools))
+        for model, pools, level, rows in zip(
+            self.detected.models, self.pools, self.levels, members, strict=True
         ):
-            if model and tail:
-                scores = model.nonconformity(
-                    judged.values[rows], statistic[rows], self.alternative
-                )
-                is_scored = ~np.isnan(scores)
-                only = np.zeros(is_scored.sum(), dtype=np.intp)
-                scores[is_scored] = tail.pvalue(scores[is_scored], only)
-                pvalues[rows] = scores
+            if not (model and pools):
+                continue
+            own, values = pvalues[rows], judged.values[rows]
+            scores = model.nonconformity(values, statistic[rows], self.alternative)
+            for pool in pools:
+                own[:, pool.tests] = pool.pvalue(scores)
+            if level < np.inf:
+                excess = model.excess(values, statistic[rows])
+                by_detector = level / excess.clip(1, 1e90) ** _POWER
+                own = np.where(excess > 1, np.minimum(own, by_detector), own)
+            pvalues[rows] = own
         return pvalues
+
+    def shares(self, width: int) -> Floats:
+        is_ranked = np.reshape(
+            [x not in ("", ANY_CHANGE) for x in self.bases], (len(self.pools), -1)
+        )
+        is_ranked = is_ranked & self.bounded.kind.can_blame(width)
+        return is_ranked / is_ranked.sum(axis=1, keepdims=True).clip(1)
 
 
 def fit_new_rows(
@@ -70,16 +116,16 @@ def fit_new_rows(
     alpha: float,
 ) -> NewRowsFit:
     """Fit the history's `data`, to which the `detector` gave this `fit`."""
-    models, tails, bases, notes = [], [], [], []
+    models, pools, levels, bases, notes = [], [], [], [], []
     share = detector.alpha / max(1, sum(model is not None for model in fit.models))
     for group, (model, rows) in enumerate(zip(fit.models, data.members, strict=True)):
-        tail, basis = None, ANY_CHANGE
+        own, level = [], np.inf
         if model and len(model.test.untested) < fit.width:
-            values = data.values[rows]
-            is_kept = ~replace(fit, models=[model]).judge(values).is_flagged
             try:
-                scores = _cross_validate(detector, values, data, share, alternative)
-                tail = _fit_tail(scores[is_kept])
+                scores = held_out_scores(
+                    detector, model, data.values[rows], data, share
+                )
+                own, level = _pool(scores), _CAUTION * share / max(len(scores), 1)
             except RefusedError as error:
                 if not data.keys:
                     raise ValueError(
@@ -88,61 +134,58 @@ def fit_new_rows(
                     ) from error
                 model = None
                 notes.append(Note(Kind.GROUP_TOO_SMALL, group=group))
-        if model and tail:
-            model = model.with_bound(tail.bound(alpha, _ONE_TEST)[0], alternative)
-            basis = tail.basis(alpha, _ONE_TEST).item()
+        basis = np.full(fit.width, "", dtype=object)
+        if model:
+            basis[model.test.upper < np.inf] = ANY_CHANGE
+            basis[[j not in model.test.untested for j in range(fit.width)]] = ANY_CHANGE
+        if model and own:
+            model = _with_bounds(model, own, level, alternative, alpha)
+            for pool in own:
+                basis[pool.tests] = pool.tail.basis(
+                    alpha * pool.share, _ONE_TEST
+                ).item()
         models.append(model)
-        tails.append(tail)
-        for j in range(fit.width):
-            if model and j not in model.test.untested:
-                bases.append(basis)
-            else:
-                bases.append(ANY_CHANGE * bool(model and model.test.upper[j] < np.inf))
+        pools.append(own)
+        levels.append(level)
+        bases += basis.tolist()
     warn_of(notes, data.labels, data.keys)
     return NewRowsFit(
         bounded=replace(fit, models=models),
+        detected=fit,
         alpha=alpha,
         bases=bases,
-        tails=tails,
+        pools=pools,
+        levels=levels,
         alternative=alternative,
     )
 
 
-def _cross_validate(
-    detector: RelationDetector,
-    values: Floats,
-    data: NumericTable,
-    alpha: float,
-    alternative: str,
-) -> Floats:
-    """Each row's score, under a model that was fitted without its fold."""
-    folds, scores = _folds(values, len(data.labels)), np.full(len(values), np.nan)
-    for fold in range(_FOLDS):
-        held_out = values[folds == fold]
-        model = detector._test(detector._prepare(values[folds != fold], data), alpha)
-        statistic = model.measure(held_out).statistic
-        by_test = model.nonconformity(held_out, statistic, alternative)
-        scores[folds == fold] = np.fmax.reduce(by_test, axis=1)
-    return scores
-
-
-def _folds(values: Floats, width: int) -> Ints:
-    """Deal out the rows, in an order that depends on neither their own nor the units.
-
-    An empty row is in no fold.
-    """
-    rows = np.flatnonzero(~np.isnan(values[:, :width]).all(axis=1))
-    ranks = stats.rankdata(values[rows], axis=0, nan_policy="omit") / len(rows)
-    order = canonical_orders(np.nan_to_num(ranks, nan=-1))[1]
-    folds = np.full(len(values), -1)
-    folds[rows[order]] = np.arange(len(rows)) % _FOLDS
-    return folds
-
-
-def _fit_tail(scores: Floats) -> ConformalTail | None:
+def _pool(scores: Floats) -> list[_Pool]:
     """None if the relation is exact. The detector's own bounds then flag any breach."""
-    x = np.sort(scores[~np.isnan(scores)])
-    x[np.abs(x) < NEGLIGIBLE] = NEGLIGIBLE
-    if not len(x) or x[0] == x[-1]:
-        return None
-    return ConformalTail.fit(np.sort(x)[None], np.array([len(x)]), np.zeros(1), 1)
+    scores = np.where(np.abs(scores) < NEGLIGIBLE, NEGLIGIBLE, scores)
+    largest = np.fmax.reduce(scores, initial=-np.inf)
+    if not len(tests := (largest > -np.inf).nonzero()[0]):
+        return []
+    varies = largest > np.fmin.reduce(scores)
+    usual = np.quantile(largest[tests], 0.5, method="lower")
+    stands_out = (varies & (largest > _STANDS_OUT * abs(usual)))[tests]
+    pools = []
+    for own in [tests[~stands_out], *tests[stands_out, None]]:
+        x = np.fmax.reduce(scores[:, own], axis=1)
+        x = np.sort(x[~np.isnan(x)])
+        if x[0] == x[-1]:
+            return []
+        tail = ConformalTail.fit(x[None], np.array([len(x)]), np.zeros(1), 1)
+        tail = replace(tail, excess=_LENGTHENING * tail.excess)
+        pools.append(_Pool(own, len(own) / len(tests), tail))
+    return pools
+
+
+def _with_bounds(
+    model: RowModel, pools: list[_Pool], level: float, alternative: str, alpha: float
+) -> RowModel:
+    bounds = np.full(len(model.test.n), np.inf)
+    for pool in pools:
+        bounds[pool.tests] = pool.tail.bound(alpha * pool.share, _ONE_TEST)
+    widening = max(level / alpha, 1) ** (1 / _POWER)
+    return model.with_bounds(bounds, alternative, widening)

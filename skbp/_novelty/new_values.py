@@ -44,6 +44,7 @@ class _Part(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class NewValuesFit(NoveltyFit):
+    bounded: ColumnFit
     parts: list[_Part]
     tests: Ints  # of each entry: how many one-sided tests share alpha in its rows
 
@@ -63,6 +64,12 @@ class NewValuesFit(NoveltyFit):
         ]
         own: dict[str, Any] = state | {"bounded": bounded, "parts": parts}
         return cls(**own)
+
+    def shares(self, width: int) -> Floats:
+        shares = np.zeros(len(self.tests))
+        for entries, tails in self.parts:
+            shares[entries] = len(tails) / self.tests[entries]
+        return (shares * ~self.bounded.is_untested(Kind.TWO_VALUES)).reshape(-1, width)
 
     def pvalues(self, judged: Any, groups: Ints | None) -> Floats:
         values, width = judged.values, judged.values.shape[1]

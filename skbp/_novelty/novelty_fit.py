@@ -37,6 +37,10 @@ class NoveltyFit(Fit):
         It is NaN where no distribution applies: there the bounds alone decide.
         """
 
+    @abstractmethod
+    def shares(self, width: int) -> Floats:
+        """Each tested column's share of alpha, in a row for each group."""
+
     @property
     def is_by_column(self) -> bool:
         return self.bounded.is_by_column

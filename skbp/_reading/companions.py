@@ -175,7 +175,7 @@ def _companions(
 
 
 def _check_exposure(exposure: Floats, subject: str) -> Floats:
-    if (exposure < 0).any():
+    if ((exposure < 0) & (exposure > -np.inf)).any():
         raise ValueError(
             f"{subject} has negative values, such as {np.nanmin(exposure):g}. An "
             "exposure is a population, a time or a number of trials, and not its "

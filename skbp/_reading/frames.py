@@ -14,6 +14,7 @@ from scipy import sparse
 
 from .._arrays import Floats, Ints
 from .._notes import TEXT_REMEDY, list_some, name_column, quote
+from .._options import require
 from .numbers import (
     LAST_EXACT,
     NotNumericError,
@@ -21,6 +22,7 @@ from .numbers import (
     as_series,
     check_dense,
     check_finite,
+    float_type,
     is_missing,
     read_values,
     row_labels,
@@ -54,6 +56,8 @@ def as_frame(data: Any) -> Any:
 
 class Table:
     """A user's two-dimensional data, read column by column and never written to."""
+
+    allows_infinity = False  # in what `numbers` reads
 
     def __init__(self, X: Any) -> None:
         check_dense(X, "X")
@@ -139,6 +143,9 @@ class Table:
             return (kinds | {"b": "booleans"}).get(dtype.kind, "other")
         return _kind_of_objects(self.entries(j))
 
+    def float_type(self, j: int) -> Any:
+        return float_type(self.column(j))
+
     def misread(self, j: int) -> str:
         """If a column of text is mostly numbers, quote a cell; at best one to blame."""
         is_category = self.frame is not None and self.column(j).dtype in (
@@ -174,7 +181,7 @@ class Table:
             if faults:
                 raise TypeError(f"{list_some(faults, between='; ')}. {remedy}")
             values = np.array(columns).reshape(len(positions), self.shape[0]).T
-        if np.isinf(values).any():
+        if not self.allows_infinity and np.isinf(values).any():
             j = int(np.isinf(values).any(axis=0).argmax())
             check_finite(values[:, j], name_column(self.labels[positions[j]]))
         return values
@@ -219,6 +226,20 @@ class Table:
             keys.sort(key=repr)
         numbers.update(zip(keys, range(len(keys)), strict=True))
         return keys, np.fromiter(map(numbers.__getitem__, rows), np.intp, len(rows))
+
+    def to_pandas(self) -> Any:
+        """polars converts through pyarrow, which need not be installed."""
+        try:
+            return self.native.to_pandas()
+        except ImportError:
+            pandas, columns = require("pandas", "Output as pandas"), {}
+            for name, column in zip(
+                self.labels, map(self.column, range(self.shape[1])), strict=True
+            ):
+                is_category = column.dtype in (nw.Categorical, nw.Enum)
+                kind = "category" if is_category else None
+                columns[name] = pandas.Series(column.to_native().to_numpy(), dtype=kind)
+            return pandas.DataFrame(columns)
 
     def replaced(self, positions: list[int], values: np.ndarray, suffix: str) -> Any:
         """A copy with these columns replaced, and `suffix` added to their names."""

@@ -4,16 +4,17 @@ A family's support is an `Interval` too. The statistical test sees a value outsi
 either as missing, and `Verdict.with_impossible` gives it its p-value.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._arrays import Bools, Floats, as_float32
+from .._arrays import Bools, Floats
 from .._notes import Kind, Note, name_column, quote
 from .._options import is_number
 from .columns import find_position
+from .numbers import as_stored, float_type, row_labels, series_name
 
 Pair = tuple[float, float]
 
@@ -54,7 +55,7 @@ def read_limits(option: Any, labels: list[Any]) -> LimitsOption:
     """Read the option, for a table whose columns have these `labels`."""
     if option is None:
         return LimitsOption()
-    if not isinstance(option, Mapping):
+    if not isinstance(option := as_pairs(option), Mapping):
         return LimitsOption(for_tested=_read_pair(option, "limits"))
     pairs: dict[int, Pair] = {}
     for key, pair in option.items():
@@ -64,6 +65,13 @@ def read_limits(option: Any, labels: list[Any]) -> LimitsOption:
             )
         pairs[j] = _read_pair(pair, f"The limits of column {quote(key)}")
     return LimitsOption(by_position=pairs)
+
+
+def as_pairs(option: Any) -> Any:
+    """A pandas series as a dict of pairs, or as one pair; anything else as it is."""
+    if row_labels(option) is None or np.ndim(option) != 1:
+        return option
+    return option.to_dict() if any(map(np.ndim, option)) else tuple(option)
 
 
 def _read_pair(pair: Any, subject: str) -> Pair:
@@ -100,14 +108,20 @@ class Limited:
 
     @classmethod
     def of(
-        cls, values: Floats, pairs: Sequence[Pair | None], censoring: Any = None
+        cls,
+        values: Floats,
+        pairs: Sequence[Pair | None],
+        censoring: Any = None,
+        type_of: Callable[[int], Any] = lambda j: np.float64,
     ) -> "Limited":
+        """`type_of` gives the float type in which a column was stored."""
         low, high = np.array([pair or OPEN for pair in pairs]).T
         is_impossible = Interval(low, high).excludes(values, censoring)
-        if is_impossible.any():
-            # A limit is itself allowed, also where float32 has rounded it outward.
-            is_impossible &= (values != as_float32(low)) & (values != as_float32(high))
-        return cls(values, low, high, is_impossible)
+        for j in np.flatnonzero(is_impossible.any(axis=0)).tolist():
+            # A limit is itself allowed, also where its type has rounded it outward.
+            stored = as_stored([low[j], high[j]], type_of(j))
+            is_impossible[:, j] &= (values[:, j, None] != stored).all(axis=1)
+        return cls(values, low, high, is_impossible | np.isinf(values))
 
     def possible(self) -> Floats:
         """What the statistical test sees: NaN in place of each impossible value."""
@@ -126,10 +140,9 @@ class Limited:
 
 
 def limit_column(
-    values: Floats, option: Any, name: Any, censoring: Any = None
+    x: Any, values: Floats, option: Any, censoring: Any = None
 ) -> tuple[Floats, Limited]:
-    """Apply the option to the one column of a test function; also give what it sees."""
-    limited = Limited.of(
-        values[:, None], [read_limits(option, [name]).of(0)], censoring
-    )
+    """Apply the option to a function's `x`, read as `values`. Give what it sees too."""
+    pair = read_limits(option, [series_name(x)]).of(0)
+    limited = Limited.of(values[:, None], [pair], censoring, lambda _: float_type(x))
     return limited.possible()[:, 0] if limited.is_impossible.any() else values, limited

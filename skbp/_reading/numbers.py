@@ -50,6 +50,25 @@ def is_missing(entry: Any) -> bool:
     return entry is None or type(entry).__name__ == "NAType" or bool(entry != entry)
 
 
+def float_type(column: Any) -> Any:
+    """The NumPy type to which a column's values were rounded when they were stored."""
+    native = column.to_native() if isinstance(column, nw.Series) else column
+    name = str(getattr(native, "dtype", getattr(native, "type", ""))).lower()
+    name = name.partition("[")[0]
+    narrow: dict[str, Any] = dict.fromkeys(
+        ["float32", "float"], np.float32
+    )  # the second is Arrow's
+    narrow |= dict.fromkeys(["float16", "halffloat"], np.float16)
+    return narrow.get(name, np.float64)
+
+
+def as_stored(x: Any, kind: Any) -> Floats:
+    """What this float type makes of `x`, unless `x` is too small or large for it."""
+    with np.errstate(over="ignore", under="ignore"):
+        stored = np.asarray(x, kind).astype(float)
+    return np.where((stored == 0) | np.isinf(stored), x, stored)
+
+
 def read_column(x: Any, argument: str = "x") -> Floats:
     """Read the 1-D input of a test function."""
     is_frame = hasattr(type(x), "columns") and hasattr(x, "shape")

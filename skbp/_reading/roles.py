@@ -82,12 +82,29 @@ class Roles(NamedTuple):
         if self.companions:
             by_place = {self.tested.index(j): own for j, own in self.companions.items()}
             companions = read_columns(table, by_place, values)
-        if not self.limits:
+        has_infinity = table.allows_infinity and any(
+            np.isinf(each).any() for each in (values, *companions.exposure.values())
+        )
+        if not (self.limits or has_infinity):
             return values, companions, None
         judged, width = self.judged, len(self.tested)
         recorded = np.hstack([values[:, :width], table.numbers(judged[width:], remedy)])
         pairs = [self.limits.get(j) for j in judged]
-        limited = Limited.of(recorded, pairs, companions.sides(recorded.shape))
+        sides = companions.sides(recorded.shape)
+        limited = Limited.of(
+            recorded, pairs, sides, lambda k: table.float_type(judged[k])
+        )
+        if (
+            has_infinity
+        ):  # A column that cannot be flagged spoils those that rest on it.
+            limited.is_impossible[np.isinf(values[:, width:]).any(axis=1), :width] = (
+                True
+            )
+            values, exposure = np.where(np.isinf(values), np.nan, values), {}
+            for j, own in companions.exposure.items():
+                limited.is_impossible[np.isinf(own), j] = True
+                exposure[j] = np.where(np.isinf(own), np.nan, own)
+            companions = companions._replace(exposure=exposure)
         possible, seen = limited.possible(), [*self.tested, *self.context]
         values = np.hstack([possible[:, :width], values[:, width:]])
         for k, j in enumerate(judged[width:], start=width):

@@ -59,6 +59,10 @@ class LinearModel(ScaledModel):
             leverage=leverage / (1 + leverage),
         )
 
+    @classmethod
+    def can_blame(cls, width: int) -> Bools:
+        return np.arange(width) == width - 1
+
     def scores(self, values: Floats) -> list[float]:
         residuals = self.measure(values).statistic[:, 0]
         test = self.test

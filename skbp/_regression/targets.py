@@ -46,10 +46,11 @@ def fit_to_targets(
         roles = roles._replace(limits={j: pair for j, pair in own_limits if pair})
         labels = [*table.labels, output]
         recorded = np.column_stack([predictors, targets[:, k]])
-        data = _checked(recorded[counted], roles, labels)
+        types = [*map(table.float_type, positions), target.float_type(k)]
+        data = _checked(recorded[counted], roles, labels, types)
         model = detector._test(detector._prepare(data.values, data), alpha)
         fit = RowFit(LinearModel, [model], [len(data.values)], 1)
-        inliers &= ~_checked(recorded, roles, labels).judged_by(fit).is_flagged
+        inliers &= ~_checked(recorded, roles, labels, types).judged_by(fit).is_flagged
         notes += [
             n._replace(column=last + k) if n.column == last else n for n in model.notes
         ]
@@ -64,22 +65,27 @@ def fit_to_targets(
     return inliers, fitted if len(fitted) > 1 else fitted[0]
 
 
-def _checked(recorded: Floats, roles: Roles, labels: list[Any]) -> NumericTable:
+def _checked(
+    recorded: Floats, roles: Roles, labels: list[Any], types: list[Any]
+) -> NumericTable:
     """The tested columns, without the values that their limits rule out."""
     names = [labels[j] for j in roles.tested]
     if not roles.limits:
         return NumericTable(recorded, names)
-    limited = Limited.of(recorded, [roles.limits.get(j) for j in roles.tested])
+    limited = Limited.of(
+        recorded, [roles.limits.get(j) for j in roles.tested], None, types.__getitem__
+    )
     return NumericTable(limited.possible(), names, limited=limited)
 
 
 def judge_targets(fitted: RegressionDetector, X: Any, y: Any) -> Bools:
     """Mark the rows that are inliers by a detector that was fitted before."""
-    targets = _read_targets(Table.of_target(y))
-    recorded = np.hstack(
-        [_frozen_predictors(fitted, Table(X), targets.shape[1]), targets]
-    )
-    data = _checked(recorded, fitted._roles(), fitted._labels)
+    table, target = Table(X), Table.of_target(y)
+    positions = _frozen_predictors(fitted, table, target.shape[1])
+    predictors = table.numbers(positions, "It held numbers at fit: convert it.")
+    recorded = np.hstack([predictors, _read_targets(target)])
+    types = [*map(table.float_type, positions), target.float_type(0)]
+    data = _checked(recorded, fitted._roles(), fitted._labels, types)
     return ~data.judged_by(fitted._fitted()).is_flagged
 
 
@@ -87,7 +93,7 @@ def _read_targets(target: Table) -> Floats:
     return target.numbers(range(target.shape[1]), "Pass a numeric y.")
 
 
-def _frozen_predictors(detector: Any, table: Table, outputs: int) -> Floats:
+def _frozen_predictors(detector: Any, table: Table, outputs: int) -> list[int]:
     """X holds the columns that the detector was fitted on, with or without y."""
     detector._check_fitted()
     *positions, target = judged_positions(detector)
@@ -106,4 +112,4 @@ def _frozen_predictors(detector: Any, table: Table, outputs: int) -> Floats:
         positions = [table.labels.index(name) for name in names]
     elif lacks:
         positions = [j - (j > target) for j in positions]
-    return table.numbers(positions, "It held numbers at fit: convert it.")
+    return positions

@@ -75,11 +75,25 @@ class RowModel(ABC):
             return np.abs(statistic)
         return statistic * (1 if alternative == "greater" else -1)
 
-    def with_bound(self, bound: float, alternative: str) -> "RowModel":
-        """This model, flagging the rows whose `nonconformity` passes the `bound`."""
-        lower = np.array([-np.inf if alternative == "greater" else -bound])
-        upper = np.array([np.inf if alternative == "less" else bound])
+    def excess(self, values: Floats, statistic: Floats) -> Floats:
+        """How far out each test of each row lies, with 1 at this model's bounds."""
+        with np.errstate(all="ignore"):
+            return statistic / np.where(statistic < 0, self.test.lower, self.test.upper)
+
+    def with_bounds(
+        self, bounds: Floats, alternative: str, excess: float
+    ) -> "RowModel":
+        """Flag what passes the `bounds` on `nonconformity`, or this `excess`."""
+        lower = np.where(alternative == "greater", -np.inf, -bounds)
+        upper = np.where(alternative == "less", np.inf, bounds)
+        lower = np.maximum(lower, excess * self.test.lower)
+        upper = np.minimum(upper, excess * self.test.upper)
         return replace(self, test=self.test.with_bounds(lower, upper))
+
+    @classmethod
+    def can_blame(cls, width: int) -> Bools:
+        """Mark the tested columns in which it may flag a cell."""
+        return np.ones(width, dtype=bool)
 
     def unused_context(self) -> set[int]:
         """The columns of the context that it could not use, by their number there."""

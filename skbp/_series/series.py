@@ -31,6 +31,11 @@ from .periods import calendar_rule
 from .series_residuals import SeriesResiduals, flagged_by_tail_test, measure_series
 from .stamps import Timeline, place_in_time
 
+# A series is at least this many times as long as a run of wrong values.
+_MAJORITY = 3
+# If such runs would together fill more of it, it must be this many times as long.
+_MANY_RUNS = 10
+
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class SeriesResult(OutlierTestResult):
@@ -91,8 +96,8 @@ def series_test(
         The number of steps in a season; "auto" finds it from the data, and tries the
         day and the week of a date index.
     max_run : int, default=10
-        The longest run of bad values. It acts as no more than a tenth of the series,
-        and as 1 at least. A longer run of far values gives a warning.
+        The longest run of bad values. It holds while such runs fill at most a third of
+        the series. A longer run of far values gives a warning.
     family : str or SciPy distribution, default="any"
         That of the standardized errors: "any", a name without logs, or a
         distribution.
@@ -132,17 +137,22 @@ def series_test(
         )
     recorded, name, index = read_column(x), series_name(x), row_labels(x)
     max_run = check_count("max_run", max_run, 1)
-    values, limited = limit_column(recorded, limits, name)
+    values, limited = limit_column(x, recorded, limits)
     timeline, is_impossible = place_in_time(index, values), limited.is_impossible[:, 0]
     grid = timeline.on_grid(values)
     count = int(np.count_nonzero(~np.isnan(grid)))
     steps = _read_period(period, len(grid) if count >= settings.fewest else np.inf)
     if count >= settings.fewest:
-        max_run = max(1, min(max_run, count // 10))
-        measured = measure_series(grid, steps, timeline.calendar, max_run)
         labels = np.arange(len(values)) if index is None else index
+        for longest in (count // _MAJORITY, max(1, count // _MANY_RUNS)):
+            runs = min(max_run, longest), longest
+            measured = measure_series(grid, steps, timeline.calendar, runs[0])
+            # Otherwise a few changes of level could make most of a series a run.
+            is_far = np.abs(measured.residuals) > FAR_RESIDUAL
+            if _MAJORITY * is_far.sum() <= count or runs[0] <= count // _MANY_RUNS:
+                break
         found = _test(
-            values, labels, timeline, measured, residual_family, settings, max_run
+            values, labels, timeline, measured, residual_family, settings, *runs
         )
     elif is_impossible.any():
         found = _leave_untested(values, count, residual_family)
@@ -153,7 +163,7 @@ def series_test(
         )
 
     verdict, residuals, expected = found.verdict, found.residuals, found.expected
-    warn_of(limited.notes() + verdict.notes, [name])
+    warn_of(limited.notes() + verdict.notes, [name], takes_groups=False)
     zscores = standardize(residuals, verdict.location, verdict.scale)
     shown = [recorded, expected, residuals]
     fields = verdict_fields(verdict, residuals, zscores, index, shown, is_impossible)
@@ -193,8 +203,12 @@ def _test(
     family: Family,
     settings: Settings,
     max_run: int,
+    longest: int,
 ) -> _Found:
-    """Test the residuals on the grid, and hand the results back to the rows."""
+    """Test the residuals on the grid, and hand the results back to the rows.
+
+    No `max_run` could be over `longest`.
+    """
     shared, is_later = _join_excursions(measured.residuals)
     tested = np.where(is_later | measured.is_gross, np.nan, shared)[:, None]
     # Gross errors may be more than the test of residuals flags. So the least of them on
@@ -210,6 +224,7 @@ def _test(
     is_flagged = (residuals < test.lower) | (residuals > test.upper)
 
     grid = timeline.on_grid(values)
+    count = int(np.count_nonzero(~np.isnan(grid)))
     is_constant = np.nanmin(grid) == np.nanmax(grid)
     notes = [Note(Kind.CONSTANT, 0)] if is_constant else []
     notes += measured.notes
@@ -231,8 +246,10 @@ def _test(
             f"{len(run)} from {labels[first]} to {labels[last]}"
             for run, (first, last) in zip(runs, ends, strict=True)
         ]
-        notes.append(Note(Kind.LONG_RUN, 0, list_some(names, 3)))
-    notes += note_copies(values[is_flagged], int(np.count_nonzero(~np.isnan(grid))), 0)
+        can_be_raised = len(runs[-1]) <= longest
+        kind = Kind.LONG_RUN if can_be_raised else Kind.LONGEST_RUN
+        notes.append(Note(kind, 0, list_some(names, 3)))
+    notes += note_copies(values[is_flagged], count, 0)
     verdict = replace(
         test,
         # Each excursion was tested once, and is counted whole.

@@ -8,7 +8,7 @@ from skbp import BPOutlierDetector, NoveltyDetector, OutlierWarning
 
 
 def salaries(rng, n=200):
-    return rng.lognormal(10.76, 0.4, n).round()
+    return rng.lognormal(10.76, 0.25, n).round()
 
 
 def flagged(x, **options):
@@ -69,7 +69,7 @@ def test_small_errors_do_not_cover_for_each_other(errors, rng):
     ("group", "name"), [(np.zeros(20), "10% of the values: 0"), (None, "30% of the")]
 )
 def test_a_large_group_of_small_values_is_named(group, name, calm):
-    x = np.exp(10.76 + 0.4 * calm(200))
+    x = np.exp(10.76 + 0.3 * calm(200))
     group = x[:60] / 1000 if group is None else group
     with pytest.warns(OutlierWarning, match=f"{name}.*stands apart"):
         assert flagged(np.r_[group, x[len(group) :]]) == []

@@ -196,7 +196,7 @@ def test_newcomb(published):
     x = published("newcomb")
     assert x[skbp.bp_test(x, family="any").is_outlier].tolist() == [-44, -2]
     assert -44 in x[skbp.bp_test(x, family="auto").is_outlier]
-    assert "no law assumed" in repr(skbp.bp_test(x, family="any"))
+    assert "no distribution assumed" in repr(skbp.bp_test(x, family="any"))
 
 
 def test_a_column_does_not_depend_on_its_neighbours(fit_columns, rng):

@@ -6,8 +6,9 @@ import subprocess
 import sys
 
 import numpy as np
+import pandas as pd
 import pytest
-from scipy import stats
+from scipy import special, stats
 from sklearn.base import clone
 
 import skbp
@@ -107,3 +108,31 @@ def test_a_distribution_of_ones_own_is_kept_or_refused():
 def test_a_name_that_is_no_distribution_is_refused(name):
     with pytest.raises(ValueError, match="unknown"):
         skbp.bp_test(np.arange(9), family=name)
+
+
+def test_a_fit_does_not_depend_on_print_options():
+    mixture = stats.Mixture([normal(0, 1), normal(0, 5)], weights=[0.996, 0.004])
+    X = special.ndtri(np.arange(0.5, 100) / 100)[:, None]
+    fitted = detector_of(mixture).fit(X)
+    with np.printoptions(precision=2, legacy="1.13", sign="+"):
+        other = clone(fitted).fit(X)
+    assert (other.upper_, other.families_) == (fitted.upper_, fitted.families_)
+
+
+def test_a_distribution_whose_upper_quantiles_scipy_cannot_give():
+    made = stats.make_distribution(stats.f)(dfn=5, dfd=20)
+    X = stats.f.ppf(np.arange(0.5, 100) / 100, 5, 20)[:, None]
+    upper = detector_of(stats.f(5, 20)).fit(X).upper_
+    assert detector_of(made).fit(X).upper_ == pytest.approx(upper, rel=1e-3)
+    region = skbp.outlier_region(10**8, family=stats.f(5, 20))
+    assert skbp.outlier_region(10**8, family=made) == pytest.approx(region, rel=1e-4)
+
+
+@pytest.mark.parametrize("hold", [lambda x: x, lambda x: [x], lambda x: pd.Series([x])])
+@pytest.mark.parametrize("name", ["normal", "made"])
+def test_a_pickle_names_no_class_of_scipys(name, hold):
+    X = np.linspace(1, 2, 30)[:, None]
+    fitted = detector_of(hold(VARIABLES[name]())).fit(X)
+    stored = pickle.dumps(fitted)
+    assert b"scipy" not in stored
+    assert pickle.loads(stored).fit(X).upper_ == fitted.upper_

@@ -269,3 +269,22 @@ def test_fit_on_inliers_heeds_the_limits(calm):
     ]:
         model = skbp.FitOnInliers(DummyRegressor(), detector, on=on).fit(X, y)
         assert model.inlier_mask_.tolist() == expected[on].tolist(), on
+
+
+@pytest.mark.parametrize(
+    ("dtype", "limit", "value", "is_allowed"),
+    [
+        ("float64", 1 - 1e-9, 1.0, False),
+        ("float32", 1 - 1e-9, 1.0, True),
+        ("float16", 0.7, 0.7, True),
+        ("float16", 0.7, 0.702, False),
+    ],
+)
+def test_a_limit_allows_for_the_rounding_of_its_own_type(
+    dtype, limit, value, is_allowed
+):
+    x = np.array([0.1, 0.2, 0.4, 0.5, 0.6, value], dtype)
+    assert skbp.bp_test(x, limits=(0, limit)).is_outlier[-1] != is_allowed
+    X = pd.DataFrame({"x": x, "other": np.arange(6.0)})
+    detector = BPOutlierDetector(limits=pd.Series({"x": (0, limit)}))
+    assert (detector.fit_predict(X)[-1] == 1) == is_allowed

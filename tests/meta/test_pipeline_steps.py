@@ -1,4 +1,6 @@
 import pickle
+import subprocess
+import sys
 
 import numpy as np
 import pandas as pd
@@ -11,6 +13,7 @@ from sklearn.ensemble import IsolationForest
 from sklearn.impute import SimpleImputer
 from sklearn.linear_model import LogisticRegression, Ridge
 from sklearn.model_selection import GridSearchCV
+from sklearn.neighbors import KernelDensity
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVR
@@ -146,3 +149,25 @@ def test_a_class_of_outliers_is_kept(data):
 def test_errors(model, error, message, data):
     with pytest.raises(error, match=message):
         model.fit(*data)
+
+
+@pytest.mark.filterwarnings("ignore:.*does not support sample_weight")
+def test_a_weighted_search_over_an_estimator_whose_score_takes_no_weights(calm):
+    grid = {"estimator__bandwidth": [30, 0.4]}
+    search = GridSearchCV(skbp.FitOnInliers(KernelDensity()), grid, error_score="raise")
+    search.fit(calm(300)[:, None], sample_weight=np.arange(1, 301))
+    assert search.best_params_ == {"estimator__bandwidth": 0.4}
+
+
+def test_polars_to_pandas_needs_no_pyarrow():
+    program = """
+import sys
+sys.modules["pyarrow"] = None
+import polars as pl, skbp
+X = pl.DataFrame({"x": [1.0, 2, 4, 5, 7, 900], "town": list("aabbcc"), "n": range(6)})
+step = skbp.OutlierTransformer(skbp.BPOutlierDetector(columns=["x"]), strategy="nan")
+out = step.set_output(transform="pandas").fit_transform(X)
+print(out["x"].isna().sum(), "".join(out["town"]), out["n"].dtype)
+"""
+    printed = subprocess.check_output([sys.executable, "-c", program], text=True)
+    assert printed.split() == ["1", "aabbcc", "int64"]

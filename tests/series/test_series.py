@@ -291,3 +291,20 @@ def test_the_flanks_of_a_run_are_set_aside_with_its_peak(rng):
     x = np.zeros(500)
     x[200:208] = 8, 8, 8, 30, 8, 8, 8, 8
     assert len(found(rng.normal(x))) >= 7
+
+
+@pytest.mark.filterwarnings("ignore:.*many copies")
+@pytest.mark.parametrize(
+    "outage", [[4, 4, 833, 2, 1941, 3, 4], [0] * 7, [9e4] * 19], ids=range(3)
+)
+def test_max_run_holds_while_the_rest_is_a_clear_majority(outage, calm):
+    x = (31_000 + 10 * calm(60)).round()
+    x[30 : 30 + len(outage)] = outage
+    assert found(x, max_run=max(10, len(outage))) == list(range(30, 30 + len(outage)))
+
+
+def test_a_run_that_no_max_run_allows_gets_another_remedy(calm):
+    x = calm(60)
+    x[20:43] = 500
+    with pytest.warns(OutlierWarning, match="which no `max_run` allows"):
+        assert found(x, max_run=30) == []
