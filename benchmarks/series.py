@@ -90,6 +90,9 @@ STEADY: dict[str, Callable] = {
     "weekly pattern": lambda e, t, rng: 20 * (t % 7 < 5) + e,
 }
 UNSTEADY: dict[str, Callable] = {
+    "sales that die out": lambda e, t, rng: np.where(
+        t < len(t) / 3, (3000 + 900 * e).round(), rng.poisson(3, len(t))
+    ),
     "changes of level": lambda e, t, rng: levels(len(t), rng) + e,
     "spread grows twentyfold": lambda e, t, rng: 20 ** (t / len(t)) * e,
     "Poisson(3) counts": lambda e, t, rng: rng.poisson(3, len(t)),

@@ -98,6 +98,21 @@ def test_plot_example(run_example):
     assert Path("outliers.png").read_bytes().startswith(b"\x89PNG")
 
 
+def test_rates_example(run_example):
+    assert "397" in run_example("rates")
+    assert Path("funnel.png").exists()
+
+
+def test_lifetimes_example(run_example):
+    clean, typed = re.findall(r"days': (\w+) outlier", run_example("lifetimes"))
+    assert (clean, typed) == ("no", "1")
+
+
+def test_gallery_example(run_example):
+    run_example("gallery")
+    assert Path("gallery.png").exists()
+
+
 def test_notebook(monkeypatch):
     monkeypatch.chdir(ROOT / "examples")
     names = {}
@@ -111,3 +126,38 @@ def test_notebook(monkeypatch):
 
 def test_related_columns_example(run_example):
     assert "Off the regression: [11, 20, 30, 34]" in run_example("related_columns")
+
+
+def test_a_figure_that_the_readme_repeats_equals_its_source():
+    """The README rounds, so each figure is listed with the row that it comes from."""
+    readme = PAGES[0].read_text(encoding="utf-8")
+    tables = readme[readme.index("## Why use it") : readme.index("## Docs")]
+    shown = [line for line in tables.splitlines() if re.match(r"\|.*\d", line)]
+    assert len(shown) == len(REPEATED) + 1  # One header has a number too.
+    for start, page, source, places in REPEATED:
+        (line,) = (each for each in shown if start in each)
+        text = (ROOT / "docs" / "measurements" / f"{page}.md").read_text("utf-8")
+        row = next(each for each in text.splitlines() if each.startswith(source))
+        own = figures(line[line.index(start) + len(start) :])
+        found = figures(row[len(source) :])
+        for (value, error), place in zip(own, places, strict=True):
+            assert abs(value - found[place][0]) <= error + found[place][1] / 2, line
+
+
+def figures(text):
+    """Each number, with half of its last digit. A percentage becomes a share."""
+    found = []
+    for number, decimals, percent in re.findall(r"(\d+(\.\d+)?)(%?)", text):
+        unit = 0.01 if percent else 1
+        digit = 10.0 ** -len(decimals[1:])
+        found.append((float(number) * unit, digit * unit / 2))
+    return found
+
+
+def test_so_does_a_range_in_its_text():
+    readme = " ".join(PAGES[0].read_text(encoding="utf-8").split())
+    text = readme[readme.index("## Headline figures") : readme.index("| data |")]
+    claims = re.findall(r"\((docs/[^)#]+)[^)]*\)[^[]*?(\d\.\d+ to \d\.\d+)", text)
+    assert len(claims) == 3
+    for page, claim in claims:
+        assert claim in " ".join((ROOT / page).read_text(encoding="utf-8").split())

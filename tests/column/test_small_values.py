@@ -66,10 +66,10 @@ def test_small_errors_do_not_cover_for_each_other(errors, rng):
 
 
 @pytest.mark.parametrize(
-    ("group", "name"), [(np.zeros(20), "10% of the values: 0"), (None, "30% of the")]
+    ("group", "name"), [(np.zeros(8), "4% of the values: 0"), (None, "30% of the")]
 )
 def test_a_large_group_of_small_values_is_named(group, name, calm):
-    x = np.exp(10.76 + 0.3 * calm(200))
+    x = np.exp(10.76 + 0.38 * calm(200))
     group = x[:60] / 1000 if group is None else group
     with pytest.warns(OutlierWarning, match=f"{name}.*stands apart"):
         assert flagged(np.r_[group, x[len(group) :]]) == []

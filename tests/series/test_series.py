@@ -55,7 +55,7 @@ def test_reported_inputs(case, rng):
     assert found(x) == list(errors)
 
 
-@pytest.mark.usually(0.63)
+@pytest.mark.usually(0.78)
 @pytest.mark.filterwarnings("ignore:.*last longer than")
 def test_sales_that_die_out_are_no_spikes(rng):
     assert found(np.r_[rng.normal(3000, 900, 20), rng.poisson(3, 40)].round()) == []
