@@ -83,19 +83,26 @@ def intact(variable: Any) -> Any:
     return rebuilt
 
 
-def upper_quantile(variable: Any, p: Any) -> Any:
-    """SciPy 1.15 to 1.17 fail on a small `p` if only `icdf` has a formula."""
-    try:
-        return variable.iccdf(p)
-    except TypeError:
-        return variable.icdf(1 - np.asarray(p))
+def quantile(variable: Any, p: Any, is_upper: bool = False) -> Any:
+    """The value with a lower or an upper tail of `p`.
+
+    SciPy 1.15 to 1.17 raise a TypeError at a small `p` if only one of the two has a
+    formula, also within a transformation. The tail itself is then solved by bisection.
+    """
+    with suppress(TypeError):
+        return variable.iccdf(p) if is_upper else variable.icdf(p)
+    u = np.zeros(np.shape(p))  # The value is 1e-150 * sinh(u), which spans all sizes.
+    for halving in range(1, 64):
+        x = 1e-150 * np.sinh(u)
+        is_short = variable.ccdf(x) > p if is_upper else variable.cdf(x) < p
+        u += np.where(is_short, 700, -700) / 2**halving
+    return 1e-150 * np.sinh(u)
 
 
 def quantile_table(variable: Any) -> QuantileTable:
     own = intact(variable)
-    return QuantileTable.of(
-        name_of(own), own.icdf, partial(upper_quantile, own), own.support()
-    )
+    ppf, isf = (partial(quantile, own, is_upper=each) for each in (False, True))
+    return QuantileTable.of(name_of(own), ppf, isf, own.support())
 
 
 def picklable(option: Any) -> Any:

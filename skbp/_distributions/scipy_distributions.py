@@ -16,8 +16,8 @@ from .random_variables import (
     is_random_variable,
     name_of,
     parse_variable,
+    quantile,
     quantile_table,
-    upper_quantile,
 )
 from .tabulated import QuantileTable, TabulatedDistribution, standardized, tabulate
 
@@ -47,10 +47,10 @@ class _Frozen:
     variable: Any
 
     def ppf(self, p: Any) -> Floats:
-        return self.variable.icdf(p)
+        return quantile(self.variable, p)
 
     def isf(self, p: Any) -> Floats:
-        return upper_quantile(self.variable, p)
+        return quantile(self.variable, p, is_upper=True)
 
     def support(self) -> Any:
         return self.variable.support()

@@ -124,6 +124,7 @@ def test_a_distribution_whose_upper_quantiles_scipy_cannot_give():
     X = stats.f.ppf(np.arange(0.5, 100) / 100, 5, 20)[:, None]
     upper = detector_of(stats.f(5, 20)).fit(X).upper_
     assert detector_of(made).fit(X).upper_ == pytest.approx(upper, rel=1e-3)
+    assert detector_of(1 - 2 * made).fit(-X).lower_ == pytest.approx(-upper, rel=1e-3)
     region = skbp.outlier_region(10**8, family=stats.f(5, 20))
     assert skbp.outlier_region(10**8, family=made) == pytest.approx(region, rel=1e-4)
 
