@@ -6,7 +6,8 @@ far on a log scale. So the cuts at that end are measured again on the scale
 
 On that scale the smallest values of any column that runs down to zero look far too. So
 the evidence counts only as far as the rest *stops short of zero*: its smallest value is
-positive, and the gap under that is wide beside the next spacings (Weissman 1978).
+over a step above zero, and the gap under that is wide beside the next spacings
+(Weissman 1978).
 
 The constants were chosen on the tuning half of ``benchmarks/real_tables.py``.
 """
@@ -16,6 +17,7 @@ from operator import itemgetter
 import numpy as np
 
 from .._arrays import Bools, Floats
+from .._ties import ADJACENT_STEPS
 from .tail_constants import FOR_VALUES
 from .tail_evidence import (
     EVIDENCE_A_ROW,
@@ -33,9 +35,13 @@ _SPACINGS = 10
 # Their sum counts as so many steps more, so that a gap of one step is never wide.
 _TIED_STEPS = 4
 # Each unit of the gap's own evidence, beyond the first so many, allows this much.
-_ORDINARY_GAP, _ALLOWED_A_UNIT = 1.9, 5.0
-# More zeros than both of these are likely a true group, such as people with no wage.
-_MOST_ZEROS, _MOST_ZEROS_SHARE = 3, 0.02
+_ORDINARY_GAP, _ALLOWED_A_UNIT = 2.6, 5.0
+# A tail that is shorter than a normal one does not run down to zero. The gap then needs
+# less evidence: this much less, for each unit of the log ratio of their lengths. Zero
+# itself cuts a tail short, so the tail must end so many linear ranges above it.
+_LESS_IF_SHORT, _CLEAR_OF_ZERO = 4.0, 8
+# More rows than both of these may be a true group, such as people with no wage.
+_FEW, _FEW_SHARE = 3, 0.02
 _ALL = slice(None)
 
 
@@ -89,15 +95,25 @@ class Ratios:
         self._least = sizes[1][0]
         gap = np.maximum(self._least - sizes[0] - self._step, 0)
         of_gap = count * np.log1p(gap / self._spacings)
-        self._gap_cap = _ALLOWED_A_UNIT * (of_gap - _ORDINARY_GAP) * (self._least > 0)
+        shortness = np.maximum(-own(cuts.log_ratio), 0)
+        shortness *= self._least > _CLEAR_OF_ZERO * self._unit
+        self._ordinary = _ORDINARY_GAP - _LESS_IF_SHORT * shortness
+        self._stops_short = self._least > ADJACENT_STEPS * self._step
+        self._gap_cap = _ALLOWED_A_UNIT * (of_gap - self._ordinary) * self._stops_short
 
-        self._share_cap = self._cuts.group_cap.copy()
-        most = max(_MOST_ZEROS, _MOST_ZEROS_SHARE * n)
+        # Beyond a few, values must be many times too small, and not zero.
+        with np.errstate(divide="ignore", invalid="ignore"):
+            by_factor = np.log(self._least / (sizes[0] + self._step).clip(0)) - 1
+        most, zeros = max(_FEW, _FEW_SHARE * n), np.zeros((len(ends), 1))
         for i in (sizes[0][:, 1] <= 0).nonzero()[0].tolist():
-            spare = most + 1 - np.count_nonzero(x[columns[i]] == zero[columns[i]])
-            if spare <= most:  # The cuts from zero inward take in the zeros.
-                cap = np.where(sizes[0][i] >= 0, EVIDENCE_A_ROW * max(spare, 0), np.inf)
-                self._share_cap[i] = np.minimum(self._share_cap[i], cap)
+            zeros[i] = np.count_nonzero(x[columns[i]] == zero[columns[i]])
+        by_factor = np.fmax(by_factor, 0)
+        has_zeros = (sizes[0] >= 0) & (zeros > 0)
+        by_factor = np.where(
+            has_zeros, np.minimum(by_factor, most + 1 - zeros), by_factor
+        )
+        spare = np.maximum(most + 1 - self._cuts.rows, by_factor).clip(0)
+        self._share_cap = np.minimum(EVIDENCE_A_ROW * spare, self._cuts.group_cap)
 
     def _outward(self, sizes: Floats) -> Floats:
         return -np.arcsinh(sizes / self._unit)
@@ -117,11 +133,11 @@ class Ratios:
 
     def bound(self, evidence: float) -> Floats:
         """How far out one more value must lie for this evidence."""
-        of_gap = _ORDINARY_GAP + evidence / _ALLOWED_A_UNIT
+        of_gap = np.maximum(self._ordinary[:, 0] + evidence / _ALLOWED_A_UNIT, 0)
         with np.errstate(over="ignore"):
             gap = self._spacings[:, 0] * np.expm1(of_gap / self._count)
             y = bound_for(self._cuts, evidence, FOR_VALUES)
             by_ratio = -self._unit[:, 0] * np.sinh(y)
         least = self._least[:, 0]
         size = np.minimum(by_ratio, least - self._step[:, 0] - gap)
-        return np.where(least > 0, self._zero[:, 0] - size, np.inf)
+        return np.where(self._stops_short[:, 0], self._zero[:, 0] - size, np.inf)

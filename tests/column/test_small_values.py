@@ -91,6 +91,13 @@ def test_columns_that_run_down_to_zero_keep_their_small_values(draw, rng, fit_co
     assert np.mean(fit.n_outliers_ > 0) < 0.07
 
 
+def test_amounts_that_nearly_reach_zero_keep_their_rare_zeros(rng, fit_columns):
+    amounts = rng.gamma(2, size=(1000, 300)) * (rng.random((1000, 300)) > 0.01)
+    assert (
+        np.mean(fit_columns(BPOutlierDetector("any"), amounts).n_outliers_ > 0) < 0.07
+    )
+
+
 def test_a_column_that_straddles_zero_has_no_second_view(rng):
     x = np.r_[rng.normal(size=200), -30]
     here, moved = (skbp.bp_test(x + shift, family="any") for shift in (0, 0.2))
