@@ -17,6 +17,7 @@ import numpy as np
 from common import parse_options, peak, print_table, run_cells, seconds, seeded
 from real_tables import load, real_columns
 from scipy import optimize, special, stats
+from statsmodels.api import GLM, NegativeBinomial, families
 
 import skbp
 from skbp import BPOutlierDetector, NoveltyDetector
@@ -202,7 +203,7 @@ def new_rate(name: str, n: int, size: int) -> list[float]:
 
 
 def new(options: Any, shrink: int) -> None:
-    sizes = {10: 1500, 30: 1000, 100: 500, 1000: 200}
+    sizes = {10: 600, 100: 250, 1000: 80}
     cells = [(c, n, size // shrink) for c in CASES for n, size in sizes.items()]
     found = run_cells(new_rate, cells, options.n_jobs)
     rows = [
@@ -264,7 +265,7 @@ def censored_power(family: str, share: float, factor: float, size: int) -> str:
 
 
 def censored(options: Any, shrink: int) -> None:
-    sizes, shares = {20: 1200, 100: 600, 1000: 300, 10_000: 100}, (0.2, 0.5, 0.8)
+    sizes, shares = {20: 600, 100: 400, 1000: 200}, (0.2, 0.5, 0.8)
     cases = list(product(LIFETIMES, SCHEMES))
     cells = [
         (*c, s, n, k // shrink) for c in cases for n, k in sizes.items() for s in shares
@@ -325,6 +326,30 @@ def real(options: Any, shrink: int) -> None:
     print_table(title, header, [[len(found), *(f"{each:.2f}" for each in shares)]])
 
 
+def fits(options: Any, shrink: int) -> None:
+    rows = []
+    for name, family in [
+        ("gamma, shape 2", families.Gamma(families.links.Log())),
+        ("Poisson, by exposure", families.Poisson()),
+        ("negative binomial, shape 2, by exposure", None),
+        ("binomial, 5%", families.Binomial()),
+    ]:
+        case, ones = CASES[name], np.ones(2000)
+        x, exposure = case.draw(len(ones), seeded("fits", name))
+        if family is None:
+            model = NegativeBinomial(x, ones, exposure=exposure).fit(disp=0)
+        elif case.has_trials:
+            model = GLM(np.c_[x, exposure - x], ones, family).fit()
+        else:
+            model = GLM(x, ones, family, exposure=exposure).fit()
+        own = skbp.bp_test(x, family=case.family, exposure=exposure).parameters
+        other = [model.predict([1])[0], *1 / model.params[1:]]
+        rows.append(
+            [name, {k: round(v, 4) for k, v in own.items()}, np.round(other, 4)]
+        )
+    print_table("Fits on clean data", ["", "skbp", "statsmodels: mean, shape"], rows)
+
+
 def time(options: Any, shrink: int) -> None:
     warnings.simplefilter("ignore", skbp.OutlierWarning)
     rng, sizes, rows = seeded("time"), (100, 10**6 // shrink), []
@@ -356,7 +381,7 @@ def time(options: Any, shrink: int) -> None:
 
 
 def main() -> None:
-    parts = {f.__name__: f for f in (alarms, power, new, censored, real, time)}
+    parts = {f.__name__: f for f in (alarms, power, new, censored, real, fits, time)}
     options = parse_options(__doc__, list(parts))
     for name in options.only:
         parts[name](options, 10 if options.quick else 1)
