@@ -1,5 +1,7 @@
 """The remedy that a warning names must silence it, and give the verdict it promises."""
 
+import re
+
 import numpy as np
 import pytest
 from scipy import special, stats
@@ -45,8 +47,9 @@ CASES = {
 @pytest.mark.parametrize("words", CASES)
 def test_an_option_that_a_warning_names(words):
     test, data, before, after = CASES[words]
-    with pytest.warns(OutlierWarning, match=words):
+    with pytest.warns(OutlierWarning) as caught:
         test(data, **before)
+    assert any(re.search(words, str(each.message)) for each in caught)
     assert not test(data, **before | after).untested
 
 

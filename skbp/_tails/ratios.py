@@ -47,7 +47,7 @@ _ALL = slice(None)
 
 def linear_range(median: Floats, step: Floats) -> Floats:
     """The c of ``asinh(x / c)``, for values with this median and recording step."""
-    return np.maximum(_LINEAR_SHARE * np.abs(median) + step, 1e-150)
+    return np.maximum(_LINEAR_SHARE * np.abs(median) + step, 1e-300)
 
 
 def ends_that_face_zero(x: Floats, zero: Floats) -> Bools:
@@ -78,7 +78,7 @@ class Ratios:
         own = itemgetter((..., *((ends[0], _ALL) if is_alike else self.places), _ALL))
 
         sizes = [self._zero - own(each) for each in landmarks[:3]]
-        self._unit = linear_range(sizes[2][0, :, :1], self._step)
+        self._unit = linear_range(sizes[2][0, :, :1], self._step).clip(1e-150)
         on_log_scale = Landmarks._make([*map(self._outward, sizes), own(landmarks[3])])
         log_step = self._step / np.hypot(self._unit, sizes[2][2, :, :1])
         self._cuts = Cuts._make(map(own, cuts))._replace(

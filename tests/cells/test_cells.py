@@ -309,7 +309,7 @@ def test_a_flat_fee_among_mostly_zeros_keeps_its_other_values(rng):
 )
 def test_a_row_of_zeros_is_flagged_but_a_zero_by_itself_is_not(shape, rng):
     X = 20 * shape(0.25 * (rng.normal(size=(200, 1)) + rng.normal(0, 0.3, (200, 4))))
-    X = np.c_[X, rng.lognormal(3, 0.6, 200)]
+    X = np.c_[X, rng.lognormal(3, 1.3, 200)]  # This column runs down to zero.
     X[0], X[1, 4] = 0, 0
     assert (CellDetector().fit_predict(X) < 0).nonzero()[0].tolist() == [0]
 

@@ -244,7 +244,7 @@ def test_bad_limits_name_the_column_and_the_remedy(detector, limits, message, ca
 
 
 def test_a_search_over_limits(rng):
-    X, y = rng.lognormal(size=(300, 1)), np.where(np.arange(300) < 9, -1, 1)
+    X, y = rng.exponential(size=(300, 1)), np.where(np.arange(300) < 9, -1, 1)
     X[:9] = -0.01  # too near the smallest values for the test to find
     grid = {"limits": [None, (0, None), {0: (1, None)}]}
     search = GridSearchCV(BPOutlierDetector("any"), grid, cv=StratifiedKFold(3))
