@@ -44,7 +44,7 @@ def parts(calm):
     """Row 0 is still running at fifty times the usual life; row 1 has just started."""
     hours = TRUE["weibull"].ppf(special.ndtr(calm(80)))
     X = pd.DataFrame({"hours": hours.clip(max=35), "running": hours > 35})
-    X.loc[:2] = [1200.0, True], [1e-9, True], [0.0, True]
+    X.loc[:2, "hours"], X.loc[:2, "running"] = [1200.0, 1e-9, 0.0], True
     return X
 
 
