@@ -38,10 +38,8 @@ def fit_scored_block(
     unsupported: int = 0,
 ) -> ColumnFit:
     """Test sorted columns, under which so many `unsupported` values were left out."""
-    left_out, parts = (
-        (unsupported, unsupported * (settings.alternative != "greater")),
-        [],
-    )
+    left_out = unsupported, unsupported * (settings.alternative != "greater")
+    parts = []
     for j, own in enumerate(x):
         step = family.step or _recording_step(own, resolution)
         rows = DistinctRows.of(Observed(own), is_sorted=True)
@@ -131,10 +129,8 @@ def _fit_rows(
     scored = scored.with_estimates(scores)
     nearest = scored.nearest(low, high)
     del low, high  # A long column needs the room.
-    values, tested = (
-        (scores[None] - scored.location) / scored.scale,
-        nearest.repeat(counts)[None],
-    )
+    values = (scores[None] - scored.location) / scored.scale
+    tested = nearest.repeat(counts)[None]
     tested.sort()
     broken = TiesBroken.as_given(LOCATION_SCALE["normal"], values, tested)
     fit, flags, _ = run_procedure(broken, tested, tested, settings, left_out, True)

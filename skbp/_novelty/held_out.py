@@ -29,10 +29,8 @@ def held_out_scores(
     """Score the rows that the detector's `model` keeps: a column for each test."""
     width, alternative = len(model.test.n), detector.alternative
     values, copies = _without_copies(values, len(data.labels))
-    folds, scores = (
-        _folds(values, len(data.labels), copies),
-        np.empty((len(values), width)),
-    )
+    folds = _folds(values, len(data.labels), copies)
+    scores = np.empty((len(values), width))
     for fold in np.unique(folds):
         held_out = values[folds == fold]
         own = detector._test(detector._prepare(values[folds != fold], data), alpha)

@@ -43,15 +43,11 @@ class DistinctRows(NamedTuple):
         """At most so many rows for each kind of censoring, which stand for all."""
         if len(self.counts) <= most:
             return self
-        censoring, size, places, counts = (
-            self.observed.censoring,
-            len(self.counts),
-            [],
-            [],
-        )
+        censoring, size = self.observed.censoring, len(self.counts)
         borders = (
             [0, size] if censoring is None else censoring.searchsorted([-1, 0, 1, 2])
         )
+        places, counts = [], []
         for start, stop in pairwise(borders):
             own, weights = _thin(self.counts[start:stop], most)
             places.append(start + own)
@@ -118,10 +114,8 @@ def spread(low: Floats, high: Floats, counts: Ints) -> Floats:
 def _spread(low: Floats, high: Floats, counts: Ints, first: int) -> Floats:
     # An interval in the upper half is mirrored, so that its tails keep their digits.
     sign = np.where(low > -high, -1.0, 1.0)
-    outer, inner = (
-        np.minimum(sign * low, sign * high),
-        np.maximum(sign * low, sign * high),
-    )
+    outer = np.minimum(sign * low, sign * high)
+    inner = np.maximum(sign * low, sign * high)
     start = special.ndtr(outer)
     spacing = (special.ndtr(inner) - start) / counts
     offsets = (0.5 + _GOLDEN * np.arange(first, first + len(counts))) % 1
