@@ -177,7 +177,13 @@ def _row_fit(fits: list[dict[str, Any]]) -> dict[str, Any]:
             model |= {"flat": flat_axes(covariance), "rounding": 0 * covariance}
             model["tie_break"] = 0.0  # It blamed a cell by its residual alone.
         models.append(model if "used" in model else None)
-    return {"models": models, "sizes": [fit["n"] for fit in fits], "width": 1}
+    return {
+        "pvalue": np.array([fit["pvalue"] for fit in fits]),
+        "n_outliers": np.array([fit["n_outliers"] for fit in fits]),
+        "models": models,
+        "sizes": [fit["n"] for fit in fits],
+        "width": 1,
+    }
 
 
 def _from_format_1(state: dict[str, Any]) -> None:

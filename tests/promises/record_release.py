@@ -2,7 +2,7 @@
 
 Run it with a release installed, and name the file to write:
 
-    python tests/promises/record_release.py tests/promises/format_5.json
+    python tests/promises/record_release.py tests/promises/format_6.json
 
 A pickle of a NumPy array or a SciPy distribution depends on their versions, so the
 file holds the same class paths and states as JSON.
@@ -130,12 +130,96 @@ def several_wrong_cells():
     return stored
 
 
+def units(rng, n):
+    """Counts, successes and lifetimes, each with what is known of it, in two groups."""
+    people, trials = rng.uniform(500, 9000, n).round(), rng.integers(20, 400, n)
+    hours, level = 90 * rng.weibull(1.5, n), rng.lognormal(0, 1, n)
+    X = pd.DataFrame(
+        {
+            "cases": rng.poisson(people / 200),
+            "people": people,
+            "won": rng.binomial(trials, 0.2),
+            "trials": trials,
+            "calls": rng.negative_binomial(2, 0.1, n),
+            "wait": rng.gamma(2, 3, n),
+            "hours": hours.clip(max=120),
+            "running": hours > 120,
+            "level": level.clip(0.5),
+            "absent": level < 0.5,
+            "key": np.resize(["north", "south"], n),
+        }
+    )
+    X.loc[0, ["cases", "calls", "wait", "level"]] = 700, 900, 400, 5000
+    X.loc[1, ["won", "hours"]] = trials[1], 9000
+    return X
+
+
+def counts_and_lifetimes():
+    rng, bp = np.random.default_rng(0), skbp.BPOutlierDetector
+    X, new = units(rng, 600), units(rng, 16)
+    rates = bp("poisson", exposure="people", columns=["cases"])
+    life = bp("weibull", right_censored="running", columns=["hours"])
+    levels = bp("auto", left_censored="absent", columns=["level"])
+    plain = bp(["nbinom", "gamma"], columns=["calls", "wait"])
+    stored = {"X of units": new.to_dict("list")}
+    for name, estimator in {
+        "rates": rates,
+        "successes": bp("binomial", exposure="trials", columns=["won"]),
+        "spread successes": skbp.DaviesGatherDetector(
+            "beta_binomial", exposure="trials", columns=["won"]
+        ),
+        "plain": plain,
+        "auto": bp("auto", columns=["calls", "wait"]),
+        "lifetimes": life,
+        "levels": levels,
+        "mixed": bp(
+            ["poisson", "weibull", "any"],
+            exposure={"cases": "people"},
+            right_censored={"hours": "running"},
+            columns=["cases", "hours", "wait"],
+            limits={"cases": (0, 500)},
+        ),
+        "rates by key": skbp.PerGroup(rates, by="key"),
+        "lifetimes by key": skbp.PerGroup(life, by="key"),
+        "new rates": skbp.NoveltyDetector(rates),
+        "new counts": skbp.NoveltyDetector(plain),
+        "new lifetimes": skbp.NoveltyDetector(life, alpha=0.01),
+        "new levels": skbp.NoveltyDetector(levels),
+        "new, auto": skbp.NoveltyDetector(bp("auto", columns=["calls", "wait"])),
+        "new rates by key": skbp.NoveltyDetector(skbp.PerGroup(rates, by="key")),
+        "transformer": skbp.OutlierTransformer(rates),
+    }.items():
+        stored[f"estimator: units, {name}"] = record(estimator.fit(X), new)
+    X = X[:60]
+    for name, result in {
+        "rates": skbp.bp_test(X["cases"], family="poisson", exposure=X["people"]),
+        "waits": skbp.bp_test(X["wait"], family="gamma"),
+        "lifetimes": skbp.bp_test(
+            X["hours"], family="weibull", right_censored=X["running"]
+        ),
+    }.items():
+        stored[f"result: units, {name}"] = {
+            "stored": encode(result),
+            "repr": repr(result),
+            "x": X[result.name].tolist(),
+        }
+    return stored
+
+
 def record(estimator, X):
     return {
         "stored": encode(estimator),
         "repr": repr(estimator),
         "answers": answers(estimator, X),
+        "attributes": encode(fitted_attributes(estimator)),
     }
+
+
+def fitted_attributes(estimator):
+    """All that are public, but for the estimators that it holds."""
+    names = [x for x in dir(estimator) if x.endswith("_") and not x.startswith("_")]
+    found = {x: getattr(estimator, x) for x in names if hasattr(estimator, x)}
+    return {k: v for k, v in found.items() if not isinstance(v, BaseEstimator)}
 
 
 def paths():
@@ -217,7 +301,7 @@ def main(path):
         shape = with_keys if name.startswith("keys") else pd.DataFrame
         estimator.fit(shape(X), y)
         stored[f"estimator: {name}"] = record(estimator, shape(new))
-    stored |= several_wrong_cells()
+    stored |= several_wrong_cells() | counts_and_lifetimes()
     for name, result in {
         "named": skbp.bp_test(X["a"]),
         "scipy": skbp.bp_test(X["a"], family=stats.norm(100, 15)),

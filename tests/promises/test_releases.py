@@ -13,6 +13,7 @@ import pytest
 import sklearn
 from scipy import stats
 from sklearn.base import clone
+from sklearn.utils import estimator_html_repr
 
 import skbp
 
@@ -33,6 +34,8 @@ RESULTS = [name for name in STORED if "result: " in name]
 
 def table(name):
     release = RELEASES[name.split(",")[0]]
+    if ": units" in name:
+        return pd.DataFrame(release["X of units"])
     X = pd.DataFrame(release["X with wrong cells" if "wrong cells" in name else "X"])
     return RECORDER["with_keys"](X) if ": keys" in name else X
 
@@ -111,12 +114,27 @@ def test_a_stored_estimator_prints_clones_and_fits_again(name):
         assert repr(estimator) == STORED[name]["repr"]
     fresh = clone(estimator)
     assert fresh.get_params().keys() == estimator.get_params().keys()
-    assert fresh.fit(X, X["a"]).n_features_in_ == estimator.n_features_in_ == X.shape[1]
+    fresh.fit(X, X.get("a"))
+    assert fresh.n_features_in_ == estimator.n_features_in_ == X.shape[1]
     again = pickle.loads(pickle.dumps(estimator))
     method = "transform" if hasattr(again, "transform") else "predict"
     np.testing.assert_array_equal(
         *(RECORDER["numbers"](getattr(each, method)(X)) for each in (again, estimator))
     )
+
+
+@pytest.mark.parametrize("name", ESTIMATORS)
+def test_a_stored_estimator_has_every_fitted_attribute_and_its_html(name):
+    estimator, entry = load(name), STORED[name]
+    found = RECORDER["fitted_attributes"](estimator)
+    # Before format 6, the attributes themselves were stored.
+    before = decode(entry.get("attributes", entry["stored"]["state"]))
+    for key, value in before.items():
+        is_public = key.endswith("_") and not key.startswith("_")
+        is_corrected = "1, estimator: scipy" in name and key in ("location_", "scale_")
+        if is_public and not (is_corrected or isinstance(value, Stored)):
+            np.testing.assert_equal(found[key], value, err_msg=key)
+    assert type(estimator).__name__ in estimator_html_repr(estimator)
 
 
 def test_a_stored_fit_of_a_moved_distribution_is_put_right():
@@ -131,7 +149,8 @@ def test_a_stored_result_prints_and_draws(name):
     result = load(name)
     printed = STORED[name]["repr"].replace("no law assumed", "no distribution assumed")
     assert repr(result) == printed
-    ax = skbp.OutlierDisplay.from_result(result, STORED["format_1, a"], kind="qq").ax_
+    x = STORED[name].get("x", STORED["format_1, a"])
+    ax = skbp.OutlierDisplay.from_result(result, x, kind="qq").ax_
     assert f"{result.n_outliers} outlier" in ax.get_title()
     if name.endswith(("named", "scipy")):
         assert ax.lines[-1].get_xdata().mean() == pytest.approx(50, abs=1)
