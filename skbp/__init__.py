@@ -30,7 +30,7 @@ from ._presentation.display import OutlierDisplay
 from ._regression.regression import RegressionDetector, regression_test
 from ._series.series import series_test
 
-__version__ = "0.6.0"
+__version__ = "0.7.0"
 
 __all__ = [
     "BPOutlierDetector",

@@ -4,6 +4,7 @@ Each function changes a state in place, and leaves a present one as it is.
 """
 
 import sys
+from collections import defaultdict
 from collections.abc import Collection
 from types import ModuleType
 from typing import Any
@@ -17,7 +18,7 @@ from ._estimates.mcd import flat_axes
 from ._families.names import get_family
 from ._notes import REASONS
 
-FORMAT = 6
+FORMAT = 7
 # The parameters that older formats lack, with the values that keep their behaviour.
 _LATER_PARAMETERS = {"columns": None, "rule": "stepwise", "limits": None}
 _LATER_PARAMETERS |= dict.fromkeys(["exposure", "right_censored", "left_censored"])
@@ -39,6 +40,7 @@ _OLD_MODULES = [
     *(f"_sklearn.{name}" for name in ("inliers", "relations", "transformer")),
     *(f"_estimators.{name}" for name in ("groups", "inliers", "transformer")),
     "_column.result",
+    "_column.scored_result",
 ]
 
 
@@ -49,6 +51,7 @@ def serve_old_paths(public: dict[str, Any]) -> None:
     """
     results = public["OutlierTestResult"].__subclasses__()
     names = public | {each.__name__: each for each in results}
+    names["ScoredResult"] = names["ColumnResult"]
     for old in _OLD_MODULES:
         module = sys.modules[f"skbp.{old}"] = ModuleType(f"skbp.{old}")
         vars(module).update(names)
@@ -59,8 +62,39 @@ def upgrade_detector(state: dict[str, Any], parameters: Collection[str]) -> None
     for name, default in _LATER_PARAMETERS.items():
         if name in parameters:
             state.setdefault(name, default)
-    if "_labels" not in state:  # It is of the present format, or not fitted.
-        return
+    if "_labels" in state:
+        _to_format_6(state)
+    if state.get("_state", {}).get("format") == 6:  # An unfitted one has no state.
+        state["_state"] = _from_format_6(state["_state"])
+
+
+def _from_format_6(state: dict[str, Any]) -> dict[str, Any]:
+    """Format 6 kept the fits by normal scores apart from those of other columns."""
+    fit, has_companions = state["fit"], bool(state["roles"].get("companions"))
+    if "bounded" in fit:
+        fit = fit | {"bounded": _with_parts(fit["bounded"], has_companions)}
+    return state | {"format": FORMAT, "fit": _with_parts(fit, has_companions)}
+
+
+def _with_parts(fit: dict[str, Any], has_companions: bool) -> dict[str, Any]:
+    if "is_log" not in fit:  # It is no fit of single columns.
+        return fit
+    scored, alike = fit.get("scored", {}), defaultdict(list)
+    parts = [(np.array([j]), "normal scores", each) for j, each in scored.items()]
+    forms = (np.ravel(fit[name]).tolist() for name in ("is_log", "median"))
+    for j, form in enumerate(zip(*forms, strict=True)):
+        if j not in scored:
+            alike[form].append(j)
+    for (is_log, median), own in alike.items():
+        parts.append((np.array(own), "z-scores", {"is_log": is_log, "median": median}))
+    return fit | {
+        "parts": parts,
+        "is_ranked": ~np.isnan(fit["spread"]),
+        "is_detailed": bool(scored) or has_companions,
+    }
+
+
+def _to_format_6(state: dict[str, Any]) -> None:
     if "_positions" not in state:
         _from_format_1(state)
     if "_alpha" not in state:
@@ -86,7 +120,7 @@ def _from_format_5(state: dict[str, Any]) -> None:
         del state["_fits"]["tails"]
     roles = {name: state.pop(f"_{name}") for name in ("context", "left_out", "limits")}
     state["_state"] = {
-        "format": FORMAT,
+        "format": 6,
         "roles": roles | {"tested": state.pop("_positions")},
         "fit": _with_kinds(state.pop("_fits")),
         "repeated_ends": state.pop("_heaps"),

@@ -133,6 +133,10 @@ class Kind(Enum):
     NO_FAMILY = (
         "no family that this test takes fits, so the flags may be false. Use {any}."
     )
+    CENSORED_AT_LIMITS = (
+        "no family fits, so none is assumed. The tail test takes each censored value "
+        "at its limit, and alpha is only a rough guide. Name a family if you know one."
+    )
     STANDS_APART = (
         "a group stands apart from the other values, and is too large to be flagged. "
         "If it is wrong, replace it with NaN. If it is another kind of row, test the "
@@ -305,6 +309,9 @@ def warn_of(
     by_kind = defaultdict(list)
     for note in notes:
         by_kind[note.kind].append(note)
+    per_group = " with skbp.PerGroup" if takes_groups else ""
+    if keys:
+        per_group = ", by a further key"
     for kind, alike in by_kind.items():
         text = kind.value
         subject = _subject(alike, labels, keys, noun, "{detail" not in text)
@@ -315,9 +322,7 @@ def warn_of(
             detail=alike[0].detail,
             details="; ".join(note.detail for note in alike[:MOST_NAMED]),
             any="family='any'" if takes_any else "the BP test with family='any'",
-            per_group=", by a further key"
-            if keys
-            else " with skbp.PerGroup" * takes_groups,
+            per_group=per_group,
         )
         warnings.warn(message, OutlierWarning, stacklevel=_users_level())
 

@@ -169,7 +169,7 @@ def _read_source(
     if exposure is None and not model.needs_exposure:
         return model, given, None
     arrays = {"exposure": shapes[0] if exposure is None else exposure}
-    exposure = read_arrays(None, np.zeros(n), arrays).exposure[0]
+    exposure = read_arrays(None, np.zeros(n), arrays)["exposure"][0]
     return model, model.in_exposure(shapes, exposure), exposure
 
 

@@ -6,9 +6,9 @@ from typing import Any
 from .._arrays import Floats
 from .._docstrings import document
 from .._estimators.base_detector import fitted
-from .._estimators.inputs import NumericTable
 from .._reading.frames import Table
 from .._reading.limits import LimitsOption
+from .._reading.observations import Observations
 from .._reading.roles import Roles, choose_with_context
 from .._rows.residual_test import read_residual_family
 from .._rows.row_detector import RelationDetector
@@ -85,7 +85,7 @@ class CellDetector(RelationDetector):
     ) -> Roles:
         return choose_with_context(table, self.columns, without, limits)
 
-    def _prepare(self, values: Floats, data: NumericTable) -> Any:
+    def _prepare(self, values: Floats, data: Observations) -> Any:
         read_residual_family(self.family)
         return prepare_cells(values, len(data.labels), data.counters)
 

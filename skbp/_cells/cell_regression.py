@@ -16,7 +16,6 @@ from .._arrays import Bools, Floats, has_three_values, sort_each
 from .._column import Block, Column, split_into_blocks
 from .._families import ANY
 from .._notes import Kind
-from .._reading.roles import MOST_COLUMNS
 from .._rows.residual_test import FAR_RESIDUAL
 from .._rows.row_fit import RefusedError
 from .._tails import MAX_GROUP_SHARE
@@ -30,6 +29,7 @@ _FAR_SPREADS = 6.0
 _FITTED_ROWS = 4000
 # Categories are left out of the context if they would leave fewer rows for each term.
 _ROWS_A_TERM = 5
+_MOST_LEVELS = 100  # in all the categories together
 # So many cells are predicted at once.
 _BATCH = 2**17
 
@@ -252,7 +252,7 @@ def _choose_levels(codes: Floats, most_terms: int) -> list[Floats]:
     for column in codes.T:
         found, counts = np.unique(column[~np.isnan(column)], return_counts=True)
         levels.append(found[counts >= FEW] if (counts >= FEW).sum() > 1 else found[:0])
-    terms_left = min(most_terms, MOST_COLUMNS)
+    terms_left = min(most_terms, _MOST_LEVELS)
     for k in sorted(range(len(levels)), key=lambda k: len(levels[k])):
         terms_left -= max(len(levels[k]) - 1, 0)
         if terms_left < 0:

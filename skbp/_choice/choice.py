@@ -9,10 +9,11 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
+from scipy import special
 
 from .._arrays import Bools, Floats, Ints, has_three_values
 from .._families import Family, Parametric
-from .._reading.companions import Observed
+from .._reading.observations import Observed
 from .._scores import DistinctRows, ScoredFit, fit_robustly, mean_log_likelihood
 from .._ties import describe
 from .binned_likelihood import Bins, Candidate, fit_candidates, nll_at, nll_of
@@ -82,7 +83,8 @@ def choose_families(
 @np.errstate(all="ignore")
 def _nll_by_moments(x: Floats, step: Floats, bins: Bins, family: Parametric) -> Floats:
     """The nll of the family's rough fit; infinite where it cannot give the values."""
-    nll, takes = np.full(len(x), np.inf), ~family.support.excludes(x[:, 0])
+    nll = np.full(len(x), np.inf)
+    takes = (x[:, 0] >= family.support.low) & (x[:, -1] <= family.support.high)
     if family.step:
         takes &= np.isclose(step, family.step)
         takes[takes] = (x[takes] % family.step == 0).all(axis=1)
@@ -96,15 +98,24 @@ def _nll_by_moments(x: Floats, step: Floats, bins: Bins, family: Parametric) -> 
 
 
 def choose_by_likelihood(
-    rows: DistinctRows, step: float, families: Sequence[Parametric]
-) -> Parametric:
-    """The best of the families for censored rows."""
-
-    def penalized(family: Parametric) -> float:
-        fit = fit_robustly(family, rows, step)
-        return fit.log_likelihood + (family.preference or 0)
-
-    return max(families, key=penalized)
+    observed: Observed, step: float, families: Sequence[Parametric]
+) -> tuple[int, bool]:
+    """The place of the best family for sorted, censored rows, and whether it fits."""
+    assert observed.censoring is not None
+    is_exact = observed.censoring == 0
+    if _least_value(observed.x[None, is_exact])[0] > 0:  # Any zeros stand apart.
+        observed = observed.select(~is_exact | (observed.x > 0))
+    rows, fits = DistinctRows.of(observed), {}
+    for place, family in enumerate(families):
+        if family.takes_censoring and not np.any(observed.outside(*family.support)):
+            fits[place] = fit_robustly(family, rows, step)
+    best = max(
+        fits, key=lambda k: fits[k].log_likelihood + (families[k].preference or 0)
+    )
+    scored = ScoredFit(families[best].spec, fits[best].theta, step, False, 0)
+    scores = scored.spread_scores(rows)[None]
+    bins = Bins.of(scores, np.zeros(1))
+    return best, bool(is_good_fit(nll_of(bins, special.ndtr(bins.edges)), bins)[0])
 
 
 def is_good_fit(nll: Floats, bins: Bins) -> Bools:
@@ -134,8 +145,8 @@ def _fit_score(x: Floats, family: Family, location: float, scale: float) -> floa
 
 def scored_fit_scores(fit: ScoredFit, observed: Observed) -> list[float]:
     """As `fit_scores`. Plain counts are judged on the same bins as any other values."""
-    observed = observed.select(observed.is_there())
-    x = np.sort(observed.x)
+    observed = observed.sorted()
+    x = observed.x
     if not (len(x) and has_three_values(x[None])[0]):
         return []
     if fit.is_plain:
@@ -144,9 +155,9 @@ def scored_fit_scores(fit: ScoredFit, observed: Observed) -> list[float]:
     else:
         rows, share = DistinctRows.of(observed), _SEARCH_OUTLIER_SHARE
         nll = -mean_log_likelihood(fit.family, rows, fit.step, fit.theta, share)
-    return [float(_SEARCH_PREFERENCE.get(fit.family.name, 0) - nll)] * bool(
-        np.isfinite(nll)
-    )
+    if not np.isfinite(nll):
+        return []
+    return [float(_SEARCH_PREFERENCE.get(fit.family.name, 0) - nll)]
 
 
 def _least_value(x: Floats) -> Floats:

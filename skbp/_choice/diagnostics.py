@@ -157,7 +157,7 @@ def diagnose_scores(
         a_bin = _MISFIT_A_BIN if count else _MISFIT_A_BIN_WITHOUT_FLAGS
         nll = nll_of(bins, special.ndtr(bins.edges))[0]
         if nll > _MARGINS[0] + a_bin * bins.filled[0] + _MISFIT_A_VALUE * n:
-            return [Note(kind, 0, "try 'any'" * fit.is_plain)]
+            return [Note(kind, 0, "try 'any'" if fit.is_plain else "")]
     if _are_many(count, n):
         far = describe(scores[None]).count_far(np.zeros(1, dtype=np.intp))[:, 0]
         if (flagged - far > _SWAMPED).any():

@@ -1,12 +1,7 @@
 """The test of one column, from its values to its fit. Start at `run.py`."""
 
+from .blocks import Block, split_into_blocks
 from .column_fit import ColumnFit
-from .run import (
-    Block,
-    fit_blocks,
-    fit_columns,
-    fit_in_groups,
-    side_by_side,
-    split_into_blocks,
-)
+from .models import ByScores, ByZScores
+from .run import UNFITTED, fit_blocks, fit_columns, fit_observations
 from .settings import Column, Settings

@@ -1,191 +1,149 @@
 """How the fit of single columns judges the cells of a table."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from .._arrays import Bools, Floats, Ints, rows_by_group, standardize, take_logs
+from .._arrays import Bools, Floats, Ints, standardize
 from .._core import FittedDistribution, Judgement, Panel, by_rank
-from .._reading.companions import SIDES, Companions, Observed
 from .._reading.limits import Interval
-from .._scores import ScoredFit
-
-if TYPE_CHECKING:
-    from .column_fit import ColumnFit
+from .._reading.observations import SIDES, Observations, Observed
+from .models import Cells, ColumnVerdict, Model
 
 
 class ByBounds(Judgement):
     """Each cell against the bounds of its column, or of its group's part of that."""
 
-    def __init__(
-        self,
-        fit: "ColumnFit",
-        values: Floats,
-        groups: Ints | None,
-        companions: Companions,
-    ) -> None:
-        self.fit, self.values, self.groups = fit, values, groups
-        self.companions, self.censoring = companions, companions.sides(values.shape)
+    def __init__(self, fit: ColumnVerdict, data: Observations) -> None:
+        self.fit, self.data, self.values = fit, data, data.values
 
-    def _scored(self) -> Iterator[tuple[ScoredFit, tuple[Any, int], Observed]]:
-        """Each fit by normal scores, with its cells and what is known of them."""
-        members: Any = [slice(None)]
-        if self.fit.scored and self.groups is not None:
-            members = rows_by_group(self.groups, self.fit.groups)
-        for entry, scored in self.fit.scored.items():
-            group, j = divmod(entry, self.values.shape[1])
-            observed = self.companions.of(self.values, j).select(members[group])
-            yield scored, (members[group], j), observed
-
-    def _by_cell(self, entries: np.ndarray, blank: float = np.nan) -> Any:
+    def _by_cell(self, by_entry: np.ndarray, blank: Any = np.nan) -> Any:
         """An array of the fit, in a shape that broadcasts against `values`."""
-        if self.groups is None:
-            return entries
+        if self.data.groups is None:
+            return by_entry
         # A last row of blanks serves the rows without a group.
-        blanks = np.full(self.values.shape[1], blank, entries.dtype)
-        return np.append(entries, blanks).reshape(-1, len(blanks))[self.groups]
+        blanks = np.full(self.values.shape[1], blank, by_entry.dtype)
+        return np.append(by_entry, blanks).reshape(-1, len(blanks))[self.data.groups]
+
+    @cached_property
+    def _parts(self) -> list[tuple[Model, Any, Cells]]:
+        """Each model, the index of its cells in the table, and those cells."""
+        data, width, found = self.data, self.values.shape[1], []
+        index: Any
+        for entries, model in self.fit.parts:
+            if len(entries) == 1:
+                group, j = divmod(entry := int(entries[0]), width)
+                cells = Cells(data.entry(entry), self.fit, entry)
+                found.append((model, (data.members[group], j), cells))
+                continue
+            if data.groups is None:
+                index = slice(None), slice(None) if len(entries) == width else entries
+            else:
+                by_cell = self._by_cell(np.arange(len(self.fit.n)), -1)
+                index = np.isin(by_cell, entries)
+                entries = by_cell[index]
+            sides = None if data.sides is None else data.sides[index]
+            observed = Observed(self.values[index], None, sides)
+            found.append((model, index, Cells(observed, self.fit, entries)))
+        return found
+
+    def _gather(self, answers: Sequence[Any], blank: Any) -> Any:
+        """Put each model's answer at its cells. Never write to the result."""
+        shape = self.values.shape
+        if len(answers) == 1 and self.data.groups is None:  # This needs no copy.
+            return np.broadcast_to(np.reshape(answers[0], (-1, shape[1])), shape)
+        gathered = np.full(shape, blank)
+        for (_, index, _), answer in zip(self._parts, answers, strict=True):
+            gathered[index] = answer
+        return gathered
+
+    def _ask(self, question: Callable[[Model, Cells], Any], blank: Any = np.nan) -> Any:
+        answers = [question(model, cells) for model, _, cells in self._parts]
+        return self._gather(answers, blank)
+
+    def _of_rows(self, rows: Ints) -> "ByBounds":
+        """Normal scores are slow to compute, and are often needed for few rows."""
+        return ByBounds(self.fit, self.data.select(rows))
 
     def bounds(self) -> tuple[Floats, Floats]:
         return self._bounds
 
     @cached_property
     def _bounds(self) -> tuple[Floats, Floats]:
-        fit = self.fit
-        bounds = self._by_cell(fit.lower, -np.inf), self._by_cell(fit.upper, np.inf)
-        if not self.companions.exposure:
-            return bounds
-        lower, upper = (np.broadcast_to(b, self.values.shape).copy() for b in bounds)
-        for scored, cells, observed in self._scored():
-            if scored.has_exposure:
-                lower[cells], upper[cells] = scored.bounds(observed.exposure)
-        return lower, upper
+        pairs = [model.bounds(cells) for model, _, cells in self._parts]
+        lower, upper = zip(*pairs, strict=True)
+        return self._gather(lower, -np.inf), self._gather(upper, np.inf)
 
     @cached_property
     def outside(self) -> Bools:
-        return Interval(*self._bounds).excludes(self.values, self.censoring)
-
-    @cached_property
-    def scored_zscores(self) -> Floats:
-        """Those of the cells that are judged by their normal scores; otherwise NaN."""
-        z = np.full(self.values.shape, np.nan)
-        for scored, cells, observed in self._scored():
-            z[cells] = scored.zscores(observed)
-        return z
-
-    @cached_property
-    def _critical_zscores(self) -> list[Floats]:
-        """The four cuts of each `ScoredFit`, by cell. They are NaN for other cells."""
-        by_entry = np.full((4, len(self.fit.n)), np.nan)
-        for entry, scored in self.fit.scored.items():
-            by_entry[:, entry] = *scored.cuts, *scored.alone_cuts
-        return list(map(self._by_cell, by_entry))
-
-    def least_outlying(self, outward: int) -> Floats:
-        """What is tested at one end: of all that a cell could be, the innermost.
-
-        That is a z-score where the fit is by normal scores, and otherwise a value.
-        """
-        found = self.values
-        if self.censoring is not None:
-            is_open = (self.censoring == -outward) & ~np.isnan(found)
-            found = np.where(is_open, -outward * np.inf, found)
-        found = found.copy() if self.fit.scored else found
-        for scored, cells, observed in self._scored():
-            ends = scored.score_intervals(observed)
-            found[cells] = scored.standardize(ends[outward < 0])
-        return found
-
-    def is_unsupported(self) -> Bools:
-        """Mark the flagged cells that the family which the user named cannot give."""
-        is_log = self.fit.is_log & np.isnan(self.fit.spread)
-        marks = self._by_cell(is_log, False) & (self.values <= 0)
-        for scored, cells, observed in self._scored():
-            support = scored.family.possible(observed.exposure)
-            marks[cells] = support.excludes(observed.x)
-        return marks & self.outside
+        return Interval(*self._bounds).excludes(self.values, self.data.sides)
 
     @cached_property
     def alone(self) -> Bools:
-        bounds = map(self._by_cell, [self.fit.alone_lower, self.fit.alone_upper])
-        alone = Interval(*bounds).excludes(self.values)
-        if self.fit.scored and self.outside.any():
-            alone |= Interval(*self._critical_zscores[2:]).excludes(self.scored_zscores)
-        return self.outside & alone
+        alone = self.outside.copy()
+        if len(rows := self.is_flagged.nonzero()[0]):
+            alone[rows] &= self._of_rows(rows)._ask(
+                lambda model, cells: model.is_alone(cells), False
+            )
+        return alone
 
-    def _parameters(self) -> tuple[Any, ...]:
-        fit = self.fit
-        location, scale, median = map(
-            self._by_cell, [fit.location, fit.scale, fit.median]
-        )
-        return self._by_cell(fit.is_log, False), location, scale, median
+    def zscores(self) -> Floats:
+        return self._ask(lambda model, cells: model.zscores(cells))
+
+    def expected(self) -> Floats:
+        return self._ask(lambda model, cells: model.expected(cells))
+
+    def least_outlying(self, outward: int) -> Floats:
+        return self._ask(lambda model, cells: model.least_outlying(cells, outward))
+
+    def is_unsupported(self) -> Bools:
+        """Mark the flagged cells that the family which the user named cannot give."""
+        marks = self._ask(lambda model, cells: model.is_unsupported(cells), False)
+        return marks & ~self._by_cell(self.fit.is_ranked, False) & self.outside
+
+    def _reach(self) -> Floats:
+        return self._ask(lambda model, cells: model.reach(cells))
 
     def severity(self, rows: Ints, columns: Ints) -> Floats:
-        return np.abs(self.describe(rows, columns)["zscore"])
+        distinct, places = np.unique(rows, return_inverse=True)
+        return np.abs(self._of_rows(distinct).zscores()[places, columns])
 
     def describe(self, rows: Ints, columns: Ints) -> dict[str, Any]:
-        is_log, location, scale, median, lower, upper = (
-            np.broadcast_to(each, self.values.shape)[rows, columns]
-            for each in (*self._parameters(), *self.bounds())
-        )
-        value = self.values[rows, columns]
-        z = standardize(take_logs(value, is_log), location, scale)
-        is_low = (value < lower) | ((value <= upper) & (z < median))
-        if self.fit.scored:
-            by_score = self.scored_zscores[rows, columns]
-            is_scored = ~np.isnan(by_score)
-            z = np.where(is_scored, by_score, z)
-            is_low = np.where(is_scored, z < 0, is_low)
+        distinct, places = np.unique(rows, return_inverse=True)
+        own, cells = self._of_rows(distinct), (places, columns)
+        value, lower, upper = (each[cells] for each in (own.values, *own.bounds()))
+        z, expected = own.zscores()[cells], own.expected()[cells]
+        reach = own._reach()[cells]
+        # On a side that is not tested, the reach is zero.
+        is_under = np.where(reach == 0, value < expected, reach < 0)
+        is_low = (value < lower) | ((value <= upper) & is_under)
         described = {
             "zscore": z,
             "side": np.where(is_low, "lower", "upper"),
-            "alone": self.alone[rows, columns],
+            "alone": own.alone[cells],
+            "expected": expected,
         }
-        if self.fit.stated_scored():
-            expected = self.expected()[rows, columns]
-            described |= {"expected": expected, "lower": lower, "upper": upper}
-        if self.censoring is not None:
-            described["censored"] = SIDES[self.censoring[rows, columns]]
+        if self.fit.is_detailed:
+            described |= {"lower": lower, "upper": upper}
+        if self.data.sides is not None:
+            described["censored"] = SIDES[self.data.sides[rows, columns]]
         return described
 
-    def expected(self) -> Floats:
-        """Each cell's mean under a family of counts or the gamma; else its median."""
-        is_log, location, scale, median = self._parameters()
-        with np.errstate(over="ignore"):
-            middle = location + scale * median
-            middle = np.where(is_log, np.exp(middle), middle)
-        expected = np.broadcast_to(middle, self.values.shape).copy()
-        for scored, cells, observed in self._scored():
-            expected[cells] = scored.expected(observed)
-        return expected
-
     def extremeness(self) -> tuple[Floats, Ints]:
-        is_log, location, scale, median = self._parameters()
-        centre, spread = map(self._by_cell, [self.fit.centre, self.fit.spread])
-        y, lower, upper = (take_logs(x, is_log) for x in (self.values, *self.bounds()))
-        with np.errstate(all="ignore"):
-            # Differences of halves cannot overflow.
-            middle = np.clip(location + scale * median, lower, upper) / 2
-            offset = y / 2 - middle
-            to_bound = np.where(offset < 0, lower / 2 - middle, upper / 2 - middle)
-            extremeness = np.nan_to_num(np.abs(offset / to_bound), copy=False)
-        is_judged = ~(np.isnan(y) | np.isnan(scale))
-        if self.fit.stated_scored():
-            z, (low, high, *_) = self.scored_zscores, self._critical_zscores
-            with np.errstate(all="ignore"):
-                by_score = np.nan_to_num(np.abs(z / np.where(z < 0, low, high)))
-            extremeness = np.where(np.isnan(high), extremeness, by_score)
-            is_judged &= np.isnan(high) | ~np.isnan(z)
+        fit, reach = self.fit, self._reach()
+        extremeness = np.abs(reach)
         extremeness = np.where(self.outside, extremeness, extremeness.clip(0, 1))
-        if (is_ranked := ~np.isnan(spread)).any():
-            z = standardize(self.values, centre, spread)
-            z[np.isinf(to_bound)] = 0  # That side is not tested.
+        if fit.is_ranked.any():
+            z = standardize(self.values, *map(self._by_cell, [fit.centre, fit.spread]))
+            is_low = self.values < self.expected()
+            z[np.isinf(np.where(is_low, *self._bounds))] = 0  # That side is not tested.
+            if self.data.sides is not None:  # It may be an ordinary value.
+                z[self.data.sides * np.sign(z) < 0] = 0
+            is_ranked = self._by_cell(fit.is_ranked, False)
             extremeness = np.where(is_ranked, by_rank(z, self.outside), extremeness)
-        if self.censoring is not None:  # A value that may be ordinary is not extreme.
-            extremeness[(self.censoring * np.sign(offset) < 0) & ~self.outside] = 0
-        # Cells that were not judged come last.
-        extremeness[~is_judged] = -1
+        extremeness[np.isnan(reach)] = -1  # Cells that were not judged come last.
         return extremeness.max(axis=1), extremeness.argmax(axis=1)
 
     def panels(self, labels: Sequence[Any]) -> list[Panel]:
@@ -193,9 +151,10 @@ class ByBounds(Judgement):
 
     def _panel(self, j: int, label: Any) -> Panel:
         marks = self.values[:, j], self.outside[:, j], self.alone[:, j]
-        observed = self.companions.of(self.values, j)
-        if self.groups is not None:
-            return Panel(label, *marks, column=j).with_companions(observed, None)
+        if self.data.groups is not None:
+            return Panel(label, *marks, column=j).with_observed(
+                self.data.column(j), None
+            )
         fit, family = self.fit, self.fit.family_of(j)
         untested = fit.reason(j)
         distribution = FittedDistribution.of(family, fit.location[j], fit.scale[j])
@@ -205,7 +164,7 @@ class ByBounds(Judgement):
             family=fit.family[j],
             bounds=(fit.lower[j], fit.upper[j]),
             distribution=None if untested else distribution,
-            is_log=bool(fit.is_log[j]),
+            is_log=family.on_log_scale,
             untested=untested,
             column=j,
-        ).with_companions(observed, fit.scored.get(j))
+        ).with_observed(self.data.column(j), fit.models[j].scored)

@@ -1,20 +1,20 @@
 """The fit of single columns."""
 
+from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
-from itertools import product
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from .._arrays import Bools, Floats, Ints
-from .._choice import fit_scores, scored_fit_scores
-from .._core import Fit, FittedVerdict
+from .._arrays import Floats, Ints
+from .._core import Fit
 from .._families import ANY, Family
 from .._notes import Kind, Note, name_column
-from .._reading.companions import ALONE, Companions
+from .._reading.observations import Observations
 from .._scores import ScoredFit
 from .by_bounds import ByBounds
+from .models import ByZScores, Cells, ColumnVerdict, Model, Part
 
 # The arrays of a fit, with their entries where nothing is known.
 _BLANK = {
@@ -28,33 +28,21 @@ _BLANK = {
     "upper": np.inf,
     "alone_lower": -np.inf,
     "alone_upper": np.inf,
-    "is_log": False,
-    "median": 0.0,
+    "is_ranked": False,
     "centre": np.nan,
     "spread": np.nan,
 }
 
 
 @dataclass(frozen=True, kw_only=True)
-class ColumnFit(FittedVerdict, Fit):
-    """An entry for each column; with groups, for each column of each group in turn."""
-
-    resolution: Floats
-    is_log: Bools
-    median: Floats  # of the family's z-scores
-    centre: Floats  # of the z-scores that rank cells; NaN if the user named a family
-    spread: Floats
-    family: list[str]
-    groups: int = 1
-    scored: dict[int, ScoredFit] = field(default_factory=dict)  # by entry
-
+class ColumnFit(ColumnVerdict, Fit):
     @classmethod
-    def of(cls, count: int, family: Family, **known: Any) -> "ColumnFit":
+    def of(
+        cls, count: int, family: Family, model: Model | None = None, **known: Any
+    ) -> "ColumnFit":
         """The fit of so many columns of one family; blank but for what is `known`."""
-        entries: dict[str, Any] = _BLANK | {
-            "is_log": family.on_log_scale,
-            "median": family.median,
-        }
+        model = model or ByZScores(family.on_log_scale, family.median)
+        entries: dict[str, Any] = _BLANK | {"parts": [Part(np.arange(count), model)]}
         entries |= {"family": [family.name] * count, "spec": [family.spec] * count}
         entries |= known
         for name in _BLANK:
@@ -63,70 +51,70 @@ class ColumnFit(FittedVerdict, Fit):
         return cls(**entries)
 
     @classmethod
-    def join(cls, count: int, parts: Sequence[tuple[Ints, "ColumnFit"]]) -> "ColumnFit":
-        """Put each part at its places. A later one takes the place of an earlier."""
-        if len(parts[-1][0]) == count:
-            return parts[-1][1]
+    def join(cls, count: int, fits: Sequence[tuple[Ints, "ColumnFit"]]) -> "ColumnFit":
+        """Put each fit at its places. A later one takes the place of an earlier."""
+        if len(fits[-1][0]) == count:
+            return fits[-1][1]
         whole, owners = cls.of(count, ANY), np.zeros(count, dtype=np.intp)
         untested: dict[int, Kind] = {}
-        scored: dict[int, ScoredFit] = {}
-        notes = []
-        for number, (places, _) in enumerate(parts):
+        by_model, notes = defaultdict(list), []
+        for number, (places, _) in enumerate(fits):
             owners[places] = number
-        for number, (places, part) in enumerate(parts):
+        for number, (places, fit) in enumerate(fits):
             for name in _BLANK:
-                getattr(whole, name)[places] = getattr(part, name)
+                getattr(whole, name)[places] = getattr(fit, name)
             columns = places.tolist()
-            for j, name, spec in zip(columns, part.family, part.spec, strict=True):
+            for j, name, spec in zip(columns, fit.family, fit.spec, strict=True):
                 whole.family[j], whole.spec[j] = name, spec
-            is_kept = (owners[places] == number).tolist()
-            untested |= {columns[j]: x for j, x in part.untested.items() if is_kept[j]}
-            scored |= {columns[j]: x for j, x in part.scored.items() if is_kept[j]}
+            is_kept = owners[places] == number
+            untested |= {columns[j]: x for j, x in fit.untested.items() if is_kept[j]}
+            for entries, model in fit.parts:
+                if len(kept := entries[is_kept[entries]]):
+                    by_model[model].append(places[kept])
             notes += [
                 Note(kind, columns[j], detail)
-                for kind, j, detail, _ in part.notes
+                for kind, j, detail, _ in fit.notes
                 if j is not None and is_kept[j]
             ]
-        return replace(whole, untested=untested, scored=scored, notes=notes)
+        parts = [Part(np.sort(np.concatenate(x)), key) for key, x in by_model.items()]
+        return replace(whole, untested=untested, parts=parts, notes=notes)
 
     def state(self) -> dict[str, Any]:
         arrays = {name: getattr(self, name).reshape(self.groups, -1) for name in _BLANK}
-        scored = {entry: each.state() for entry, each in self.scored.items()}
-        return super().state() | arrays | {"scored": scored}
+        return super().state() | arrays | {"parts": [x.state() for x in self.parts]}
 
     @classmethod
     def from_state(cls, state: dict[str, Any]) -> "ColumnFit":
-        stored = state.get("scored", {})  # Older formats had none.
-        scored = {entry: ScoredFit(**each) for entry, each in stored.items()}
-        return super().from_state(state | {"scored": scored})
+        parts = [Part.from_state(*each) for each in state["parts"]]
+        return super().from_state(state | {"parts": parts})
 
-    def stated_scored(self) -> dict[int, ScoredFit]:
+    def named_distributions(self) -> dict[int, ScoredFit]:
         """The fits by normal scores, but for those that "auto" chose over "any"."""
-        return {j: each for j, each in self.scored.items() if np.isnan(self.spread[j])}
-
-    def explained_repeats(self) -> set[int]:
         return {
-            j for j, x in self.stated_scored().items() if x.family.step or x.n_censored
+            int(entries[0]): model.scored
+            for entries, model in self.parts
+            if model.scored and not self.is_ranked[entries[0]]
         }
 
+    def explained_repeats(self) -> set[int]:
+        fits = self.named_distributions().items()
+        return {j for j, fit in fits if fit.family.step or fit.n_censored}
+
     def parameters(self) -> list[dict[str, float]]:
-        pairs = zip(self.location.tolist(), self.scale.tolist(), strict=True)
+        estimates = self.location.tolist(), self.scale.tolist()
         return [
-            self.scored[j].parameters
-            if j in self.scored
-            else {"location": m, "scale": s}
-            for j, (m, s) in enumerate(pairs)
+            model.scored.parameters if model.scored else {"location": m, "scale": s}
+            for model, m, s in zip(self.models, *estimates, strict=True)
         ]
 
-    def check(
-        self, values: Floats, companions: Companions, labels: Sequence[Any]
-    ) -> None:
-        by_column = {j % len(labels): x for j, x in self.stated_scored().items()}
+    def check(self, data: Observations) -> None:
+        width = len(data.labels)
+        by_column = {j % width: x for j, x in self.named_distributions().items()}
         for j, scored in by_column.items():
-            scored.family.check(companions.of(values, j), name_column(labels[j]))
+            scored.family.check(data.column(j), name_column(data.labels[j]))
 
     def note(self, j: int) -> str:
-        if (scored := self.scored.get(j)) is None or scored.is_plain:
+        if (scored := self.models[j].scored) is None or scored.is_plain:
             return super().note(j)
         if scored.has_exposure:
             return "the bounds vary with the exposure"
@@ -146,28 +134,20 @@ class ColumnFit(FittedVerdict, Fit):
         """This fit with further notes."""
         return replace(self, notes=self.notes + notes) if notes else self
 
-    def judge(
-        self, values: Floats, groups: Ints | None = None, companions: Companions = ALONE
-    ) -> ByBounds:
-        return ByBounds(self, values, groups, companions)
+    def judge(self, data: Observations) -> ByBounds:
+        return ByBounds(self, data)
 
-    def scores(
-        self, values: Floats, members: Sequence[Any], companions: Companions
-    ) -> list[float]:
-        found = []
-        for entry, (rows, j) in enumerate(product(members, range(values.shape[1]))):
-            observed = companions.of(values, j).select(rows)
-            if entry in self.scored:
-                found += scored_fit_scores(self.scored[entry], observed)
-            else:
-                fit = self.family_of(entry), self.location[entry], self.scale[entry]
-                found += fit_scores([(observed.x, *fit)])
-        return found
+    def scores(self, data: Observations) -> list[float]:
+        return [
+            score
+            for entry, model in enumerate(self.models)
+            for score in model.fit_scores(Cells(data.entry(entry), self, entry))
+        ]
 
     def lines(self, labels: Sequence[Any]) -> dict[str, Any]:
         return {
             "family": self.family,
-            **({"parameters": self.parameters()} if self.scored else {}),
+            "parameters": self.parameters(),
             "n": self.n,
             "location": self.location,
             "scale": self.scale,

@@ -15,9 +15,10 @@ from .._procedures.davies_gather import DaviesGather
 from .._procedures.hawkins import Hawkins
 from .._procedures.likelihood_rule import bp_with_rule
 from .._procedures.rosner import Rosner
+from .._reading.companions import OPTIONS
 from .._reading.frames import Table, as_frame
 from .._reading.numbers import read_array
-from .one_column import run_test
+from .column_result import run_test
 from .settings import Settings
 
 
@@ -75,8 +76,8 @@ def bp_test(
     """
     method = partial(bp_with_rule, calibration=calibration, rule=rule)
     settings = Settings(method, alpha, alternative)
-    arrays = exposure, right_censored, left_censored
-    return run_test(x, settings, family, resolution, limits, *arrays)
+    arrays = dict(zip(OPTIONS, (exposure, right_censored, left_censored), strict=True))
+    return run_test(x, settings, family, resolution, limits, **arrays)
 
 
 @document
@@ -128,8 +129,8 @@ def davies_gather_test(
     1
     """
     settings = Settings(partial(DaviesGather, method=method), alpha, alternative)
-    arrays = exposure, right_censored, left_censored
-    return run_test(x, settings, family, resolution, limits, *arrays)
+    arrays = dict(zip(OPTIONS, (exposure, right_censored, left_censored), strict=True))
+    return run_test(x, settings, family, resolution, limits, **arrays)
 
 
 @document

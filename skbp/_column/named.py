@@ -10,10 +10,11 @@ from .._arrays import OUTWARD, Bools, Floats, Ints, Side
 from .._calibration import null_distributions
 from .._choice import FlaggedFit, diagnose_flags, note_masking, note_ties
 from .._core import Steps, parting_bounds
-from .._families import Family, LocationScale
+from .._families import LocationScale
 from .._notes import Kind, Note
 from .._procedures.base import TIE, Procedure, Sample, Selection
 from .._ties import Description, TiesBroken, break_ties, rough_spread
+from .blocks import Block
 from .column_fit import ColumnFit
 from .settings import Settings
 
@@ -39,24 +40,19 @@ class _Flags(NamedTuple):
     pvalue: Floats
 
 
-def fit_named(
-    described: Description,
-    family: LocationScale,
-    settings: Settings,
-    unsupported: int = 0,
-    is_chosen: bool = False,
-) -> ColumnFit:
-    """Test the columns, under which so many `unsupported` values were left out.
-
-    A family that `is_chosen` by "auto" has been compared with the others already.
-    """
-    broken = break_ties(described, family)
-    left_out = unsupported, unsupported * (settings.alternative != "greater")
+def fit_named(block: Block, settings: Settings) -> ColumnFit:
+    described, family = block.described, block.family
+    assert isinstance(family, LocationScale)
+    broken, left_out = (
+        break_ties(described, family),
+        settings.left_out(block.unsupported),
+    )
     has_runs = described.ties is not None
     fit, flags, sample = run_procedure(
         broken, described.x, described.recorded, settings, left_out, has_runs
     )
-    rivals = [] if is_chosen else settings.candidates
+    # A family that "auto" chose has been compared with the others already.
+    rivals = [] if block.is_chosen else settings.candidates
     return fit.noting(
         _diagnose(described, family, fit, flags, sample, settings, rivals)
     )
@@ -201,62 +197,6 @@ def _diagnose(
         flagged = FlaggedFit(fit.location, fit.scale, fit.lower, fit.upper, ends)
         notes += diagnose_flags(described, chosen, family, flagged, rivals)
     return notes
-
-
-def count_unsupported(count: int, n: int, family: Family, subject: str) -> int:
-    """Refuse a column of which so many values lie outside the family's support."""
-    if n < Procedure.fewest or 2 * count < n:
-        return count
-    if family.support.low > 0:
-        raise ValueError(
-            f"{subject} has {count} of {n} values zero or negative, and "
-            f"family={family.name!r} allows only positive ones. Choose a family "
-            "without logs, such as 'normal', or test only the positive values."
-        )
-    raise ValueError(
-        f"{subject} has {count} of {n} values that family={family.name!r} cannot give: "
-        "negative ones, or more than the exposure allows. Check the exposure, if there "
-        "is one. For values of both signs, choose a family such as 'normal'."
-    )
-
-
-def with_unsupported(
-    fit: ColumnFit, family: Family, count: int, flagged: int
-) -> ColumnFit:
-    """Add so many values outside the support, of which those on a tested side count."""
-    kind = Kind.NOT_POSITIVE if family.support.low > 0 else Kind.UNSUPPORTED
-    if count:
-        detail = f"{count} of {count + fit.n[0]}"
-        fit = fit.noting([Note(kind, j, detail) for j in range(len(fit.n))])
-    if flagged:
-        fit = fit.with_impossible(fit.n_outliers + flagged, np.array(flagged))
-    return fit
-
-
-def within_support(
-    fit: ColumnFit, family: Family, x: Floats, count: int, settings: Settings
-) -> ColumnFit:
-    """Keep the bounds within the support, and add the values left out under `x`."""
-    if family.support.low < 0 or x.shape[1] < settings.fewest:
-        return fit
-    is_tested = settings.alternative != "greater"
-    fit = with_unsupported(fit, family, count, count * is_tested)
-    if not is_tested:
-        return fit
-    if not family.support.low:
-        return replace(
-            fit, lower=fit.lower.clip(0), alone_lower=fit.alone_lower.clip(0)
-        )
-    # The bound lies midway from zero to the least value that could be recorded.
-    smallest = np.where(
-        fit.resolution > 0, np.minimum(fit.resolution, x[:, 0]), x[:, 0]
-    )
-    midway = np.where(smallest / 2 > 0, smallest / 2, smallest)
-    return replace(
-        fit,
-        lower=np.where(fit.lower > 0, fit.lower, midway),
-        alone_lower=np.where(fit.alone_lower > 0, fit.alone_lower, midway),
-    )
 
 
 def _estimates(chosen: Selection, broken: TiesBroken) -> tuple[Floats, Floats]:

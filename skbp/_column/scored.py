@@ -12,93 +12,31 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._arrays import Bools, Floats, Resolution, has_three_values
-from .._choice import choose_by_likelihood, diagnose_scores
+from .._arrays import Bools, Floats, Resolution
+from .._choice import diagnose_scores
 from .._core import parting_bound
-from .._families import AUTO, LOCATION_SCALE, Parametric
-from .._notes import Kind, Note
+from .._families import LOCATION_SCALE, Parametric
 from .._procedures.base import TIE
-from .._reading.companions import Observed
 from .._reading.numbers import LAST_EXACT
+from .._reading.observations import Observed
 from .._scores import DistinctRows, ScoredFit, fit_robustly, spread
 from .._ties import TiesBroken, describe
+from .blocks import Block
 from .column_fit import ColumnFit
-from .named import count_unsupported, run_procedure, with_unsupported
-from .settings import Column, Settings
-
-# A censored column needs so many exact values, unless those are its majority.
-_ENOUGH_EXACT = 11
+from .models import ByScores
+from .named import run_procedure
+from .settings import Settings
 
 
-def fit_scored_block(
-    x: Floats,
-    resolution: Resolution,
-    family: Parametric,
-    settings: Settings,
-    unsupported: int = 0,
-) -> ColumnFit:
-    """Test sorted columns, under which so many `unsupported` values were left out."""
-    left_out = unsupported, unsupported * (settings.alternative != "greater")
-    parts = []
-    for j, own in enumerate(x):
-        step = family.step or _recording_step(own, resolution)
-        rows = DistinctRows.of(Observed(own), is_sorted=True)
-        parts.append((np.array([j]), _fit_rows(rows, family, step, settings, left_out)))
-    return ColumnFit.join(len(x), parts)
-
-
-def fit_with_companions(
-    observed: Observed, column: Column, settings: Settings
-) -> ColumnFit:
-    """Test a column that has an exposure, or censored values."""
-    family = column.family_for(observed)
-    observed = observed.select(observed.is_there())
-    is_under, is_over = observed.outside(*family.possible(observed.exposure))
-    ends = np.array([is_under.sum(), is_over.sum()])
-    count = count_unsupported(int(ends.sum()), len(observed.x), family, column.subject)
-    observed = observed.select(~(is_under | is_over)) if count else observed
-    if reason := _why_untestable(observed, settings):
-        shown = LOCATION_SCALE["normal"] if family == AUTO else family
-        notes, untested = [Note(reason, 0)], {0: reason}
-        return ColumnFit.of(1, shown, n=len(observed.x), notes=notes, untested=untested)
-
-    rows, step = DistinctRows.of(observed), family.step
-    if observed.censoring is not None:
-        # A limit is often a round number, and says nothing of the step; but zero does.
-        is_rounded = (observed.censoring == 0) | (observed.censoring < 0) & (
-            observed.x == 0
-        )
-        step = step or _recording_step(
-            np.sort(observed.x[is_rounded]), column.resolution
-        )
-    if family == AUTO:
-        family = choose_by_likelihood(
-            rows, step, _able_to_give(rows.observed, settings)
-        )
+def fit_scored(block: Block, settings: Settings) -> ColumnFit:
+    family, left_out = block.family, settings.left_out(block.unsupported)
     assert isinstance(family, Parametric)
-    flagged = int(ends @ settings.tested_ends[:, 0])
-    fit = _fit_rows(rows, family, step, settings, (count, flagged))
-    return with_unsupported(fit, family, count, flagged)
-
-
-def _why_untestable(observed: Observed, settings: Settings) -> Kind | None:
-    if len(observed.x) < settings.fewest:
-        return Kind.TOO_FEW
-    if observed.censoring is None or observed.exposure is not None:
-        return None
-    exact = np.sort(observed.x[observed.censoring == 0])
-    needed = max(settings.fewest, min(_ENOUGH_EXACT, len(observed.x) // 2 + 1))
-    is_enough = len(exact) >= needed and has_three_values(exact[None])[0]
-    return None if is_enough else Kind.FEW_EXACT
-
-
-def _able_to_give(observed: Observed, settings: Settings) -> list[Parametric]:
-    """The families that "auto" may choose for these censored values."""
-    return [
-        each
-        for each in (*settings.candidates, *settings.scored_candidates)
-        if each.takes_censoring and not np.any(observed.outside(*each.support))
-    ]
+    fits = []
+    for j in range(len(block.x)):
+        rows = DistinctRows.of(block.observed(j))
+        step = family.step or recording_step(block.observed(j), block.resolution)
+        fits.append((np.array([j]), _fit_rows(rows, family, step, settings, left_out)))
+    return ColumnFit.join(len(block.x), fits)
 
 
 def _fit_rows(
@@ -149,6 +87,7 @@ def _fit_rows(
     return ColumnFit.of(
         1,
         family,
+        ByScores(scored),
         n=fit.n,
         n_outliers=fit.n_outliers,
         pvalue=fit.pvalue,
@@ -157,7 +96,6 @@ def _fit_rows(
         resolution=step,
         lower=lower,
         upper=upper,
-        scored={0: scored},
         notes=fit.notes + notes,
         steps=fit.steps,
     )
@@ -185,8 +123,12 @@ def _parting(
     return found[0] + 0.0, found[1]
 
 
-def _recording_step(x: Floats, resolution: Resolution) -> float:
+def recording_step(observed: Observed, resolution: Resolution) -> float:
     """The step of sorted values that are not all equal, or 0."""
+    x, _, censoring = observed
+    if censoring is not None:
+        # A limit is often a round number, and says nothing of the step; but zero does.
+        x = x[(censoring == 0) | ((censoring < 0) & (x == 0))]
     step = float(describe(x[None], resolution).data_step[0])
     # A least value of zero was rounded, to a step that is no wider than the least gap.
     return step if step or x[0] else float(np.diff(np.unique(x)).min())

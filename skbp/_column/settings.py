@@ -24,7 +24,7 @@ from .._notes import name_column, quote
 from .._options import check_alternative, check_between
 from .._procedures.base import Procedure
 from .._procedures.bp import BP
-from .._reading.companions import Observed
+from .._reading.observations import Observations, Observed
 from .._tails import TailConstants
 
 _ANY_SIZE = 10  # Options are checked by making the procedure for a sample of this size.
@@ -45,7 +45,20 @@ class Column:
             return name_column(self.label)
         return f"Group {quote(self.group)} of {quote(self.label)}"
 
-    def check(self, observed: Observed, settings: "Settings") -> None:
+    def in_group(self, key: Any) -> "Column":
+        return Column(self.label, self.family, self.resolution, key)
+
+    def for_data(self, data: Observations, j: int, settings: "Settings") -> "Column":
+        """Check the options against column j. An exposure leaves "auto" no choice."""
+        if not (self.family.step or j in data.exposure or j in data.censoring):
+            return self
+        column = self
+        if self.family == AUTO and j in data.exposure:
+            column = replace(self, family=SCORED["negative_binomial"])
+        column._check(data.column(j), settings)
+        return column
+
+    def _check(self, observed: Observed, settings: "Settings") -> None:
         """Refuse what the family or the method cannot take."""
         family, has_exposure = self.family, observed.exposure is not None
         if has_exposure and not family.takes_exposure:
@@ -62,17 +75,12 @@ class Column:
             )
         if not observed.is_plain:
             settings.check_takes_scores("an exposure or censoring")
-        self.family_for(observed).check(observed, self.subject)
+        family.check(observed, self.subject)
         if family.step and self.resolution not in ("auto", None, family.step):
             raise ValueError(
                 f"{self.subject} holds counts, whose step is 1; got "
                 f"resolution={self.resolution}. Leave it at 'auto' for this column."
             )
-
-    def family_for(self, observed: Observed) -> Family:
-        """With an exposure, "auto" has only one family to choose."""
-        is_settled = self.family == AUTO and observed.exposure is not None
-        return SCORED["negative_binomial"] if is_settled else self.family
 
 
 @dataclass(frozen=True)
@@ -100,6 +108,12 @@ class Settings:
     def tested_ends(self) -> Bools:
         """Whether the lower end and the upper are tested, in the shape (2, 1)."""
         return np.array([["greater"], ["less"]]) != self.alternative
+
+    def left_out(self, unsupported: tuple[int, int]) -> tuple[int, int]:
+        """Of so many values under and over the support: all, and those flagged."""
+        under, over = unsupported
+        flagged = {"greater": over, "less": under}.get(self.alternative, under + over)
+        return under + over, flagged
 
     @property
     def takes_any(self) -> bool:

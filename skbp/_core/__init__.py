@@ -8,7 +8,14 @@ from .judgement import (
     Panel,
     by_rank,
 )
-from .result import OutlierTestResult, check_match, estimate_fields, verdict_fields
+from .owners_rules import count_impossible, judge_table, recount, under_rules
+from .result import (
+    ByStatistic,
+    OutlierTestResult,
+    check_match,
+    estimate_fields,
+    result_fields,
+)
 from .verdict import (
     IMPOSSIBLE_PVALUE,
     FittedVerdict,
@@ -18,4 +25,3 @@ from .verdict import (
     parting_bound,
     parting_bounds,
 )
-from .within_limits import WithinLimits

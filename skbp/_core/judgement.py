@@ -14,7 +14,7 @@ from scipy import special
 
 from .._arrays import Bools, Floats, Ints
 from .._families import LOCATION_SCALE, Family
-from .._reading.companions import ALONE, Companions, Observed
+from .._reading.observations import Observations, Observed
 from .._scores import ScoredFit
 
 _LARGEST_SCORE = 1e30  # Scores are capped here, so that they are finite in float32 too.
@@ -79,7 +79,7 @@ class Panel:
     exposure: Floats | None = None
     by_exposure: ScoredFit | None = None  # which gives the bounds of a funnel
 
-    def with_companions(self, observed: Observed, fit: ScoredFit | None) -> "Panel":
+    def with_observed(self, observed: Observed, fit: ScoredFit | None) -> "Panel":
         """Show the exposure or the censoring, and a fit by normal scores."""
         panel = replace(self, censoring=observed.censoring, exposure=observed.exposure)
         if observed.exposure is None:
@@ -120,25 +120,36 @@ class Judgement(ABC):
     def is_flagged(self) -> Bools:
         return np.asarray(self.outside.any(axis=1))
 
-    @abstractmethod
+    @property
+    def alone(self) -> Bools:
+        """Which of them would be flagged without company."""
+        return self.outside
+
+    def expected(self) -> Floats:
+        """What each cell should hold, in a shape that broadcasts against `values`."""
+        raise NotImplementedError
+
+    def bounds(self) -> tuple[Floats, Floats]:
+        """The bounds of the cells in the units of the data, in such a shape too."""
+        raise NotImplementedError
+
+    # Only the judgement of a detector is asked for the rest.
+
     def extremeness(self) -> tuple[Floats, Ints]:
         """How far out each row lies, with 1 at the bound; and its furthest cell."""
+        raise NotImplementedError
 
-    @abstractmethod
     def severity(self, rows: Ints, columns: Ints) -> Floats:
         """A report lists these cells from the most severe down."""
+        raise NotImplementedError
 
-    @abstractmethod
     def describe(self, rows: Ints, columns: Ints) -> dict[str, Any]:
         """What a report says of these cells, beside their values."""
+        raise NotImplementedError
 
-    @abstractmethod
-    def bounds(self) -> tuple[Floats, Floats]:
-        """The bounds of the cells, in the units of the data."""
-
-    @abstractmethod
     def panels(self, labels: Sequence[Any]) -> list[Panel]:
         """What there is to plot."""
+        raise NotImplementedError
 
     def scores(self) -> Floats:
         """Minus `extremeness`: finite, and under -1 exactly for the flagged rows."""
@@ -171,15 +182,11 @@ class Fit(ABC):
         """The plain data that a pickle holds, with ``pvalue`` and ``n_outliers``."""
 
     @abstractmethod
-    def judge(
-        self, values: Floats, groups: Ints | None = None, companions: Companions = ALONE
-    ) -> Judgement:
+    def judge(self, data: Observations) -> Judgement:
         """Judge each row by its group's fit; one of a negative group is not judged."""
 
     @abstractmethod
-    def scores(
-        self, values: Floats, members: Sequence[Any], companions: Companions
-    ) -> list[float]:
+    def scores(self, data: Observations) -> list[float]:
         """How well the family fits each testable column, in each group's rows."""
 
     @abstractmethod
@@ -193,9 +200,7 @@ class Fit(ABC):
         """
         raise NotImplementedError
 
-    def check(
-        self, values: Floats, companions: Companions, labels: Sequence[Any]
-    ) -> None:
+    def check(self, data: Observations) -> None:
         """Refuse new values that are of another kind, such as rates for counts."""
         return
 

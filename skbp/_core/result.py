@@ -13,7 +13,9 @@ from .._migration import upgrade_result
 from .._notes import FAR, IMPOSSIBLE, NO_FAMILY, count_outliers, quote
 from .._reading.limits import Interval
 from .._reading.numbers import as_stored, float_type, read_column
-from .judgement import FittedDistribution, Panel
+from .._reading.observations import Observations
+from .judgement import FittedDistribution, Judgement, Panel
+from .owners_rules import recount, under_rules
 from .verdict import FittedVerdict, Verdict
 
 _SHOWN = 10
@@ -53,8 +55,11 @@ class OutlierTestResult:
         The fit in the family's usual terms, such as ``shape`` and ``scale``.
     zscores : ndarray of float
         The standardized values; NaN where a value is missing. Counts, waiting times
-        and censored columns have those of their normal scores, and also ``expected``
-        values and an array ``censored`` of "right", "left" or "".
+        and censored columns have those of their normal scores.
+    expected, censored : ndarray
+        From the five tests of one column. Each value's expected one is the fitted mean
+        for counts and waiting times, and otherwise the fitted median. ``censored``
+        holds "right", "left" or "".
     lower, upper : float, or under an exposure ndarray
         The bounds, in the data's units; infinite on a side that is not tested. Each
         is the critical boundary where the test stopped. Where that would keep a
@@ -265,31 +270,40 @@ def check_match(matches: bool) -> None:
         )
 
 
-def verdict_fields(
-    fit: Verdict,
-    statistic: Floats,
+class ByStatistic(Judgement):
+    """Values that are judged by a statistic of each, such as its residual."""
+
+    def __init__(self, values: Floats, statistic: Floats, verdict: Verdict) -> None:
+        self.values, self.statistic, self.verdict = values, statistic[:, None], verdict
+
+    @property
+    def outside(self) -> Bools:
+        return Interval(self.verdict.lower, self.verdict.upper).excludes(self.statistic)
+
+    @property
+    def alone(self) -> Bools:
+        return Interval(*self.verdict.alone_bounds()).excludes(self.statistic)
+
+
+def result_fields(
+    verdict: Verdict,
+    judged: Judgement,
+    data: Observations,
     zscores: Floats,
     index: Any,
     shown: Sequence[np.ndarray],
-    is_impossible: Bools | None = None,
-    marks: tuple[Bools, Bools] | None = None,
 ) -> dict[str, Any]:
-    """The fields of a result that follow from the `fit` of one test of `statistic`.
+    """The fields of a result that follow from one test, and its judgement of `data`.
 
     A printed verdict lists the worst rows by their `index`, with the arrays `shown`.
-    Where a value `is_impossible`, the test has seen it as missing. The `marks` of the
-    outliers, and of those alone, follow from the bounds unless they are given.
     """
-    is_outlier, alone = marks or (
-        Interval(fit.lower, fit.upper).excludes(statistic),
-        Interval(*fit.alone_bounds()).excludes(statistic),
-    )
-    if is_impossible is None:
-        is_impossible = np.zeros(len(statistic), dtype=bool)
-    is_outlier, alone = is_outlier | is_impossible, alone | is_impossible
+    fit = recount(verdict, lambda: judged, data, is_by_column=True)
+    judged = under_rules(judged, data, is_by_column=True)
+    is_outlier, alone = judged.outside[:, 0], judged.alone[:, 0]
+    is_impossible = np.zeros(len(zscores), dtype=bool)
+    if data.limited is not None:
+        is_impossible = data.limited.is_impossible[:, 0]
     flagged, steps = is_outlier.nonzero()[0], fit.steps()
-    if count := np.count_nonzero(is_impossible):
-        fit = fit.with_impossible(fit.n_outliers + count, np.array(count))
     # Impossible values have no z-score. They come last, since they need no scrutiny.
     worst = [
         (

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Sequence
 from copy import copy
+from functools import partial
 from inspect import signature
 from typing import Any
 
@@ -13,19 +14,20 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .._arrays import Bools, Floats, Ints
-from .._column import side_by_side
-from .._core import Fit, Judgement
+from .._core import Fit, Judgement, count_impossible, judge_table, recount
 from .._distributions.random_variables import picklable
 from .._docstrings import document
 from .._migration import FORMAT, upgrade_detector
 from .._notes import Kind, list_some, quote, warn, warn_of
+from .._novelty.novelty_fit import NoveltyFit
 from .._options import check_count, require
 from .._reading.columns import is_selector
 from .._reading.frames import NUMERIC_REMEDY, Table
 from .._reading.limits import OPEN, LimitsOption, read_limits
+from .._reading.observations import Observations
 from .._reading.roles import Roles, choose_tested
 from .._ties import find_repeated_ends
-from .inputs import NumericTable, read_labels, read_table
+from .inputs import read_labels, read_table
 from .summary import summarize
 
 _UNUSED_CONTEXT = "too many levels for these rows, or only one that is not rare"
@@ -179,7 +181,7 @@ class BaseDetector(OutlierMixin, BaseEstimator, ABC):
         if sample_weight is not None:
             raise ValueError("sample_weight needs labels. Pass y, or leave it out.")
         data = self._read(table)
-        if scores := self._fitted().scores(data.values, data.members, data.companions):
+        if scores := self._fitted().scores(data):
             return float(np.mean(scores))
         warn(Kind.NOTHING_TO_SCORE)
         return 0.0
@@ -198,13 +200,14 @@ class BaseDetector(OutlierMixin, BaseEstimator, ABC):
         Returns
         -------
         report : pandas DataFrame
-            It has the ``row``, ``column`` and ``value``. A test of single columns adds
+            It has the ``row``, ``column``, ``value`` and ``expected`` value.
+            A test of single columns adds
             ``zscore``, ``side`` ("lower" or "upper") and ``alone``, which is False
             where a value is flagged only as part of a group. A test of related columns
-            adds the ``expected`` value, and the ``residual`` or ``distance``. Counts,
-            waiting times and censored values add ``expected``, ``lower`` and ``upper``,
-            and ``censored`` is "right", "left" or empty. With
-            `limits`, the ``reason`` is "outside the limits" or "far from the rest".
+            adds the ``residual`` or ``distance``. Counts, waiting times, censoring and
+            "auto" add ``lower`` and ``upper``, and ``censored`` is "right", "left" or
+            empty. With `limits`, the ``reason`` is "outside the limits" or "far from
+            the rest". Which columns there are depends on the options alone.
         """
         pd, near = require("pandas", "report()"), check_count("near", near, 0)
         table = self._check_table(X)
@@ -270,19 +273,19 @@ class BaseDetector(OutlierMixin, BaseEstimator, ABC):
     def _roles(self) -> Roles:
         return Roles(**self._state["roles"])
 
-    def _read(self, table: Table, warns: bool = True) -> NumericTable:
+    def _read(self, table: Table, warns: bool = True) -> Observations:
         """Read a table as the training data were read."""
         roles = self._roles()
         if warns:
             roles.warn_of_new_levels(table)
-        data = NumericTable.of(table, roles, "It held numbers at fit: convert it.")
+        data = roles.read(table, "It held numbers at fit: convert it.")
         groups = self._groups(table, warns)
         return data if groups is None else data.in_groups(groups, self._group_keys())
 
     def _judge(self, table: Table, warns: bool = True) -> Judgement:
         data, fit = self._read(table, warns), self._fitted()
-        fit.check(data.values, data.companions, data.labels)
-        return data.judged_by(fit)
+        fit.check(data)
+        return judge_table(fit, data)
 
     def _groups(self, table: Table, warns: bool) -> Ints | None:
         """Each row's group, negative if it has none; None if there are no groups."""
@@ -296,7 +299,7 @@ class BaseDetector(OutlierMixin, BaseEstimator, ABC):
         return []
 
     def _remember(
-        self, table: Table, roles: Roles, data: NumericTable, fit: Fit, alpha: float
+        self, table: Table, roles: Roles, data: Observations, fit: Fit, alpha: float
     ) -> None:
         if table.frame is None or table.is_pandas:
             validate_data(self, table.native, skip_check_array=True)
@@ -309,17 +312,15 @@ class BaseDetector(OutlierMixin, BaseEstimator, ABC):
         self,
         labels: list[Any],
         roles: Roles,
-        data: NumericTable,
+        data: Observations,
         fit: Fit,
         alpha: float,
     ) -> None:
         unused = [list(roles.context)[k] for k in fit.unused_context()]
         left_out = roles.left_out | dict.fromkeys(unused, _UNUSED_CONTEXT)
         roles = roles._replace(left_out=left_out, limits=dict(roles.limits))
-        if data.limited is not None:
-            warn_of(data.limited.notes(), [labels[j] for j in roles.judged])
-        fit, n_impossible = data.with_impossible(fit)
-        tested = side_by_side(data.values[:, : len(roles.tested)], data.members)
+        warn_of(data.notes(), [labels[j] for j in roles.judged])
+        fit = recount(fit, partial(fit.judge, data), data, fit.is_by_column)
         explained = fit.explained_repeats()
         self.offset_ = -1.0
         self._state = {
@@ -328,10 +329,10 @@ class BaseDetector(OutlierMixin, BaseEstimator, ABC):
             "roles": roles._asdict(),
             "alpha": float(alpha),  # before it was shared
             "fit": fit.state(),
-            "n_impossible": n_impossible,
+            "n_impossible": count_impossible(data, fit.is_by_column),
             "repeated_ends": {  # by tested column, of each group in turn
                 int(entries[j]): text
-                for entries, wide in tested
+                for entries, wide in data.side_by_side()
                 for j, text in find_repeated_ends(wide).items()
                 if entries[j] not in explained
             },
@@ -388,8 +389,18 @@ class Tester(BaseDetector):
     limits: Any
 
     @abstractmethod
-    def _fit_groups(self, data: NumericTable) -> Fit:
+    def _fit_groups(self, data: Observations) -> Fit:
         """Fit each group of rows, and warn."""
+
+    @abstractmethod
+    def _fit_new_rows(
+        self, fit: Any, history: Observations, alpha: float
+    ) -> NoveltyFit:
+        """From its `fit` of the history, make one that flags new rows at `alpha`."""
+
+    @abstractmethod
+    def _restore_new_rows(self, state: dict[str, Any], own: dict[str, Any]) -> Fit:
+        """The inverse of that fit's `state`, given the state of its `own` fit too."""
 
     def _choose(
         self, table: Table, without: Collection[int], limits: LimitsOption
@@ -402,11 +413,11 @@ class Tester(BaseDetector):
 
     def _read_to_fit(
         self, table: Table, y: Any, without: Collection[int] = ()
-    ) -> tuple[Roles, NumericTable]:
+    ) -> tuple[Roles, Observations]:
         limits = read_limits(self.limits, table.labels)
         roles = self._choose(table, without, limits).with_limits(limits, table.labels)
         self._check_y(y, table, roles)
-        return roles, NumericTable.of(table, roles, NUMERIC_REMEDY)
+        return roles, roles.read(table, NUMERIC_REMEDY)
 
     def __getstate__(self) -> dict[str, Any]:
         return super().__getstate__() | {"family": picklable(self.family)}

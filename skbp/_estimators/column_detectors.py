@@ -1,14 +1,15 @@
 """The five tests, as scikit-learn outlier detectors."""
 
 from abc import abstractmethod
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from typing import Any
 
-from .._column import Column, ColumnFit, Settings, fit_in_groups
+from .._column import Column, ColumnFit, Settings, fit_observations
 from .._distributions.baselines import Baseline
 from .._docstrings import document
 from .._notes import quote
+from .._novelty.new_values import NewValuesFit, fit_new_values
 from .._options import check_choice
 from .._procedures.base import Procedure
 from .._procedures.bolshev import Bolshev
@@ -21,9 +22,10 @@ from .._reading.columns import per_column, read_resolutions
 from .._reading.companions import OPTIONS, find_companions
 from .._reading.frames import Table
 from .._reading.limits import LimitsOption
+from .._reading.observations import Observations
 from .._reading.roles import Roles
 from .base_detector import Tester, fitted
-from .inputs import NumericTable, warn_of_table
+from .inputs import warn_of_table
 
 
 class ColumnDetector(Tester):
@@ -93,41 +95,44 @@ class ColumnDetector(Tester):
                 companions.setdefault(j or 0, {})[option] = position
         return roles._replace(companions=companions)
 
-    def _columns(self, labels: list[Any]) -> list[Column]:
+    def _columns(self, labels: Sequence[Any]) -> list[Column]:
         """The options of each tested column."""
         read = Settings(self._procedure, self.alpha, self.alternative).read_family
         families = per_column("family", self.family, "normal", labels, read)
         resolutions = read_resolutions(self.resolution, labels)
         return list(map(Column, labels, families, resolutions))
 
-    def _fit_groups(self, data: NumericTable) -> ColumnFit:
-        values = data.values
-        labels = data.labels
-        members = data.members
-        keys = data.keys
+    def _fit_groups(self, data: Observations) -> ColumnFit:
         check_choice("correction", self.correction, ("bonferroni", None))
         settings = Settings(self._procedure, self.alpha, self.alternative)
         if self.correction:
-            groups = (
-                sum(len(rows) >= settings.fewest for rows in members) if keys else 1
-            )
-            settings = replace(
-                settings, alpha=settings.alpha / (max(groups, 1) * len(labels))
-            )
-        columns = self._columns(labels)
-        fit = fit_in_groups(
-            values, members, keys, columns, settings, self.n_jobs, data.companions
-        )
-        if fit.n.max() < settings.fewest and not (keys or data.has_impossible):
+            groups = 1
+            if data.keys:
+                groups = max(1, sum(len(x) >= settings.fewest for x in data.members))
+            share = settings.alpha / (groups * len(data.labels))
+            settings = replace(settings, alpha=share)
+        fit = fit_observations(data, self._columns(data.labels), settings, self.n_jobs)
+        if fit.n.max() < settings.fewest and not (data.keys or data.has_impossible):
             raise ValueError(
                 f"No column of X has the {settings.fewest} usable values that are "
-                f"needed (n_samples={len(values)}). {settings.too_few_remedy}"
+                f"needed (n_samples={len(data.values)}). {settings.too_few_remedy}"
             )
         warn_of_table(fit.notes, data, takes_any=settings.takes_any)
         return fit
 
     def _restore(self, state: dict[str, Any]) -> ColumnFit:
         return ColumnFit.from_state(state)
+
+    def _fit_new_rows(
+        self, fit: ColumnFit, history: Observations, alpha: float
+    ) -> NewValuesFit:
+        columns = self._columns(history.labels)
+        return fit_new_values(fit, history, columns, self.alternative, alpha)
+
+    def _restore_new_rows(
+        self, state: dict[str, Any], own: dict[str, Any]
+    ) -> NewValuesFit:
+        return NewValuesFit.from_state(state, self._restore(state["bounded"]))
 
 
 @document

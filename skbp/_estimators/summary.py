@@ -82,7 +82,7 @@ def _with_untested(lines: Lines, width: int, notes: list[str]) -> Lines:
 def _with_impossible(lines: Lines, counts: Ints) -> Lines:
     """Say on each line how many of its outliers are outside the limits."""
     notes = [
-        _join(f"{count} {IMPOSSIBLE}" * bool(count), note)
+        _join(f"{count} {IMPOSSIBLE}", note) if count else note
         for count, note in zip(counts, lines.pop("note"), strict=True)
     ]
     # A column that is not tested has counted none of them yet.

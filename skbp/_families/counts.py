@@ -7,8 +7,8 @@ import numpy as np
 from scipy import special
 
 from .._arrays import Floats, batches, logarithm
-from .._reading.companions import Observed
 from .._reading.limits import Interval
+from .._reading.observations import Observed
 from .parametric import Parametric
 
 # A fit to zeros is about as if it had seen this much of an event.

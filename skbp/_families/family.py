@@ -4,8 +4,8 @@ from typing import Any
 
 from .._arrays import Floats, standardize
 from .._distributions.baselines import NORMAL, Baseline
-from .._reading.companions import Observed
 from .._reading.limits import OPEN, Interval
+from .._reading.observations import Observed
 
 
 class Family:
@@ -29,6 +29,11 @@ class Family:
     def spec(self) -> Any:
         """What a user would pass to get this family; safe to pickle."""
         return self.name
+
+    @property
+    def names(self) -> list[str]:
+        """Those by which a user may ask for it."""
+        return [self.name, self.scipy_name] if self.scipy_name else [self.name]
 
     @property
     def median(self) -> float:

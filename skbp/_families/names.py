@@ -37,8 +37,9 @@ SCORED = {each.name: each for each in _SCORED}
 ANY, AUTO = AnyFamily(), AutoFamily()
 
 _NAMED = [*_PAPERS, *_SCORED]
-_BY_NAME = {each.name: each for each in [*_NAMED, ANY, AUTO]}
-_BY_NAME |= {each.scipy_name: each for each in _NAMED} | {"gaussian": _normal}
+_BY_NAME = {
+    name: family for family in [*_NAMED, ANY, AUTO] for name in family.names
+} | {"gaussian": _normal}
 _CHOICES = (
     f"Use one of {', '.join(repr(each.name) for each in _NAMED)}, or a frozen "
     "continuous SciPy distribution such as scipy.stats.t(5). Tests and detectors also "

@@ -78,7 +78,8 @@ class Parametric(Family, ABC):
         lower, upper = self.value_at(cuts, exposure, theta)
         unrounded = min(lower, step / 2) if self.support.low > 0 else -np.inf
         lower = max(lower - step / 2, unrounded, self.support.low)
-        return np.where(np.isinf(cuts), cuts, [lower, upper + step / 2])
+        upper = min(upper + step / 2, self.support.high)
+        return np.where(np.isinf(cuts), cuts, [lower, upper])
 
     def unbounded(self, x: Floats, exposure: Any) -> Floats:
         """Map the support onto the whole line, alike for all exposures."""

@@ -9,10 +9,10 @@ from .._arrays import Floats
 from .._core import ChiDistribution, OutlierTestResult, Panel, check_match
 from .._docstrings import document
 from .._estimators.base_detector import fitted
-from .._estimators.inputs import NumericTable
 from .._families import ANY
 from .._options import check_between
 from .._reading.frames import Table, count_rows
+from .._reading.observations import Observations
 from .._rows.row_detector import RelationDetector, verdict_of
 from .joint_model import JointModel, fit_joint, prepare_joint, read_joint_families
 
@@ -171,7 +171,7 @@ class MahalanobisDetector(RelationDetector):
         self.columns = columns
         self.limits = limits
 
-    def _prepare(self, values: Floats, data: NumericTable) -> Any:
+    def _prepare(self, values: Floats, data: Observations) -> Any:
         families = read_joint_families(self.family, data.labels)
         return prepare_joint(values, data.labels, families)
 

@@ -109,6 +109,12 @@ class PerGroup(BaseDetector, HoldsDetector):
     def _restore(self, state: dict[str, Any]) -> Fit:
         return self._detector._restore(state)
 
+    def _fit_new_rows(self, *arguments: Any) -> Fit:
+        return self._detector._fit_new_rows(*arguments)
+
+    def _restore_new_rows(self, *states: Any) -> Fit:
+        return self._detector._restore_new_rows(*states)
+
     def _group_keys(self) -> list[Any]:
         return self.groups_
 

@@ -6,18 +6,15 @@ from typing import Any
 import numpy as np
 
 from .._arrays import Floats, Ints
-from .._column import ColumnFit
-from .._core import Fit
+from .._core import Fit, judge_table
 from .._docstrings import document
 from .._estimators.base_detector import BaseDetector, Tester, fitted
-from .._estimators.column_detectors import BPOutlierDetector, ColumnDetector
-from .._estimators.inputs import NumericTable
+from .._estimators.column_detectors import BPOutlierDetector
 from .._notes import Kind, Note, warn_of
-from .._novelty.new_rows import NewRowsFit, fit_new_rows
-from .._novelty.new_values import NewValuesFit, fit_new_values
 from .._novelty.novelty_fit import NoveltyFit
 from .._options import check_between, require
 from .._reading.frames import Table
+from .._reading.observations import Observations
 from .groups import PerGroup
 from .holder import HoldsDetector, is_frozen
 
@@ -103,14 +100,8 @@ class NoveltyDetector(BaseDetector, HoldsDetector):
         """
         alpha = check_between("alpha", self.alpha, 0, 1)
         detector = _check_supported(self._new_detector()).fit(X, y)
-        tester = detector._detector if isinstance(detector, PerGroup) else detector
-        history, own = detector._read(Table(X), warns=False), detector._fitted()
-        fit: Fit
-        if isinstance(tester, ColumnDetector):
-            columns = tester._columns(history.labels)
-            fit = fit_new_values(own, history, columns, tester.alternative, alpha)
-        else:
-            fit = fit_new_rows(tester, own, history, tester.alternative, alpha)
+        history = detector._read(Table(X), warns=False)
+        fit = detector._fit_new_rows(detector._fitted(), history, alpha)
         self.detector_, self.offset_ = detector, float(np.nextafter(alpha, 1))
         # It reads tables as the detector does. Its summary has no p-values.
         self._state = detector._state | {"fit": fit.state(), "alpha": None}
@@ -181,13 +172,10 @@ class NoveltyDetector(BaseDetector, HoldsDetector):
         """Count the cells of each tested column, in each group in turn."""
         data, fit = self._read(self._check_table(X)), self._fitted()
         assert isinstance(fit, NoveltyFit)
-        judged, width = data.judged_by(fit), len(data.labels)
+        judged, width = judge_table(fit, data), len(data.labels)
         is_missing, is_flagged = data.is_missing(), judged.outside[:, :width]
         is_tested = ~is_missing & (judged.extremeness()[0] >= 0)[:, None]
-        tested, missing, flagged = (
-            np.array([marks[rows].sum(axis=0) for rows in data.members])
-            for marks in (is_tested, is_missing, is_flagged)
-        )
+        tested, missing, flagged = map(data.count, [is_tested, is_missing, is_flagged])
         tested = np.where(
             np.reshape(fit.bases, (len(tested), -1)) == "", flagged, tested
         )
@@ -200,7 +188,7 @@ class NoveltyDetector(BaseDetector, HoldsDetector):
         table.allows_infinity = True  # One such value must not stop a whole batch.
         return table
 
-    def _read(self, table: Table, warns: bool = True) -> NumericTable:
+    def _read(self, table: Table, warns: bool = True) -> Observations:
         data = super()._read(table, warns)
         # Older formats did not note which columns were complete.
         complete = self._state.get("complete", False)
@@ -213,16 +201,12 @@ class NoveltyDetector(BaseDetector, HoldsDetector):
         return BPOutlierDetector("any")
 
     def _bounds(self, end: str) -> Floats:
-        if not isinstance(fit := self._fitted(), NewValuesFit):
-            raise AttributeError(f"Related columns have no {end}_. See summary().")
-        bounds, keys = getattr(self._shown(fit).bounded, end), self._group_keys()
+        bounds = self._shown(self._fitted()).bounds_of_values(end)
+        keys = self._group_keys()
         return bounds.reshape(len(keys), -1) if keys else bounds
 
     def _restore(self, state: dict[str, Any]) -> Fit:
-        bounded = self.detector_._restore(state["bounded"])
-        if isinstance(bounded, ColumnFit):
-            return NewValuesFit.from_state(state, bounded)
-        return NewRowsFit.from_state(state, bounded, self.detector_._fitted())
+        return self.detector_._restore_new_rows(state, self.detector_._state["fit"])
 
     # The detector knows the groups, if there are any.
 

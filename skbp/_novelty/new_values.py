@@ -12,13 +12,19 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._arrays import OUTWARD, Bools, Floats, Ints, Side, rows_by_group, sort_each, take
-from .._column import Column, ColumnFit, side_by_side, split_into_blocks
+from .._column import (
+    UNFITTED,
+    ByScores,
+    ByZScores,
+    Column,
+    ColumnFit,
+    split_into_blocks,
+)
 from .._core import IMPOSSIBLE_PVALUE
-from .._estimators.inputs import NumericTable
 from .._families import ANY
 from .._notes import Kind
-from .._reading.companions import Observed
-from .._reading.limits import OPEN, Interval
+from .._reading.limits import Interval
+from .._reading.observations import Observations, Observed
 from .._scores import DistinctRows, ScoredFit
 from .._ties import CANCELLATION
 from .conformal import ConformalTail
@@ -65,6 +71,9 @@ class NewValuesFit(NoveltyFit):
         own: dict[str, Any] = state | {"bounded": bounded, "parts": parts}
         return cls(**own)
 
+    def bounds_of_values(self, end: str) -> Floats:
+        return getattr(self.bounded, end)
+
     def shares(self, width: int) -> Floats:
         shares = np.zeros(len(self.tests))
         for entries, tails in self.parts:
@@ -104,7 +113,7 @@ class NewValuesFit(NoveltyFit):
 
 def fit_new_values(
     fit: ColumnFit,
-    data: NumericTable,
+    data: Observations,
     columns: list[Column],
     alternative: str,
     alpha: float,
@@ -113,26 +122,20 @@ def fit_new_values(
     untested = {"greater": "lower", "less": "upper"}.get(alternative)
     ends = [end for end in OUTWARD if end != untested]
     is_pair = fit.is_untested(Kind.TWO_VALUES)
-    is_too_few = fit.is_untested(Kind.TOO_FEW) | fit.is_untested(Kind.FEW_EXACT)
-    is_done, scored, parts = is_too_few.copy(), {}, []
-    for entry, own_fit in fit.stated_scored().items():
-        group, j = divmod(entry, len(columns))
-        observed = data.companions.of(data.values, j).select(data.members[group])
-        scored[entry], by_end = _fit_scored(own_fit, observed)
+    is_unfitted = np.logical_or.reduce([fit.is_untested(each) for each in UNFITTED])
+    is_left, scored, parts = ~is_unfitted, {}, []
+    for entry, own in fit.named_distributions().items():
+        scored[entry], by_end = _fit_scored(own, data.entry(entry))
         parts.append(_Part(np.array([entry]), [by_end[end] for end in ends]))
-        is_done[entry] = True
-    for entries, table in side_by_side(data.values, data.members):
-        own = [columns[entry % len(columns)] for entry in entries.tolist()]
-        is_named = np.array([each.family.has_distribution for each in own])
-        is_left = ~is_done[entries]
-        named = (is_named & is_left).nonzero()[0]
-        for places, by_end in _fit_named(table[:, named], [own[j] for j in named]):
+        is_left[entry] = False
+    for entries, table in data.side_by_side():
+        named = (is_left & ~fit.is_ranked)[entries].nonzero()[0]
+        options = [columns[entry % len(columns)] for entry in entries[named].tolist()]
+        for places, by_end in _fit_named(table[:, named], options):
             parts.append(_Part(entries[named[places]], [by_end[end] for end in ends]))
-            is_left[named[places]] = False
-        if is_left.any():
-            parts += _fit_conformal(
-                table[:, is_left], entries[is_left], fit, ends, is_pair
-            )
+            is_left[entries[named[places]]] = False
+        if (rest := is_left[entries]).any():
+            parts += _fit_conformal(table[:, rest], entries[rest], fit, ends, is_pair)
 
     # A column of two values takes no share of alpha, since neither of them is flagged.
     takes_a_share = np.zeros(len(fit.n), dtype=bool)
@@ -140,45 +143,57 @@ def fit_new_values(
         takes_a_share[part.entries] = ~is_pair[part.entries]
     shares = takes_a_share.reshape(fit.groups, -1).sum(axis=1).clip(1)
     tests = len(ends) * shares.repeat(len(columns))
-    bases = np.where(is_too_few, "", ANY_CHANGE).astype(object)
+
+    bases = np.where(is_unfitted, "", ANY_CHANGE).astype(object)
     bounds = {-1: fit.lower.copy(), 1: fit.upper.copy()}
     for entries, tails in parts:
-        for tail in tails:
-            bounds[tail.outward][entries] = tail.bound(alpha, tests[entries])
-        bases[entries] = tails[0].basis(alpha, tests[entries])
-    lower, upper = bounds.values()
-    for entry in scored:  # So far, these bounds are on the z-scores.
-        cuts = np.where(
-            [end in ends for end in OUTWARD], [lower[entry], upper[entry]], OPEN
-        )
-        scored[entry] = own_fit = scored[entry].with_cuts(*cuts.tolist())
-        lower[entry], upper[entry] = (
-            (np.nan,) * 2 if own_fit.has_exposure else own_fit.bounds()
-        )
-        bases[entry] = BY_SCORES
-    if "lower" in ends:
-        least = np.resize([each.family.support.low for each in columns], len(lower))
-        lower = np.where(is_too_few, lower, np.maximum(lower, least))
-    is_conformal = np.isin(bases, [BY_TAIL, BY_RANKS]).tolist()
-    names = [
-        ANY.name if is_so else name
-        for name, is_so in zip(fit.family, is_conformal, strict=True)
-    ]
-    # Where "auto" chose a family with a shape, the z-scores become those of "any".
-    is_dropped = np.isin(np.arange(len(names)), list(fit.scored.keys() - scored.keys()))
-    bounded = replace(
+        if (entry := int(entries[0])) in scored:
+            cuts = {
+                tail.outward: tail.bound(alpha, tests[entries])[0] for tail in tails
+            }
+            own = scored[entry].with_cuts(cuts.get(-1, -np.inf), cuts.get(1, np.inf))
+            scored[entry], bases[entry] = own, BY_SCORES
+            if not own.has_exposure:
+                bounds[-1][entry], bounds[1][entry] = own.bounds()
+        else:
+            for tail in tails:
+                bounds[tail.outward][entries] = tail.bound(alpha, tests[entries])
+            bases[entries] = tails[0].basis(alpha, tests[entries])
+    supports = np.resize([each.family.support for each in columns], (len(fit.n), 2)).T
+    for end, support in zip(OUTWARD, supports, strict=True):
+        if end in ends:
+            bound, outward = bounds[OUTWARD[end]], OUTWARD[end]
+            is_beyond = (outward * bound > outward * support) & ~is_unfitted
+            bound[is_beyond] = support[is_beyond]
+    bounded = _with_new_models(fit, scored, np.isin(bases, [BY_TAIL, BY_RANKS]))
+    return NewValuesFit(
+        bounded=bounded.with_bounds(bounds[-1], bounds[1]),
+        alpha=alpha,
+        bases=bases.tolist(),
+        parts=parts,
+        tests=tests,
+    )
+
+
+def _with_new_models(
+    fit: ColumnFit, scored: dict[int, ScoredFit], is_conformal: Bools
+) -> ColumnFit:
+    """Put in the `scored` fits. Where "auto" chose a shape, "any" takes its place."""
+    parts, spec, is_dropped = [], list(fit.spec), np.zeros(len(fit.n), dtype=bool)
+    for part in fit.parts:
+        if (entry := int(part.entries[0])) in scored:
+            part = part._replace(model=ByScores(scored[entry]))
+        elif part.model.scored:
+            part = part._replace(model=ByZScores(ANY.on_log_scale, ANY.median))
+            spec[entry], is_dropped[entry] = ANY.spec, True
+        parts.append(part)
+    return replace(
         fit,
-        family=names,
-        spec=[
-            ANY.spec if x else spec
-            for x, spec in zip(is_dropped, fit.spec, strict=True)
-        ],
+        family=np.where(is_conformal, ANY.name, fit.family).tolist(),
+        spec=spec,
         location=np.where(is_dropped, fit.centre, fit.location),
         scale=np.where(is_dropped, fit.spread, fit.scale),
-        scored=scored,
-    ).with_bounds(lower, upper)
-    return NewValuesFit(
-        bounded=bounded, alpha=alpha, bases=bases.tolist(), parts=parts, tests=tests
+        parts=parts,
     )
 
 
@@ -186,11 +201,10 @@ def _fit_scored(
     fit: ScoredFit, observed: Observed
 ) -> tuple[ScoredFit, dict[Side, PivotalTail]]:
     """Fit the normal scores again, without those of gross errors."""
-    is_kept = observed.is_there()
-    is_kept &= ~np.logical_or(
-        *observed.outside(*fit.family.possible(observed.exposure))
-    )
-    scores = fit.spread_scores(DistinctRows.of(observed.select(is_kept)))
+    observed = observed.sorted()
+    support = fit.family.possible(observed.exposure)
+    observed = observed.select(~support.excludes(observed.x, observed.censoring))
+    scores = fit.spread_scores(DistinctRows.of(observed))
     critical = PivotalTail.of_zscores(len(scores))["upper"].bound(
         _GROSS_ALPHA, np.array([2 * len(scores)])
     )

@@ -14,7 +14,7 @@ import numpy as np
 
 from .._arrays import Bools, Floats, Ints
 from .._core import IMPOSSIBLE_PVALUE, Fit, Judgement, Panel
-from .._reading.companions import ALONE, Companions
+from .._reading.observations import Observations
 
 # What a summary says of where a bound comes from.
 EXACT = "exact under the family"
@@ -48,20 +48,18 @@ class NoveltyFit(Fit):
     def state(self) -> dict[str, Any]:
         return vars(self) | {"bounded": self.bounded.state()}
 
-    def judge(
-        self, values: Floats, groups: Ints | None = None, companions: Companions = ALONE
-    ) -> Judgement:
-        return ByPValues(self, self.bounded.judge(values, groups, companions), groups)
+    def judge(self, data: Observations) -> Judgement:
+        return ByPValues(self, self.bounded.judge(data), data.groups)
 
-    def scores(
-        self, values: Floats, members: Sequence[Any], companions: Companions
-    ) -> list[float]:
-        return self.bounded.scores(values, members, companions)
+    def scores(self, data: Observations) -> list[float]:
+        return self.bounded.scores(data)
 
-    def check(
-        self, values: Floats, companions: Companions, labels: Sequence[Any]
-    ) -> None:
-        self.bounded.check(values, companions, labels)
+    def check(self, data: Observations) -> None:
+        self.bounded.check(data)
+
+    def bounds_of_values(self, end: str) -> Floats:
+        """The "lower" or "upper" bound of each entry, if its rows all share it."""
+        raise AttributeError(f"Related columns have no {end}_. See summary().")
 
     def within(self, low: Floats, high: Floats) -> "NoveltyFit":
         return replace(self, bounded=self.bounded.within(low, high))
@@ -118,7 +116,7 @@ class ByPValues(Judgement):
         return np.where(by_bounds < 0, -1, by_pvalue), furthest
 
     def severity(self, rows: Ints, columns: Ints) -> Floats:
-        return -self._pvalues[rows, columns * self.fit.is_by_column]
+        return -self._pvalues[rows, columns if self.fit.is_by_column else 0]
 
     def describe(self, rows: Ints, columns: Ints) -> dict[str, Any]:
         described = self.judged.describe(rows, columns)

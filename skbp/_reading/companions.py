@@ -5,78 +5,19 @@ detector takes *companion* columns of X, which are not tested themselves.
 """
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from .._arrays import Bools, Floats, Ints
+from .._arrays import Bools, Floats
 from .._notes import list_some, name_column
 from .columns import find_position, is_per_column
 from .frames import Table, count_rows
-from .limits import Interval
 from .numbers import NotNumericError, read_column, read_values, row_labels
 
 OPTIONS = ("exposure", "right_censored", "left_censored")
-# How a report names each code of `Observed.censoring`.
-SIDES = np.array(["", "right", "left"])
-
-
-class Observed(NamedTuple):
-    """The values of one column, and what is known of each."""
-
-    x: Floats
-    exposure: Floats | None = None
-    # 1 if the true value is at least x, -1 if it is at most x, and 0 if it is x.
-    censoring: Ints | None = None
-
-    def select(self, rows: Any) -> "Observed":
-        return Observed._make(None if each is None else each[rows] for each in self)
-
-    @property
-    def is_censored(self) -> bool:
-        return self.censoring is not None and bool(self.censoring.any())
-
-    @property
-    def is_plain(self) -> bool:
-        """Whether the values alone say all."""
-        return self.exposure is None and not self.is_censored
-
-    def outside(self, low: Any, high: Any) -> tuple[Bools, Bools]:
-        """Mark the values that are surely under `low`, and those surely over `high`."""
-        return Interval(low, high).passed(self.x, self.censoring)
-
-    def is_there(self) -> Bools:
-        """Mark the values that are not missing. No count in no exposure is missing."""
-        if self.exposure is None:
-            return ~np.isnan(self.x)
-        is_void = (self.exposure == 0) & (self.x == 0)
-        return ~(np.isnan(self.x) | np.isnan(self.exposure) | is_void)
-
-
-class Companions(NamedTuple):
-    """The facts about a table's values, by the place of the tested column."""
-
-    exposure: Mapping[int, Floats] = {}
-    censoring: Mapping[int, Ints] = {}
-
-    @property
-    def places(self) -> set[int]:
-        return self.exposure.keys() | self.censoring.keys()
-
-    def of(self, values: Floats, j: int) -> Observed:
-        return Observed(values[:, j], self.exposure.get(j), self.censoring.get(j))
-
-    def sides(self, shape: tuple[int, ...]) -> Any:
-        """The censoring of each cell of a table, or None if none can be censored."""
-        if not self.censoring:
-            return None
-        sides = np.zeros(shape, dtype=np.int8)
-        for j, own in self.censoring.items():
-            sides[:, j] = own
-        return sides
-
-
-ALONE = Companions()
+# The `exposure` and the `censoring` of `Observations`, under those names.
+Companions = dict[str, Any]
 
 
 def read_arrays(x: Any, values: Floats, arrays: Mapping[str, Any]) -> Companions:
@@ -92,11 +33,13 @@ def read_arrays(x: Any, values: Floats, arrays: Mapping[str, Any]) -> Companions
             )
         if option == "exposure" and np.ndim(array) == 0:
             array = np.full(len(values), array)
-        if (size := count_rows(array)) != len(values) or np.ndim(array) != 1:
+        if count_rows(array) != len(values) or np.ndim(array) != 1:
+            cause = (
+                "" if count_rows(array) == len(values) else ", so the lengths differ"
+            )
             raise ValueError(
                 f"{option} has shape {np.shape(array)}, and x has {len(values)} values"
-                f"{', so the lengths differ' * (size != len(values))}. Give it one "
-                "entry for each value."
+                f"{cause}. Give it one entry for each value."
             )
         index, own = row_labels(x), row_labels(array)
         if index is not None and own is not None and not index.equals(own):
@@ -104,9 +47,10 @@ def read_arrays(x: Any, values: Floats, arrays: Mapping[str, Any]) -> Companions
                 f"x and {option} have different indexes. Align them, or pass "
                 f"{option}.to_numpy() to pair the rows by position."
             )
-        is_exposure = option == "exposure"
-        given[option] = read_column(array, option) if is_exposure else array, option
-    return _companions({0: given}, values[:, None]) if given else ALONE
+        if option == "exposure":
+            array = read_column(array, option)
+        given[option] = array, option
+    return _companions({0: given}, values[:, None]) if given else {}
 
 
 def find_companions(option: str, wanted: Any, table: Table) -> dict[int | None, int]:
@@ -171,7 +115,7 @@ def _companions(
         if marks:
             right, left = (marks.get(option, False) for option in OPTIONS[1:])
             censoring[place] = np.subtract(right, left, dtype=np.int8)
-    return Companions(exposure, censoring)
+    return {"exposure": exposure, "censoring": censoring}
 
 
 def _check_exposure(exposure: Floats, subject: str) -> Floats:

@@ -14,7 +14,7 @@ from .._arrays import Bools, Floats
 from .._notes import Kind, Note, name_column, quote
 from .._options import is_number
 from .columns import find_position
-from .numbers import as_stored, float_type, row_labels, series_name
+from .numbers import as_stored, row_labels
 
 Pair = tuple[float, float]
 
@@ -137,12 +137,3 @@ class Limited:
             Note(Kind.MOSTLY_IMPOSSIBLE, j, f"{counts[j]} of {sizes[j]}")
             for j in (2 * counts > sizes).nonzero()[0].tolist()
         ]
-
-
-def limit_column(
-    x: Any, values: Floats, option: Any, censoring: Any = None
-) -> tuple[Floats, Limited]:
-    """Apply the option to a function's `x`, read as `values`. Give what it sees too."""
-    pair = read_limits(option, [series_name(x)]).of(0)
-    limited = Limited.of(values[:, None], [pair], censoring, lambda _: float_type(x))
-    return limited.possible()[:, 0] if limited.is_impossible.any() else values, limited

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Collection, Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,12 +12,13 @@ from .._arrays import Floats
 from .._notes import Kind, Note, list_some, quote, warn_of
 from .._options import is_number
 from .columns import select_columns
-from .companions import ALONE, Companions, read_columns
+from .companions import read_columns
 from .frames import MISSING, Table, renumber
 from .limits import Limited, LimitsOption, Pair
 from .numbers import LAST_EXACT, WIDE_INTEGERS
+from .observations import Observations
 
-MOST_COLUMNS = 100  # that are tested in context
+_MOST_TESTED_IN_CONTEXT = 100  # columns
 _MOST_LEVELS = 50  # of a column that serves as context
 # So few distinct numbers in text form may well be meant as categories.
 _FEW_LEVELS = 10
@@ -74,43 +76,37 @@ class Roles(NamedTuple):
         own = {j: pair for j in self.tested if (pair := option.of(j))}
         return self._replace(limits={**self.limits, **own})
 
-    def read(
-        self, table: Table, remedy: str
-    ) -> tuple[Floats, Companions, Limited | None]:
-        """What the test sees, and the `judged` columns against any limits."""
-        values, companions = self._read(table, remedy), ALONE
-        if self.companions:
-            by_place = {self.tested.index(j): own for j, own in self.companions.items()}
-            companions = read_columns(table, by_place, values)
-        has_infinity = table.allows_infinity and any(
-            np.isinf(each).any() for each in (values, *companions.exposure.values())
+    def read(self, table: Table, remedy: str) -> Observations:
+        """What the test sees, with the `judged` columns against any limits."""
+        values = self._read(table, remedy)
+        by_place = {self.tested.index(j): own for j, own in self.companions.items()}
+        data = Observations(
+            values,
+            labels=[table.labels[j] for j in self.tested],
+            counters=self.counters,
+            **read_columns(table, by_place, values),
         )
-        if not (self.limits or has_infinity):
-            return values, companions, None
+        numbers = [values, *data.exposure.values()] if table.allows_infinity else []
+        if any(np.isinf(each).any() for each in numbers):
+            return _without_infinity(self._within_limits(data, table, remedy))
+        return self._within_limits(data, table, remedy) if self.limits else data
+
+    def _within_limits(
+        self, data: Observations, table: Table, remedy: str
+    ) -> Observations:
+        """Columns with limits may be tested, context, or neither."""
         judged, width = self.judged, len(self.tested)
-        recorded = np.hstack([values[:, :width], table.numbers(judged[width:], remedy)])
-        pairs = [self.limits.get(j) for j in judged]
-        sides = companions.sides(recorded.shape)
-        limited = Limited.of(
-            recorded, pairs, sides, lambda k: table.float_type(judged[k])
+        others = table.numbers(judged[width:], remedy)
+        checked = replace(data, values=np.hstack([data.values[:, :width], others]))
+        checked = checked.within(
+            [self.limits.get(j) for j in judged], lambda k: table.float_type(judged[k])
         )
-        if (
-            has_infinity
-        ):  # A column that cannot be flagged spoils those that rest on it.
-            limited.is_impossible[np.isinf(values[:, width:]).any(axis=1), :width] = (
-                True
-            )
-            values, exposure = np.where(np.isinf(values), np.nan, values), {}
-            for j, own in companions.exposure.items():
-                limited.is_impossible[np.isinf(own), j] = True
-                exposure[j] = np.where(np.isinf(own), np.nan, own)
-            companions = companions._replace(exposure=exposure)
-        possible, seen = limited.possible(), [*self.tested, *self.context]
-        values = np.hstack([possible[:, :width], values[:, width:]])
-        for k, j in enumerate(judged[width:], start=width):
-            if j in self.context:
-                values[:, seen.index(j)] = possible[:, k]
-        return values, companions, limited
+        values = data.values.copy()
+        for place, j in enumerate([*self.tested, *self.context]):
+            if j in self.limits or place < width:
+                k = place if place < width else judged.index(j)
+                values[:, place] = checked.values[:, k]
+        return replace(checked, values=values)
 
     def _read(self, table: Table, remedy: str) -> Floats:
         """The tested columns, then for each of the context the number of its level."""
@@ -132,6 +128,27 @@ class Roles(NamedTuple):
                 if 2 * len(new) > len(seen):
                     notes.append(Note(Kind.NEW_LEVELS, j, list_some(new, 3)))
         warn_of(notes, table.labels)
+
+
+def _without_infinity(data: Observations) -> Observations:
+    """An infinite context or exposure has no flag of its own. It spoils other cells."""
+    assert data.limited is not None
+    is_impossible, width = data.limited.is_impossible.copy(), len(data.labels)
+    is_impossible[np.isinf(data.values).any(axis=1), :width] = True
+    for j, own in data.exposure.items():
+        is_impossible[np.isinf(own), j] = True
+
+    def finite(x: Floats) -> Floats:
+        return np.where(np.isinf(x), np.nan, x)
+
+    values = finite(data.values)
+    values[:, :width][is_impossible[:, :width]] = np.nan
+    return replace(
+        data,
+        values=values,
+        exposure={j: finite(own) for j, own in data.exposure.items()},
+        limited=replace(data.limited, is_impossible=is_impossible),
+    )
 
 
 def choose_tested(table: Table, columns: Any, without: Collection[int]) -> Roles:
@@ -190,11 +207,11 @@ def choose_with_context(
                 roles.context[j] = None
         else:
             roles.tested.append(j)
-        if len(roles.tested) > MOST_COLUMNS:
+        if len(roles.tested) > _MOST_TESTED_IN_CONTEXT:
             raise ValueError(
                 "X has too many numeric columns: CellDetector takes at most "
-                f"{MOST_COLUMNS}. Choose related ones with `columns`, or test each by "
-                "itself with skbp.BPOutlierDetector."
+                f"{_MOST_TESTED_IN_CONTEXT}. Choose related ones with `columns`, or "
+                "test each by itself with skbp.BPOutlierDetector."
             )
     for j, reason in _warn_of_misread(table, texts).items():
         roles.left_out[j] = reason

@@ -10,13 +10,14 @@ from .._arrays import Floats, standardize
 from .._core import OutlierTestResult, Panel, check_match, estimate_fields
 from .._docstrings import document
 from .._estimators.base_detector import fitted
-from .._estimators.inputs import NumericTable, read_labels
+from .._estimators.inputs import read_labels
 from .._notes import Kind, quote, warn
 from .._options import check_alternative, check_between
 from .._reading.columns import find_positions
 from .._reading.frames import Table, as_frame, count_rows
 from .._reading.limits import LimitsOption
 from .._reading.numbers import as_array, read_column, row_labels, series_name
+from .._reading.observations import Observations
 from .._reading.roles import Roles
 from .._rows.row_detector import RelationDetector, verdict_of
 from .linear_model import (
@@ -221,7 +222,7 @@ class RegressionDetector(RelationDetector):
         if y is not None and read_labels(y, count_rows(y) or 0) is None:
             warn(Kind.Y_IS_NO_TARGET, quote(table.labels[roles.tested[-1]]))
 
-    def _prepare(self, values: Floats, data: NumericTable) -> Any:
+    def _prepare(self, values: Floats, data: Observations) -> Any:
         check_alternative(self.alternative)
         return prepare_regression(values, data.labels, read_error_family(self.family))
 

@@ -6,13 +6,15 @@ import numpy as np
 from sklearn.base import clone
 
 from .._arrays import Bools, Floats
+from .._core import judge_table
 from .._estimators.base_detector import judged_positions
-from .._estimators.inputs import NumericTable, warn_of_table
+from .._estimators.inputs import warn_of_table
 from .._notes import list_some, quote
 from .._options import check_between
 from .._reading.columns import select_columns
 from .._reading.frames import NUMERIC_REMEDY, Table
-from .._reading.limits import Limited, read_limits
+from .._reading.limits import read_limits
+from .._reading.observations import Observations
 from .._reading.roles import Roles
 from .._rows.row_fit import RowFit
 from .linear_model import LinearModel
@@ -50,7 +52,9 @@ def fit_to_targets(
         data = _checked(recorded[counted], roles, labels, types)
         model = detector._test(detector._prepare(data.values, data), alpha)
         fit = RowFit(LinearModel, [model], [len(data.values)], 1)
-        inliers &= ~_checked(recorded, roles, labels, types).judged_by(fit).is_flagged
+        inliers &= ~judge_table(
+            fit, _checked(recorded, roles, labels, types)
+        ).is_flagged
         notes += [
             n._replace(column=last + k) if n.column == last else n for n in model.notes
         ]
@@ -60,22 +64,19 @@ def fit_to_targets(
         if table.frame is not None and all(isinstance(each, str) for each in labels):
             own.feature_names_in_ = np.array(labels, dtype=object)
         own._remember_fit(labels, roles, data, fit, alpha)
-    every = NumericTable(np.hstack([predictors, targets]), [names[j] for j in tested])
+    every = Observations(np.hstack([predictors, targets]), [names[j] for j in tested])
     warn_of_table(list(dict.fromkeys(notes)), every, noun="Variable")
     return inliers, fitted if len(fitted) > 1 else fitted[0]
 
 
 def _checked(
     recorded: Floats, roles: Roles, labels: list[Any], types: list[Any]
-) -> NumericTable:
+) -> Observations:
     """The tested columns, without the values that their limits rule out."""
-    names = [labels[j] for j in roles.tested]
+    data = Observations(recorded, [labels[j] for j in roles.tested])
     if not roles.limits:
-        return NumericTable(recorded, names)
-    limited = Limited.of(
-        recorded, [roles.limits.get(j) for j in roles.tested], None, types.__getitem__
-    )
-    return NumericTable(limited.possible(), names, limited=limited)
+        return data
+    return data.within([roles.limits.get(j) for j in roles.tested], types.__getitem__)
 
 
 def judge_targets(fitted: RegressionDetector, X: Any, y: Any) -> Bools:
@@ -86,7 +87,7 @@ def judge_targets(fitted: RegressionDetector, X: Any, y: Any) -> Bools:
     recorded = np.hstack([predictors, _read_targets(target)])
     types = [*map(table.float_type, positions), target.float_type(0)]
     data = _checked(recorded, fitted._roles(), fitted._labels, types)
-    return ~data.judged_by(fitted._fitted()).is_flagged
+    return ~judge_table(fitted._fitted(), data).is_flagged
 
 
 def _read_targets(target: Table) -> Floats:

@@ -25,7 +25,7 @@ from .._ties import describe, merge_float_errors, rough_spread, rounding_interva
 from .row_fit import RefusedError, RowModel
 
 # With so many columns, the search for the clean half takes about a minute.
-MOST_COLUMNS = 400
+_MOST_VARIABLES = 400
 # Values are clipped at so many spreads, where a squared distance is still finite.
 _MAX_SPREADS = 1e50
 # A column depends on earlier ones if they leave less than this share of it unexplained.
@@ -172,10 +172,10 @@ def prepare_rows(
 ) -> Rows:
     """Standardize a table and choose what to fit, or refuse it."""
     p = values.shape[1]
-    if p - has_target > MOST_COLUMNS:
+    if p - has_target > _MOST_VARIABLES:
         raise ValueError(
             f"There are {p - has_target} variables, and this test takes at most "
-            f"{MOST_COLUMNS}. Choose fewer, or reduce them first, as with a PCA."
+            f"{_MOST_VARIABLES}. Choose fewer, or reduce them first, as with a PCA."
         )
     is_target = (np.arange(p) == p - 1) & has_target
     gaps = _find_gaps(values, labels, is_target)

@@ -6,11 +6,13 @@ from typing import Any, ClassVar
 import numpy as np
 
 from .._arrays import Floats
-from .._core import verdict_fields
+from .._core import ByStatistic, result_fields
 from .._estimators.base_detector import Tester
-from .._estimators.inputs import NumericTable, warn_of_table
+from .._estimators.inputs import warn_of_table
 from .._notes import warn_of
 from .._options import check_between
+from .._reading.observations import Observations
+from .new_rows import NewRowsFit, fit_new_rows
 from .row_fit import RowFit, RowModel, fit_groups
 
 
@@ -22,14 +24,14 @@ class RelationDetector(Tester):
     alternative = "two-sided"  # unless a subclass has this parameter
 
     @abstractmethod
-    def _prepare(self, values: Floats, data: NumericTable) -> Any:
+    def _prepare(self, values: Floats, data: Observations) -> Any:
         """Make the `values` of one group of the `data` ready, or refuse them."""
 
     @abstractmethod
     def _test(self, prepared: Any, alpha: float) -> RowModel:
         """Test what `_prepare` gave."""
 
-    def _fit_groups(self, data: NumericTable) -> RowFit:
+    def _fit_groups(self, data: Observations) -> RowFit:
         fit = fit_groups(
             self._model_class,
             lambda rows: self._prepare(rows, data),
@@ -47,6 +49,20 @@ class RelationDetector(Tester):
     def _restore(self, state: dict[str, Any]) -> RowFit:
         return RowFit.from_state(self._model_class, state)
 
+    def _fit_new_rows(
+        self, fit: RowFit, history: Observations, alpha: float
+    ) -> NewRowsFit:
+        def refit(values: Floats, level: float) -> RowModel:
+            return self._test(self._prepare(values, history), level)
+
+        return fit_new_rows(fit, history, refit, self.alpha, self.alternative, alpha)
+
+    def _restore_new_rows(
+        self, state: dict[str, Any], own: dict[str, Any]
+    ) -> NewRowsFit:
+        bounded = self._restore(state["bounded"])
+        return NewRowsFit.from_state(state, bounded, self._restore(own))
+
     def _model(self) -> Any:
         """The fitted model; None if the limits left too few rows for one."""
         return self._restore(self._state["fit"]).models[0]
@@ -62,5 +78,9 @@ def verdict_of(
 ) -> dict[str, Any]:
     """Warn, and give the fields that every result has. A verdict prints `shown`."""
     warn_of(model.notes, labels, noun="Variable")
-    fields = verdict_fields(model.test, statistic, zscores, index, [*shown, statistic])
+    data = Observations(statistic[:, None], [None])
+    judged = ByStatistic(data.values, statistic, model.test)
+    fields = result_fields(
+        model.test, judged, data, zscores, index, [*shown, statistic]
+    )
     return fields | {"family": model.family, "resolution": 0.0}

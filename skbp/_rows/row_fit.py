@@ -14,7 +14,7 @@ import numpy as np
 from .._arrays import Bools, Floats, Ints, rows_by_group, take
 from .._core import Fit, FittedVerdict, Judgement, Panel, Verdict, by_rank
 from .._notes import Kind, Note, list_some, quote
-from .._reading.companions import ALONE, Companions
+from .._reading.observations import Observations
 from .._ties import FEW, note_copies
 
 
@@ -152,16 +152,16 @@ class RowFit(Fit):
             "counts": self.counts,
         }
 
-    def judge(
-        self, values: Floats, groups: Ints | None = None, companions: Companions = ALONE
-    ) -> "ByModel":
-        return ByModel(self, values, groups)
+    def judge(self, data: Observations) -> "ByModel":
+        return ByModel(self, data.values, data.groups)
 
-    def scores(
-        self, values: Floats, members: Sequence[Any], companions: Companions
-    ) -> list[float]:
-        pairs = zip(self.models, members, strict=True)
-        return [s for model, rows in pairs if model for s in model.scores(values[rows])]
+    def scores(self, data: Observations) -> list[float]:
+        return [
+            score
+            for model, rows in zip(self.models, data.members, strict=True)
+            if model
+            for score in model.scores(data.values[rows])
+        ]
 
     def unused_context(self) -> set[int]:
         unused = [model.unused_context() for model in self.models if model]
@@ -257,7 +257,7 @@ class ByModel(Judgement):
         return np.abs(self.describe(rows, columns)[self.kind.statistic_name])
 
     def describe(self, rows: Ints, columns: Ints) -> dict[str, Any]:
-        cells = rows, columns * self.kind.tests_each_column
+        cells = rows, columns if self.kind.tests_each_column else 0
         return {
             "expected": self.measured.expected[cells],
             self.kind.statistic_name: self.measured.statistic[cells],
@@ -289,11 +289,16 @@ class ByModel(Judgement):
         )
 
 
-def _note_flagged_copies(model: RowModel, values: Floats, width: int) -> list[Note]:
+def judge_by(model: RowModel, values: Floats) -> ByModel:
+    fit = RowFit(type(model), [model], [len(values)], len(model.test.n))
+    return ByModel(fit, values, None)
+
+
+def _note_flagged_copies(model: RowModel, values: Floats) -> list[Note]:
     if model.test.n_outliers.max() < FEW:
         return []
     rows = values[model.flagged_rows]
-    outside = RowFit(type(model), [model], [len(rows)], width).judge(rows).outside
+    outside = judge_by(model, rows).outside
     return [
         note
         for j, flagged in enumerate(outside.T)
@@ -329,6 +334,6 @@ def fit_groups(
     share = alpha / max(1, sum(not each.untested for each in prepared.values()))
     models = {group: test(each, share) for group, each in prepared.items()}
     for group, model in models.items():
-        found = model.notes + _note_flagged_copies(model, values[members[group]], width)
+        found = model.notes + _note_flagged_copies(model, values[members[group]])
         notes += [n._replace(group=group if is_grouped else None) for n in found]
     return RowFit(kind, [*map(models.get, range(len(members)))], sizes, width, notes)

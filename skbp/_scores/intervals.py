@@ -13,7 +13,7 @@ from scipy import special
 
 from .._arrays import Floats, Ints, batches
 from .._families import Parametric
-from .._reading.companions import Observed
+from .._reading.observations import Observed
 
 # Multiples of this lie evenly between whole numbers, however many are taken.
 _GOLDEN = (5**0.5 - 1) / 2
@@ -24,15 +24,14 @@ class DistinctRows(NamedTuple):
     counts: Ints  # how many rows each stands for
 
     @classmethod
-    def of(cls, observed: Observed, is_sorted: bool = False) -> "DistinctRows":
-        """None of the values may be missing."""
-        x, exposure, censoring = observed
-        keys = [each for each in (exposure, x, censoring) if each is not None]
-        if not is_sorted:
-            return cls.of(_sorted(observed), is_sorted=True)
+    def of(cls, observed: Observed) -> "DistinctRows":
+        """The rows must be sorted. Each kind of censoring is then put together."""
+        if observed.censoring is not None:
+            observed = observed.select(observed.censoring.argsort(kind="stable"))
+        keys = [each for each in observed if each is not None]
         is_new = np.logical_or.reduce([each[1:] != each[:-1] for each in keys])
         starts = np.append(0, is_new.nonzero()[0] + 1)
-        return cls(observed.select(starts), np.diff(starts, append=len(x)))
+        return cls(observed.select(starts), np.diff(starts, append=len(observed.x)))
 
     @property
     def n_censored(self) -> int:
@@ -64,19 +63,6 @@ def _thin(counts: Ints, most: int) -> tuple[Ints, Ints]:
     edges = np.rint(ends[-1] * np.sin(np.linspace(0, np.pi / 2, most)) ** 2)
     edges = np.unique(edges).astype(np.intp)
     return ends.searchsorted((edges[:-1] + edges[1:]) // 2, "right"), np.diff(edges)
-
-
-def _sorted(observed: Observed) -> Observed:
-    """Sort by the censoring and the value; counts, by the value and the exposure."""
-    x, exposure, censoring = observed
-    if exposure is not None:
-        # Complex numbers sort by their real part first, and need no array of positions.
-        pairs = np.sort(x + 1j * exposure)
-        return Observed(pairs.real, pairs.imag)
-    if censoring is None:
-        return Observed(np.sort(x))
-    parts = [np.sort(x[censoring == side]) for side in (-1, 0, 1)]
-    return Observed(np.concatenate(parts), None, np.sort(censoring))
 
 
 def exposure_of(observed: Observed) -> Any:

@@ -10,7 +10,7 @@ from scipy import special
 from .._arrays import Floats, batches, standardize
 from .._distributions.baselines import NORMAL
 from .._families import Parametric, get_family
-from .._reading.companions import Observed
+from .._reading.observations import Observed
 from .intervals import DistinctRows, exposure_of, intervals, spread
 
 _OPEN = (-np.inf, np.inf)

@@ -8,13 +8,14 @@ import numpy as np
 from .._arrays import Bools, Floats, Ints, standardize
 from .._column import Settings
 from .._core import (
+    ByStatistic,
     FittedVerdict,
     OutlierTestResult,
     Panel,
     check_match,
     entries,
     estimate_fields,
-    verdict_fields,
+    result_fields,
 )
 from .._docstrings import document
 from .._families import Family
@@ -22,8 +23,8 @@ from .._notes import MISFIT_KINDS, Kind, Note, list_some, name_column, warn_of
 from .._options import check_count
 from .._procedures.likelihood_rule import LikelihoodBP
 from .._reading.frames import count_rows
-from .._reading.limits import limit_column
 from .._reading.numbers import read_column, row_labels, series_name
+from .._reading.observations import Observations
 from .._rows.residual_test import FAR_RESIDUAL, judge_residuals, read_residual_family
 from .._tails import FOR_SERIES_RESIDUALS, MAX_GROUP_SHARE
 from .._ties import note_copies
@@ -137,8 +138,9 @@ def series_test(
         )
     recorded, name, index = read_column(x), series_name(x), row_labels(x)
     max_run = check_count("max_run", max_run, 1)
-    values, limited = limit_column(x, recorded, limits)
-    timeline, is_impossible = place_in_time(index, values), limited.is_impossible[:, 0]
+    data = Observations.of_column(x, recorded, limits)
+    values = data.values[:, 0]
+    timeline = place_in_time(index, values)
     grid = timeline.on_grid(values)
     count = int(np.count_nonzero(~np.isnan(grid)))
     steps = _read_period(period, len(grid) if count >= settings.fewest else np.inf)
@@ -154,7 +156,7 @@ def series_test(
         found = _test(
             values, labels, timeline, measured, residual_family, settings, *runs
         )
-    elif is_impossible.any():
+    elif data.has_impossible:
         found = _leave_untested(values, count, residual_family)
     else:
         raise ValueError(
@@ -163,10 +165,11 @@ def series_test(
         )
 
     verdict, residuals, expected = found.verdict, found.residuals, found.expected
-    warn_of(limited.notes() + verdict.notes, [name], takes_groups=False)
+    warn_of(data.notes() + verdict.notes, [name], takes_groups=False)
     zscores = standardize(residuals, verdict.location, verdict.scale)
     shown = [recorded, expected, residuals]
-    fields = verdict_fields(verdict, residuals, zscores, index, shown, is_impossible)
+    judged = ByStatistic(data.values, residuals, verdict)
+    fields = result_fields(verdict, judged, data, zscores, index, shown)
     fields["_worst"] = tuple(
         (str(row).removesuffix(" 00:00:00"), *rest) for row, *rest in fields["_worst"]
     )

@@ -33,7 +33,9 @@ def note_group(x: Floats, flagged: Any, sizes: Any, column: int) -> Note:
     """
     rest = x[flagged[0] : len(x) - flagged[1]]
     group = rest[: sizes[0]] if sizes[0] > sizes[1] else rest[len(rest) - sizes[1] :]
-    values = f"{group[0]:.4g}" + f" to {group[-1]:.4g}" * bool(group[0] < group[-1])
+    values = f"{group[0]:.4g}"
+    if group[0] < group[-1]:
+        values += f" to {group[-1]:.4g}"
     detail = f"{len(group) / len(x):.0%} of the values: {values}"
     return Note(Kind.STANDS_APART, column, detail)
 

@@ -64,7 +64,15 @@ def test_report_and_summary(frame):
     with pytest.raises(NotFittedError):
         detector.summary()
     report = detector.fit(frame).report(frame)
-    assert list(report) == ["row", "column", "value", "zscore", "side", "alone"]
+    assert list(report) == [
+        "row",
+        "column",
+        "value",
+        "zscore",
+        "side",
+        "alone",
+        "expected",
+    ]
     assert report[["row", "column", "side", "alone"]].to_numpy().tolist() == [
         ["r0", "size", "lower", True],
         ["r1", "weight", "upper", True],

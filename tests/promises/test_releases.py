@@ -98,7 +98,7 @@ def test_a_stored_estimator_answers_as_before(name):
         each.sort_values(["row", "column"], ignore_index=True).drop(columns=leaked[:1])
         for each in (estimator.report(X), pd.DataFrame(answers["report"]))
     )
-    pd.testing.assert_frame_equal(report, before)
+    pd.testing.assert_frame_equal(report[list(before)], before)
     summary = pd.DataFrame(answers["summary"]).drop(columns=leaked[1:])
     pd.testing.assert_frame_equal(
         estimator.summary()[list(summary)].reset_index(drop=True), summary

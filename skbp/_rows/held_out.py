@@ -4,13 +4,13 @@ A model fits its own rows better than new ones. A new row is judged by the model
 the rows, which is a little better than those of the folds: that errs towards caution.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy import stats
 
 from .._arrays import Floats, Ints
-from .._estimators.inputs import NumericTable
-from .._rows.row_detector import RelationDetector
-from .._rows.row_fit import RowFit, RowModel
+from .row_fit import RowModel, judge_by
 
 _FOLDS = 5
 # Overfitting leaves a row's score out of sample within this factor of its score in
@@ -20,23 +20,22 @@ _MOST_FACTOR, _MOST_ADDED = 2.0, 1.5
 
 
 def held_out_scores(
-    detector: RelationDetector,
+    refit: Callable[[Floats], RowModel],
     model: RowModel,
     values: Floats,
-    data: NumericTable,
-    alpha: float,
+    n_tested: int,
+    alternative: str,
 ) -> Floats:
     """Score the rows that the detector's `model` keeps: a column for each test."""
-    width, alternative = len(model.test.n), detector.alternative
-    values, copies = _without_copies(values, len(data.labels))
-    folds = _folds(values, len(data.labels), copies)
-    scores = np.empty((len(values), width))
+    values, copies = _without_copies(values, n_tested)
+    folds = _folds(values, n_tested, copies)
+    scores = np.empty((len(values), len(model.test.n)))
     for fold in np.unique(folds):
         held_out = values[folds == fold]
-        own = detector._test(detector._prepare(values[folds != fold], data), alpha)
+        own = refit(values[folds != fold])
         statistic = own.measure(held_out).statistic
         scores[folds == fold] = own.nonconformity(held_out, statistic, alternative)
-    judged = RowFit(type(model), [model], [len(values)], width).judge(values)
+    judged = judge_by(model, values)
     in_sample = model.nonconformity(values, judged.measured.statistic, alternative)
     ceiling = _MOST_FACTOR * in_sample.clip(0) + _MOST_ADDED
     scores = np.where(np.isnan(scores), in_sample, np.minimum(scores, ceiling))

@@ -4,17 +4,54 @@ The fit has judged the table with the impossible values missing. Here those are 
 and the bounds are kept within the limits. The scores of other rows stay as they were.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from .._arrays import Bools, Floats, Ints
 from .._notes import FAR, IMPOSSIBLE
 from .._reading.limits import Limited
-from .judgement import Judgement, Panel
+from .._reading.observations import Observations
+from .judgement import Fit, Judgement, Panel
+
+AnyFit = TypeVar("AnyFit", bound=Any)  # a `Fit`, or the `Verdict` of a function
+
+
+def under_rules(judged: Judgement, data: Observations, is_by_column: bool) -> Judgement:
+    """The judgement that users see."""
+    if data.limited is None:
+        return judged
+    return WithinLimits(judged, data.limited, is_by_column)
+
+
+def judge_table(fit: Fit, data: Observations) -> Judgement:
+    return under_rules(fit.judge(data), data, fit.is_by_column)
+
+
+def count_impossible(data: Observations, is_by_column: bool) -> Ints | None:
+    """Count them for each test, in a row for each group; None without limits."""
+    if data.limited is None:
+        return None
+    return data.count(_by_test(data.limited.is_impossible, is_by_column))
+
+
+def recount(
+    fit: AnyFit, judge: Callable[[], Judgement], data: Observations, is_by_column: bool
+) -> AnyFit:
+    """Bring the counts and p-values of a fit in line with what users see flagged."""
+    n_impossible = count_impossible(data, is_by_column)
+    if n_impossible is None or not n_impossible.any():
+        return fit
+    ruled, tested = under_rules(judge(), data, is_by_column), slice(len(data.labels))
+    n_flagged = data.count(_by_test(ruled.outside, is_by_column))
+    return fit.with_impossible(n_flagged[:, tested], n_impossible[:, tested])
+
+
+def _by_test(marks: Bools, is_by_column: bool) -> Any:
+    return marks if is_by_column else marks.any(axis=1, keepdims=True)
 
 
 class WithinLimits(Judgement):
@@ -39,6 +76,10 @@ class WithinLimits(Judgement):
     def is_flagged(self) -> Bools:
         return self.judged.is_flagged | self.has_impossible
 
+    @property
+    def alone(self) -> Bools:
+        return self._widened(self.judged.alone, False) | self.limited.is_impossible
+
     def scores(self) -> Floats:
         return np.where(
             self.has_impossible, self.judged.lowest_score, self.judged.scores()
@@ -57,7 +98,7 @@ class WithinLimits(Judgement):
         return np.where(self.limited.is_impossible[rows, columns], np.inf, by_test)
 
     def bounds(self) -> tuple[Floats, Floats]:
-        (lower, upper) = self.judged.bounds()
+        lower, upper = self.judged.bounds()
         limits = (self.limited.low, self.limited.high)
         return (
             self._widened(lower, -np.inf).clip(*limits),

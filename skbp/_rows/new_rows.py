@@ -9,20 +9,20 @@ A new row's largest score gets a conformal p-value among those of the history, w
 - A row beyond the detector's own bounds is as rare as the detector claims, or rarer.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._arrays import Floats, Ints, rows_by_group
-from .._estimators.inputs import NumericTable
 from .._notes import Kind, Note, warn_of
-from .._rows.residual_test import NEGLIGIBLE
-from .._rows.row_detector import RelationDetector
-from .._rows.row_fit import RefusedError, RowFit, RowModel
-from .conformal import ConformalTail
+from .._novelty.conformal import ConformalTail
+from .._novelty.novelty_fit import ANY_CHANGE, NoveltyFit
+from .._reading.observations import Observations
 from .held_out import held_out_scores
-from .novelty_fit import ANY_CHANGE, NoveltyFit
+from .residual_test import NEGLIGIBLE
+from .row_fit import RefusedError, RowFit, RowModel
 
 _ONE_TEST = np.ones(1, dtype=np.intp)
 # A column is not pooled if its largest score is this many times that of the median one.
@@ -109,21 +109,29 @@ class NewRowsFit(NoveltyFit):
 
 
 def fit_new_rows(
-    detector: RelationDetector,
     fit: RowFit,
-    data: NumericTable,
+    data: Observations,
+    refit: Callable[[Floats, float], RowModel],
+    own_alpha: float,
     alternative: str,
     alpha: float,
 ) -> NewRowsFit:
-    """Fit the history's `data`, to which the `detector` gave this `fit`."""
+    """Fit the history's `data`, to which a detector with `own_alpha` gave this `fit`.
+
+    `refit` runs that detector's test on some rows, at some alpha.
+    """
     models, pools, levels, bases, notes = [], [], [], [], []
-    share = detector.alpha / max(1, sum(model is not None for model in fit.models))
+    share = own_alpha / max(1, sum(model is not None for model in fit.models))
     for group, (model, rows) in enumerate(zip(fit.models, data.members, strict=True)):
         own, level = [], np.inf
         if model and len(model.test.untested) < fit.width:
             try:
                 scores = held_out_scores(
-                    detector, model, data.values[rows], data, share
+                    lambda x: refit(x, share),
+                    model,
+                    data.values[rows],
+                    len(data.labels),
+                    alternative,
                 )
                 own, level = _pool(scores), _CAUTION * share / max(len(scores), 1)
             except RefusedError as error:
