@@ -32,6 +32,9 @@ NO_FAMILY = "no distribution assumed"
 IMPOSSIBLE = "outside the limits"
 FAR = "far from the rest"
 
+# scikit-learn knows the refusal of negative values by these words.
+NEGATIVE = "Negative values in data. "
+
 TEXT_REMEDY = (
     "Convert them with pandas.to_numeric(..., errors='coerce'), or read the file with "
     "`na_values`, `thousands` or `decimal`."
@@ -69,6 +72,11 @@ class Kind(Enum):
         "too few of the values are exact to fit the family, so not tested. Nothing "
         "there is ever flagged, except by `limits`. Pool them with similar data."
     )
+    EXACT_APART = (
+        "half or more of the exact values stand apart from the other rows, so not "
+        "tested: errors can only be a minority of them. Check those values, their "
+        "units, and their marks of censoring."
+    )
 
     # Diagnostics of a column's verdict.
     COMMON_VALUE = (
@@ -92,7 +100,8 @@ class Kind(Enum):
     NOT_POSITIVE = (
         "zero or negative values, which a log family cannot give. They are left out of "
         "the fit, and are outliers if the low side is tested. Replace them with NaN if "
-        "they mean 'missing'."
+        "they mean 'missing'. If zero means 'under one step', the BP test of a column "
+        "takes that step as `resolution`."
     )
     UNSUPPORTED = (
         "values that the family cannot give: negative ones, or more than the exposure "
@@ -121,6 +130,11 @@ class Kind(Enum):
         "are flagged. That is right if the family holds, which the others do not rule "
         "out. But a heavier tail or a second population looks the same."
     )
+    MANY_COUNTS = (
+        "Unless you know that all rows share one rate, use {detail}. {subject}: many "
+        "counts are flagged. That is right if the family holds, but rates that vary "
+        "from row to row look the same."
+    )
     MISFIT = (
         "Pass a family that fits, or use {any} to assume none. {subject}: the shape of "
         "the values contradicts the family, so the flags may be false."
@@ -128,10 +142,19 @@ class Kind(Enum):
     MISFIT_OF_ROWS = (  # where "any" is no remedy, as it takes no exposure or censoring
         "Pass a family that fits, or test kinds of row apart{per_group}. {subject}: "
         "the shape of the values, or the number of flags, contradicts the family, so "
-        "the flags may be false."
+        "the flags may be false. If measurements were rounded coarsely, pass that step "
+        "as `resolution`."
     )
     NO_FAMILY = (
         "no family that this test takes fits, so the flags may be false. Use {any}."
+    )
+    GROSS_KEPT = (
+        "values beyond a wide gap were left out of the fit, but are not significant "
+        "among these. Check them, or say what is possible with `limits`."
+    )
+    NOT_CONVERGED = (
+        "the fit of the family did not converge, so the labels are doubtful. Check the "
+        "family, and replace any fill values with NaN."
     )
     CENSORED_AT_LIMITS = (
         "no family fits, so none is assumed. The tail test takes each censored value "
@@ -277,6 +300,7 @@ MISFIT_KINDS = (Kind.MISFIT, Kind.MANY_FLAGS, Kind.HALF)
 REASONS = {
     Kind.TOO_FEW: "too few values",
     Kind.FEW_EXACT: "too few exact values",
+    Kind.EXACT_APART: "most exact values stand apart",
     Kind.CONSTANT: "constant",
     Kind.TWO_VALUES: "only two distinct values",
     Kind.TWO_VALUES_ASIDE: "only two distinct values",

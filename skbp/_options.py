@@ -7,6 +7,14 @@ from typing import Any
 import numpy as np
 
 
+class UnsuitableError(ValueError):
+    """The data are of another kind than the options call for. `cause` names it."""
+
+    def __init__(self, message: str, cause: str = "") -> None:
+        super().__init__(message)
+        self.cause = cause
+
+
 def is_number(value: Any) -> bool:
     return isinstance(value, Real) and not isinstance(value, bool)
 

@@ -13,5 +13,6 @@ from .diagnostics import (
     diagnose_flags,
     diagnose_scores,
     note_masking,
+    note_overdispersion,
     note_ties,
 )

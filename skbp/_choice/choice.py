@@ -12,7 +12,7 @@ import numpy as np
 from scipy import special
 
 from .._arrays import Bools, Floats, Ints, has_three_values
-from .._families import Family, Parametric
+from .._families import Family, LocationScale, Parametric
 from .._reading.observations import Observed
 from .._scores import DistinctRows, ScoredFit, fit_robustly, mean_log_likelihood
 from .._ties import describe
@@ -35,6 +35,8 @@ _FEWEST_VALUES = 20
 _MOST_ZEROS = 0.02
 # and lie this many mean gaps under the five smallest positive values.
 _ZERO_APART = 2.5
+# For positive censored values, a family is barred if it expects so many negative ones.
+_MOST_NEGATIVE = 0.001
 
 # A fold of a grid search is too small for a penalty on allowing outliers at all, so
 # each outlier has this higher one.
@@ -105,16 +107,27 @@ def choose_by_likelihood(
     is_exact = observed.censoring == 0
     if _least_value(observed.x[None, is_exact])[0] > 0:  # Any zeros stand apart.
         observed = observed.select(~is_exact | (observed.x > 0))
-    rows, fits = DistinctRows.of(observed), {}
+    rows, fits, merits = DistinctRows.of(observed), {}, {}
+    is_positive = (observed.x[observed.censoring <= 0] > 0).all()  # type: ignore[operator]
     for place, family in enumerate(families):
-        if family.takes_censoring and not np.any(observed.outside(*family.support)):
-            fits[place] = fit_robustly(family, rows, step)
-    best = max(
-        fits, key=lambda k: fits[k].log_likelihood + (families[k].preference or 0)
-    )
-    scored = ScoredFit(families[best].spec, fits[best].theta, step, False, 0)
+        if not family.takes_censoring or np.any(observed.outside(*family.support)):
+            continue
+        fit = fit_robustly(family, rows, step)
+        scored = ScoredFit(family.spec, fit.theta, step, False, 0)
+        # Censoring hides that lifetimes and concentrations are never negative.
+        if (
+            is_positive
+            and len(observed.x) * scored.cdf(np.zeros(1))[0] > _MOST_NEGATIVE
+        ):
+            continue
+        fits[place] = scored
+        merits[place] = fit.log_likelihood - fit.penalty + (family.preference or 0)
+    best = max(merits, key=merits.__getitem__)
+    scored = fits[best]
     scores = scored.spread_scores(rows)[None]
     bins = Bins.of(scores, np.zeros(1))
+    if not isinstance(families[best], LocationScale):  # as for uncensored values
+        bins = replace(bins, outer=np.zeros_like(bins.outer))
     return best, bool(is_good_fit(nll_of(bins, special.ndtr(bins.edges)), bins)[0])
 
 

@@ -14,7 +14,7 @@ from scipy import special
 from .._arrays import Bools, Floats, Ints
 from .._families import LOCATION_SCALE, Family, LocationScale
 from .._notes import MOST_NAMED, Kind, Note
-from .._scores import DistinctRows, ScoredFit, fit_robustly
+from .._scores import DistinctRows, RobustFit, ScoredFit, fit_robustly
 from .._tails import Tails
 from .._ties import Description, describe
 from .binned_likelihood import (
@@ -32,8 +32,12 @@ from .choice import is_good_fit
 _MISFIT_A_BIN = 0.9
 _MISFIT_A_VALUE = 0.004
 _MISFIT_A_BIN_WITHOUT_FLAGS = 1.2
-# A wider family is fitted if the scores' variance is off by this, over the root of n.
-_SUSPECT_VARIANCE = 2.5
+# Normal scores are far, and gross, from these sizes.
+_FAR_SCORE, _GROSS_SCORE = 2.8, 8
+# They are overdispersed if their squares have the first chance. At the second, a wider
+# family is fitted. It must gain this much log likelihood, plus this much a value.
+_DISPERSED, _SUSPECT = 0.004, 0.1
+_WIDER_MARGIN, _WIDER_A_VALUE = 3.5, 0.0005
 # It is also contradicted if another family's nll is lower by a margin, which grows
 # from the first of these to the second between the two sizes.
 _MARGINS = 5.0, 8.0
@@ -52,6 +56,7 @@ _MANY_SHARE = 0.05
 # and more than a usual share of outliers, plus the neighbours that those swamp.
 _USUAL_SHARE = 0.03
 _SWAMPED = 4.5
+_SEVERAL = 3  # So many are enough under a fixed variance.
 
 
 class FlaggedFit(NamedTuple):
@@ -133,25 +138,55 @@ def _are_many(count: Ints, n: int) -> Bools:
     return (count > _MANY_SHARE * n) & (count >= _USUAL_SHARE * n + _SWAMPED)
 
 
+def note_overdispersion(
+    fit: ScoredFit, robust: RobustFit, rows: DistinctRows, scores: Floats
+) -> list[Note]:
+    """Note if the sorted normal `scores` vary more than the family allows.
+
+    Errors are no overdispersion. So gross scores do not count, nor do those far ones
+    that have no counterpart at the other end.
+    """
+    wider, n = fit.family.wider, len(scores)
+    assert wider
+    near = scores[np.abs(scores) < _GROSS_SCORE]
+    excess = int(np.sign(near[np.abs(near) > _FAR_SCORE]).sum())
+    near = near[max(-excess, 0) : len(near) - max(excess, 0)]
+    squares = np.minimum(near**2, _FAR_SCORE**2).sum()
+    chance = special.chdtrc(len(near) - 1, squares) if 2 * len(near) > n else 0
+    # Small counts show it at one end only. The likelihoods then tell it from errors.
+    if chance > _DISPERSED and (chance < _SUSPECT or n - len(near) > 1):
+        gain = (
+            fit_robustly(wider, rows, fit.step).log_likelihood - robust.log_likelihood
+        )
+        if gain > _WIDER_MARGIN + _WIDER_A_VALUE * n:
+            chance = 0
+    kind = Kind.MISFIT if fit.is_plain else Kind.MISFIT_OF_ROWS
+    return (
+        [Note(kind, 0, f"{wider.name!r} fits better")] if chance <= _DISPERSED else []
+    )
+
+
 def diagnose_scores(
-    fit: ScoredFit,
-    log_likelihood: float,
-    rows: DistinctRows,
-    scores: Floats,
-    flagged: Ints,
+    fit: ScoredFit, robust: RobustFit, rows: DistinctRows, scores: Floats, flagged: Ints
 ) -> list[Note]:
     """Note if the sorted normal `scores` of one column contradict its family.
 
     Overdispersion widens the bounds and so hides errors. It is noted even if nothing is
     `flagged` at either end.
     """
-    kind, wider = Kind.MISFIT if fit.is_plain else Kind.MISFIT_OF_ROWS, fit.family.wider
+    kind = Kind.MISFIT if fit.is_plain else Kind.MISFIT_OF_ROWS
     n, count = len(scores), flagged.sum()
     kept = scores[flagged[0] : n - flagged[1]]
-    if wider and (count or abs(np.mean(kept**2) - 1) > _SUSPECT_VARIANCE / n**0.5):
-        gain = fit_robustly(wider, rows, fit.step).log_likelihood - log_likelihood
-        if gain > _MARGINS[0] + _MISFIT_A_VALUE * n:
-            return [Note(kind, 0, f"{wider.name!r} fits better")]
+    is_unchecked = (
+        fit.family.wider and not fit.family.step
+    )  # Counts are, before a test.
+    if is_unchecked and (notes := note_overdispersion(fit, robust, rows, scores)):
+        return notes
+    if fit.totals and fit.family.wider:
+        # Among few rows, no test can tell several moderate errors from overdispersion.
+        moderate = count - np.count_nonzero(np.abs(scores) >= _GROSS_SCORE)
+        if moderate >= max(_SEVERAL, _MANY_SHARE * n):
+            return [Note(Kind.MANY_COUNTS, 0, repr(fit.family.wider.name))]
     if kept[0] < kept[-1]:
         bins = Bins.of(kept[None], np.zeros(1))
         a_bin = _MISFIT_A_BIN if count else _MISFIT_A_BIN_WITHOUT_FLAGS
@@ -161,9 +196,8 @@ def diagnose_scores(
     if _are_many(count, n):
         far = describe(scores[None]).count_far(np.zeros(1, dtype=np.intp))[:, 0]
         if (flagged - far > _SWAMPED).any():
-            return [
-                Note(Kind.MANY_FLAGS if fit.is_plain else kind, 0, f"{count / n:.1%}")
-            ]
+            kind = Kind.MANY_FLAGS if fit.is_plain else kind
+            return [Note(kind, 0, f"{count / n:.1%}")]
     return []
 
 

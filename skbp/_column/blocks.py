@@ -12,7 +12,8 @@ import numpy as np
 
 from .._arrays import Bools, Floats, Ints, Resolution, has_three_values, sort_each
 from .._families import Family
-from .._notes import Kind
+from .._notes import NEGATIVE, Kind
+from .._options import UnsuitableError
 from .._procedures.base import Procedure
 from .._reading.limits import OPEN
 from .._reading.observations import Observed
@@ -46,6 +47,11 @@ class Block:
     unsupported: tuple[int, int] = (0, 0)
     untestable: Kind | None = None  # the reason, if there is one
     is_chosen: bool = False  # whether "auto" chose the family
+
+    @property
+    def has_exact_values(self) -> bool:
+        """Whether each value can be tested as a point, once its ties are broken."""
+        return self.censoring is None and not self.family.has_rounded_zeros
 
     def observed(self, j: int) -> Observed:
         return Observed(self.recorded[j], self.exposure, self.censoring)
@@ -93,7 +99,9 @@ def split_into_blocks(
     """
     for whole in _sort(table, columns, observed):
         for block in within_support(whole):
-            _check_support(block, columns[block.members[0]].subject)
+            if sum(block.unsupported):
+                j = block.members[0]
+                _check_support(block, columns[j].subject, bool((table[:, j] < 0).any()))
             yield from _sort_out(block, fewest)
 
 
@@ -142,21 +150,24 @@ def within_support(block: Block) -> Iterator[Block]:
         yield part
 
 
-def _check_support(block: Block, subject: str) -> None:
+def _check_support(block: Block, subject: str, has_negative: bool) -> None:
     """Refuse a column of which half lies outside the family's support."""
     count, family = sum(block.unsupported), block.family
     if (n := count + block.x.shape[1]) < Procedure.fewest or 2 * count < n:
         return
+    sign = NEGATIVE if has_negative else ""
     if family.support.low > 0:
-        raise ValueError(
-            f"{subject} has {count} of {n} values zero or negative, and "
+        raise UnsuitableError(
+            f"{sign}{subject} has {count} of {n} values zero or negative, and "
             f"family={family.name!r} allows only positive ones. Choose a family "
-            "without logs, such as 'normal', or test only the positive values."
+            "without logs, such as 'normal', or test only the positive values.",
+            "a column that is half zero or negative",
         )
-    raise ValueError(
-        f"{subject} has {count} of {n} values that family={family.name!r} cannot give: "
-        "negative ones, or more than the exposure allows. Check the exposure, if there "
-        "is one. For values of both signs, choose a family such as 'normal'."
+    raise UnsuitableError(
+        f"{sign}{subject} has {count} of {n} values that family={family.name!r} cannot "
+        "give: negative ones, or more than the exposure allows. Check the exposure, if "
+        "there is one. For values of both signs, choose a family such as 'normal'.",
+        "a column that is half outside the family's support",
     )
 
 

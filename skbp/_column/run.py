@@ -27,7 +27,7 @@ from .settings import Column, Settings
 from .unnamed import fit_any, fit_auto
 
 # Columns that are untested for these reasons get no estimates, and no bounds.
-UNFITTED = (Kind.TOO_FEW, Kind.FEW_EXACT)
+UNFITTED = (Kind.TOO_FEW, Kind.FEW_EXACT, Kind.EXACT_APART)
 
 
 def fit_observations(
@@ -124,7 +124,7 @@ def _fit_block(block: Block, settings: Settings) -> ColumnFit:
         fit = fit_any(block, settings)
     elif block.family == AUTO:
         fit = fit_auto(block, settings, partial(_fit_block, settings=settings))
-    elif isinstance(block.family, LocationScale) and block.censoring is None:
+    elif isinstance(block.family, LocationScale) and block.has_exact_values:
         fit = fit_named(block, settings)
     else:
         fit = fit_scored(block, settings)
@@ -138,7 +138,7 @@ def _fit_block(block: Block, settings: Settings) -> ColumnFit:
 def _with_support(fit: ColumnFit, block: Block, settings: Settings) -> ColumnFit:
     """Add the values outside the support, and keep the bounds within it."""
     support = block.family.support
-    if support == OPEN or block.untestable in UNFITTED:
+    if support == OPEN or fit.untested.get(0) in UNFITTED:
         return fit
     count, flagged = settings.left_out(block.unsupported)
     if count:
@@ -204,6 +204,8 @@ def _leave_untested(block: Block, reason: Kind, settings: Settings) -> ColumnFit
     if reason in UNFITTED:
         return fit
     y = family.transform(block.x)
+    if family.has_rounded_zeros:
+        y = y.clip(np.log(np.finfo(float).tiny))
     with np.errstate(over="ignore"):
         half_range = y[:, -1] / 2 - y[:, 0] / 2
         lower = np.minimum(family.inverse(y[:, 0] - half_range), x[:, 0])

@@ -4,28 +4,36 @@
 2. Turn each value into its interval of normal scores.
 3. Run the procedure for the normal family. For its estimates, values are spread over
    their intervals. Each is judged at the end of its interval that is nearer the centre.
+   If the family fixes the variance, and the rows agree, nothing more is estimated.
 
 This is skbp's own, and its level is measured rather than exact.
 """
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
+from scipy import special
 
 from .._arrays import Bools, Floats, Resolution
-from .._choice import diagnose_scores
+from .._choice import diagnose_scores, note_overdispersion
 from .._core import parting_bound
-from .._families import LOCATION_SCALE, Parametric
+from .._families import LOCATION_SCALE, FixedVariance, Parametric
+from .._notes import Kind, Note
 from .._procedures.base import TIE
 from .._reading.numbers import LAST_EXACT
 from .._reading.observations import Observed
-from .._scores import DistinctRows, ScoredFit, fit_robustly, spread
+from .._scores import DistinctRows, ScoredFit, fit_robustly, spread, with_fixed_variance
 from .._ties import TiesBroken, describe
 from .blocks import Block
 from .column_fit import ColumnFit
 from .models import ByScores
 from .named import run_procedure
 from .settings import Settings
+
+# So many steps may make a coarser one. It is taken if the share of the values on it is
+# over its due by this much, and if that has so small a chance.
+_COARSER, _MANY_ON_GRID, _BY_CHANCE = (1000, 100, 50, 10, 5), 0.3, 1e-3
 
 
 def fit_scored(block: Block, settings: Settings) -> ColumnFit:
@@ -53,18 +61,33 @@ def _fit_rows(
             f"Most values are too large for floats to count them, which family="
             f"{family.name!r} needs. Replace fill values with NaN, or use 'gamma'."
         )
-    robust = fit_robustly(family, rows, step)
+    robust = fit_robustly(family.with_quick_tails(), rows, step)
+    if robust.doubt is Kind.EXACT_APART:
+        why: Any = {"notes": [Note(robust.doubt, 0)], "untested": {0: robust.doubt}}
+        return ColumnFit.of(1, family, n=counts.sum(), **why)
     scored = ScoredFit(
-        family.spec,
-        robust.theta,
-        step,
-        observed.exposure is not None,
-        rows.n_censored,
+        spec=family.spec,
+        theta=robust.theta,
+        step=step,
+        has_exposure=observed.exposure is not None,
+        n_censored=rows.n_censored,
+        has_rounded_zeros=family.has_rounded_zeros,
+        has_quick_tails=True,
     )
-    low, high = scored.score_intervals(observed)
-    scores = spread(low, high, counts)
-    scores.sort()
-    scored = scored.with_estimates(scores)
+    notes = [Note(robust.doubt, 0)] if robust.doubt else []
+    if isinstance(family, FixedVariance):
+        scored = with_fixed_variance(scored, rows)
+    low, high, scores = _scores(scored, rows)
+    if scored.totals and (
+        overdispersion := note_overdispersion(scored, robust, rows, scores)
+    ):
+        notes += overdispersion
+        scored = replace(scored, theta=robust.theta, totals=None)
+        low, high, scores = _scores(scored, rows)
+    if scored.totals:
+        settings = settings.with_known_scale()
+    else:
+        scored = scored.with_estimates(scores)
     nearest = scored.nearest(low, high)
     del low, high  # A long column needs the room.
     values = (scores[None] - scored.location) / scored.scale
@@ -77,7 +100,9 @@ def _fit_rows(
         cuts=_with_slack(fit.lower, fit.upper),
         alone_cuts=_with_slack(fit.alone_lower, fit.alone_upper),
     )
-    notes = diagnose_scores(scored, robust.log_likelihood, rows, scores, flags[:, 0])
+    notes = notes or diagnose_scores(scored, robust, rows, scores, flags[:, 0])
+    if ((2 * flags < np.reshape(robust.gross, (2, 1))) & settings.tested_ends).any():
+        notes.append(Note(Kind.GROSS_KEPT, 0))
     lower = upper = np.nan
     if not scored.has_exposure:
         lower, upper = _parting(
@@ -99,6 +124,14 @@ def _fit_rows(
         notes=fit.notes + notes,
         steps=fit.steps,
     )
+
+
+def _scores(fit: ScoredFit, rows: DistinctRows) -> tuple[Floats, Floats, Floats]:
+    """Each distinct row's interval of scores, and the sorted scores of all the rows."""
+    low, high = fit.score_intervals(rows.observed)
+    scores = spread(low, high, rows.counts)
+    scores.sort()
+    return low, high, scores
 
 
 def _with_slack(lower: Floats, upper: Floats) -> tuple[float, float]:
@@ -130,5 +163,27 @@ def recording_step(observed: Observed, resolution: Resolution) -> float:
         # A limit is often a round number, and says nothing of the step; but zero does.
         x = x[(censoring == 0) | ((censoring < 0) & (x == 0))]
     step = float(describe(x[None], resolution).data_step[0])
+    if resolution == "auto" and step:
+        if censoring is not None and 2 * np.count_nonzero(x == x[len(x) // 2]) > len(x):
+            # That one value may be a code, and its distance from the rest is no step.
+            step = min(step, float(np.median(np.diff(np.unique(x)))))
+        step = _coarser_step(x, step)
     # A least value of zero was rounded, to a step that is no wider than the least gap.
     return step if step or x[0] else float(np.diff(np.unique(x)).min())
+
+
+def _coarser_step(x: Floats, step: float) -> float:
+    """Values may be rounded to tens, but for some that have another digit."""
+    values, counts = np.unique(x, return_counts=True)
+    for factor in _COARSER:
+        steps = values / (factor * step)
+        on_grid = counts * (np.abs(steps - steps.round()) < 0.01 / factor)
+        is_many = on_grid.sum() > (1 / factor + _MANY_ON_GRID) * len(x)
+        chance = special.bdtrc(on_grid.sum() - 1, len(x), 1 / factor)
+        if is_many and chance < _BY_CHANCE and np.count_nonzero(on_grid > 1) > 1:
+            # A grid holds most of the values of one that is half as wide, by chance.
+            rest = values[counts > on_grid] / (factor * step / 2)
+            is_between = np.abs(rest - rest.round()) < 0.02 / factor
+            if counts[counts > on_grid] @ is_between < on_grid.sum() / 2:
+                return factor * step
+    return step

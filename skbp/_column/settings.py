@@ -21,9 +21,10 @@ from .._families import (
     get_family,
 )
 from .._notes import name_column, quote
-from .._options import check_alternative, check_between
+from .._options import UnsuitableError, check_alternative, check_between
 from .._procedures.base import Procedure
 from .._procedures.bp import BP
+from .._procedures.known_scale import with_known_scale
 from .._reading.observations import Observations, Observed
 from .._tails import TailConstants
 
@@ -50,9 +51,13 @@ class Column:
 
     def for_data(self, data: Observations, j: int, settings: "Settings") -> "Column":
         """Check the options against column j. An exposure leaves "auto" no choice."""
+        column, is_rounded = self, isinstance(self.resolution, float)
+        # A log family cannot give zero, but it can give what is rounded to zero.
+        may_round_to_zero = is_rounded and self.family.on_log_scale
+        if may_round_to_zero and settings.example.is_robust and 0 in data.values[:, j]:
+            column = replace(self, family=self.family.with_rounded_zeros())
         if not (self.family.step or j in data.exposure or j in data.censoring):
-            return self
-        column = self
+            return column
         if self.family == AUTO and j in data.exposure:
             column = replace(self, family=SCORED["negative_binomial"])
         column._check(data.column(j), settings)
@@ -68,10 +73,11 @@ class Column:
                 "successes in trials 'binomial' or 'beta_binomial'."
             )
         if family.needs_exposure and not has_exposure:
-            raise ValueError(
+            raise UnsuitableError(
                 f"{self.subject} has no exposure, and family={family.name!r} needs the "
                 "number of trials in each row. Pass that as `exposure`, or use "
-                "'poisson' or 'negative_binomial' for counts without a maximum."
+                "'poisson' or 'negative_binomial' for counts without a maximum.",
+                "a table without the numbers of trials",
             )
         if not observed.is_plain:
             settings.check_takes_scores("an exposure or censoring")
@@ -127,6 +133,10 @@ class Settings:
             "Collect more. For three or four values, skbp.rosner_test and "
             "skbp.RosnerDetector run Grubbs's test."
         )
+
+    def with_known_scale(self) -> "Settings":
+        """These settings, for scores that need no estimates."""
+        return replace(self, method=lambda *args: with_known_scale(self.method(*args)))
 
     def title(self, family: str) -> str:
         return "Tail test" if family == ANY.name else self.example.title

@@ -111,6 +111,10 @@ class Baseline:
     upper: Tail
     recipe: tuple[Callable[..., "Baseline"], tuple[Any, ...]]  # finds it again
     fit_ml: Callable[[Floats], tuple[Floats, Floats]] | None = None
+    # Censored values need these two far out, where SciPy's own may underflow. A
+    # tabulated distribution has its tails instead.
+    sf: Callable[[Floats], Floats] | None = None
+    log_pdf: Callable[[Floats], Floats] | None = None
 
     def __reduce__(self) -> Any:
         # Baselines are compared by identity, so another process must use its own.
@@ -161,6 +165,8 @@ NORMAL = Baseline(
     upper=_normal,
     recipe=(_named, ("NORMAL",)),
     fit_ml=likelihood.fit_normal,
+    sf=lambda z: special.ndtr(-z),
+    log_pdf=lambda z: -(z**2 + math.log(2 * math.pi)) / 2,
 )
 LOGISTIC = Baseline(
     distribution=stats.logistic,
@@ -173,44 +179,54 @@ LOGISTIC = Baseline(
     upper=_logistic,
     recipe=(_named, ("LOGISTIC",)),
     fit_ml=likelihood.fit_logistic,
+    sf=lambda z: special.expit(-z),
+    log_pdf=lambda z: special.log_expit(z) + special.log_expit(-z),
 )
-LAPLACE = Baseline(
+LAPLACE: Baseline = Baseline(
     distribution=stats.laplace,
-    cdf=lambda z: 0.5 - np.sign(z) * np.expm1(-np.abs(z)) / 2,
+    cdf=lambda z: np.abs((z > 0) - np.exp(-np.abs(z)) / 2),
     ppf=lambda p: np.sign(0.5 - p) * np.log(2 * np.minimum(p, 1 - p)),
     qn_constant=_qn_constant(lambda x: 1 - (2 + x) * math.exp(-x) / 4),
     lower=_laplace,
     upper=_laplace,
     recipe=(_named, ("LAPLACE",)),
     fit_ml=likelihood.fit_laplace,
+    sf=lambda z: LAPLACE.cdf(-z),
+    log_pdf=lambda z: -np.abs(z) - math.log(2),
 )
-CAUCHY = Baseline(
+CAUCHY: Baseline = Baseline(
     distribution=stats.cauchy,
-    cdf=lambda z: 0.5 + np.arctan(z) / np.pi,
+    cdf=lambda z: np.arctan2(1, -z) / np.pi,
     ppf=lambda p: np.tan(np.pi * (p - 0.5)),
     qn_constant=_qn_constant(lambda x: 0.5 + math.atan(x / 2) / math.pi),
     lower=_cauchy,
     upper=_cauchy,
     recipe=(_named, ("CAUCHY",)),
     fit_ml=likelihood.fit_cauchy,
+    sf=lambda z: CAUCHY.cdf(-z),
+    log_pdf=lambda z: -2 * np.log(np.hypot(1, z)) - math.log(math.pi),
 )
-GUMBEL = Baseline(
+GUMBEL: Baseline = Baseline(
     distribution=stats.gumbel_r,
-    cdf=lambda z: np.exp(-np.exp(np.minimum(-z, 6))),
+    cdf=lambda z: np.exp(-np.exp(np.minimum(-z, 700))),
     ppf=lambda p: -np.log(-np.log(p)),
     qn_constant=_qn_constant(special.expit),
     lower=_short,
     upper=_long,
     recipe=(_named, ("GUMBEL",)),
     fit_ml=likelihood.fit_gumbel,
+    sf=lambda z: GUMBEL_MIN.cdf(-z),
+    log_pdf=lambda z: -z - np.exp(np.minimum(-z, 700)),
 )
-GUMBEL_MIN = Baseline(
+GUMBEL_MIN: Baseline = Baseline(
     distribution=stats.gumbel_l,
-    cdf=lambda z: 1 - GUMBEL.cdf(-z),
+    cdf=lambda z: -np.expm1(-np.exp(np.minimum(z, 700))),
     ppf=lambda p: np.log(-np.log1p(-p)),
     qn_constant=GUMBEL.qn_constant,
     lower=_long,
     upper=_short,
     recipe=(_named, ("GUMBEL_MIN",)),
     fit_ml=likelihood.fit_gumbel_min,
+    sf=lambda z: GUMBEL.cdf(-z),
+    log_pdf=lambda z: z - np.exp(np.minimum(z, 700)),
 )

@@ -17,6 +17,7 @@ from .._arrays import Bools, Floats, Ints
 from .._core import Fit, Judgement, count_impossible, judge_table, recount
 from .._distributions.random_variables import picklable
 from .._docstrings import document
+from .._families import is_positive
 from .._migration import FORMAT, upgrade_detector
 from .._notes import Kind, list_some, quote, warn, warn_of
 from .._novelty.novelty_fit import NoveltyFit
@@ -387,6 +388,7 @@ class Tester(BaseDetector):
     alpha: float
     columns: Any
     limits: Any
+    _has_family_of_values = False  # and not of residuals
 
     @abstractmethod
     def _fit_groups(self, data: Observations) -> Fit:
@@ -418,6 +420,13 @@ class Tester(BaseDetector):
         roles = self._choose(table, without, limits).with_limits(limits, table.labels)
         self._check_y(y, table, roles)
         return roles, roles.read(table, NUMERIC_REMEDY)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.positive_only = self._has_family_of_values and is_positive(
+            self.family
+        )
+        return tags
 
     def __getstate__(self) -> dict[str, Any]:
         return super().__getstate__() | {"family": picklable(self.family)}

@@ -1,12 +1,15 @@
 """The scikit-learn checks that an honest test cannot pass."""
 
 import warnings
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 from sklearn.base import clone
 
+from .._families import is_positive
 from .._notes import OutlierWarning
+from .._options import UnsuitableError
 from .base_detector import BaseDetector
 
 _REASON = (
@@ -19,7 +22,9 @@ def expected_failed_checks(estimator: Any) -> dict[str, str]:
     """Name the checks of `check_estimator` that `estimator` must fail, and say why.
 
     Two checks demand an outlier in clean data. They are named if the estimator is a
-    detector that flags nothing in those data, and not otherwise.
+    detector that flags nothing in those data. Under a family of positive values or of
+    counts, so are the checks whose data it must refuse. Which those are depends on the
+    version of scikit-learn, so the checks are run to find out.
 
     Parameters
     ----------
@@ -43,15 +48,40 @@ def expected_failed_checks(estimator: Any) -> dict[str, str]:
     >>> skbp.expected_failed_checks(skbp.BPOutlierDetector("gumbel"))
     {}
     """
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", OutlierWarning)
+        return _demanding_an_outlier(estimator) | _with_unsuitable_data(estimator)
+
+
+def _demanding_an_outlier(estimator: Any) -> dict[str, str]:
     if not isinstance(estimator, BaseDetector):
         return {}
     from sklearn.datasets import make_blobs  # slow to import, and seldom needed
 
     blobs, _ = make_blobs(n_samples=300, random_state=0)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", OutlierWarning)
-        if np.any(clone(estimator).fit_predict(blobs) < 0):
-            return {}
-    return dict.fromkeys(
-        ["check_outliers_train", "check_outliers_fit_predict"], _REASON
-    )
+    with suppress(UnsuitableError):
+        if np.all(clone(estimator).fit_predict(blobs) > 0):
+            names = ["check_outliers_train", "check_outliers_fit_predict"]
+            return dict.fromkeys(names, _REASON)
+    return {}
+
+
+def _with_unsuitable_data(estimator: Any) -> dict[str, str]:
+    """Only a refusal of the data is expected. Any other failure stays one."""
+    options = estimator.get_params()
+    families = [
+        x for name, x in options.items() if name.rpartition("__")[2] == "family"
+    ]
+    if not any(map(is_positive, families)):
+        return {}
+    from sklearn.utils.estimator_checks import check_estimator
+
+    reasons = {}
+    for result in check_estimator(estimator, on_fail=None, on_skip=None):
+        error = result["exception"] if result["status"] == "failed" else None
+        while error is not None and not isinstance(error, UnsuitableError):
+            error = error.__cause__ or error.__context__
+        if error is not None and error.cause:
+            reason = f"The check fits on {error.cause}. The estimator must refuse that."
+            reasons[result["check_name"]] = reason
+    return reasons

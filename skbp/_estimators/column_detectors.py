@@ -31,6 +31,7 @@ from .inputs import warn_of_table
 class ColumnDetector(Tester):
     """A test on each column; a row is an outlier if any of its cells is."""
 
+    _has_family_of_values = True
     families_ = fitted(lambda self: self._fitted().family)
     parameters_ = fitted(lambda self: self._fitted().parameters())
     location_ = fitted(lambda self: self._fitted().location)

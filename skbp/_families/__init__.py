@@ -1,5 +1,6 @@
 """What clean values may follow: a class for each kind of family."""
 
+from .counts import FixedVariance
 from .family import AnyFamily, AutoFamily, Family
 from .location_scale import LocationScale
 from .names import (
@@ -9,6 +10,7 @@ from .names import (
     SCORED,
     get_family,
     get_location_scale,
+    is_positive,
     named_like,
 )
 from .parametric import Parametric

@@ -17,6 +17,7 @@ from .counts import Successes, log_choose, log_prior_of_shape, pooled_log_odds
 _EVEN, _SPACING = np.linspace(-2.9, 2.9, 17, retstep=True)
 _NODES, _WEIGHTS = 1.8 * np.sinh(_EVEN)[:, None], 1.8 * np.cosh(_EVEN) * _SPACING
 _BATCH = 4096
+_NEAR = 1e-3  # in standard deviations
 
 
 def _shapes(theta: Floats) -> tuple[Floats, Floats]:
@@ -27,6 +28,12 @@ def _shapes(theta: Floats) -> tuple[Floats, Floats]:
 class BetaBinomial(Successes):
     name, scipy_name = "beta_binomial", "betabinom"
     example = stats.betabinom(100, 4, 16)
+
+    def __init__(self, is_quick: bool = False) -> None:
+        self.is_quick = is_quick
+
+    def with_quick_tails(self) -> "BetaBinomial":
+        return BetaBinomial(is_quick=True)
 
     def start(self, x: Floats, exposure: Any, weights: Floats) -> Floats:
         log_odds = pooled_log_odds(x, exposure, weights)
@@ -51,18 +58,40 @@ class BetaBinomial(Successes):
         But there are more than x successes exactly if the row's probability is over the
         (x + 1)-th smallest of its uniform trials, and that is a beta variable too.
         """
-        a, b, tails = *_shapes(theta), np.empty(len(x))
-        for part in batches(len(x), _BATCH):
-            own = np.broadcast_arrays(a, b, x[part] + 1, exposure[part] - x[part])
+        shapes = np.array(np.broadcast_arrays(*_shapes(theta), x + 1, exposure - x))
+        z = _normal_score(*shapes)
+        tails = special.ndtr(-z if is_upper else z)
+        integrated = np.flatnonzero((shapes[:2].min(axis=0) < 1) | (not self.is_quick))
+        for part in batches(len(integrated), _BATCH):
+            own = shapes[:, integrated[part]]
             # The smaller tail is integrated. Negating both log odds swaps the tails.
             is_low = own[0] / own[1] > own[2] / own[3]
-            smaller = _exceeds(*np.where(is_low, np.array(own)[[1, 0, 3, 2]], own))
-            tails[part] = np.where(is_low == is_upper, 1 - smaller, smaller)
+            smaller = _exceeds(*np.where(is_low, own[[1, 0, 3, 2]], own))
+            tails[integrated[part]] = np.where(is_low == is_upper, 1 - smaller, smaller)
         return tails
 
     def parameters(self, theta: Floats, has_exposure: bool) -> dict[str, float]:
         a, b = map(float, _shapes(theta))
         return {"probability": a / (a + b), "a": a, "b": b}
+
+
+def _normal_score(a: Floats, b: Floats, c: Floats, d: Floats) -> Floats:
+    """That of the chance that a Beta(a, b) variable is under a Beta(c, d) one.
+
+    It is the saddlepoint approximation r* for the 2 by 2 table of the four shapes. If
+    none is under 1, the smaller tail is right to a few parts in a hundred.
+    """
+    cells, total = np.array([a, b, c, d]), a + b + c + d
+    wald_per_excess = np.sqrt(
+        (a + c) * (b + d) / total * (1 / a + 1 / b) * (1 / c + 1 / d)
+    )
+    excess = (b * c - a * d) / total  # of b and c, over what independence expects
+    # The formula divides zero by zero at the centre, so that is kept just clear of.
+    excess = np.copysign(np.maximum(np.abs(excess), _NEAR / wald_per_excess), excess)
+    changes = np.multiply.outer([1, -1, -1, 1], excess) / cells
+    deviance = 2 * (cells * (changes - np.log1p(changes))).sum(axis=0)
+    r = np.copysign(np.sqrt(deviance), excess)
+    return r + np.log(excess * wald_per_excess / r) / r
 
 
 def _exceeds(a: Floats, b: Floats, c: Floats, d: Floats) -> Floats:

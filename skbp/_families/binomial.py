@@ -7,15 +7,23 @@ from scipy import special, stats
 
 from .._arrays import Floats
 from .beta_binomial import BetaBinomial
-from .counts import Successes, log_choose, pooled_log_odds
+from .counts import HALF_AN_EVENT, FixedVariance, Successes, log_choose, pooled_log_odds
 
 
-class Binomial(Successes):
+class Binomial(Successes, FixedVariance):
     name, scipy_name = "binomial", "binom"
-    wider, example = BetaBinomial(), stats.binom(100, 0.2)
+    wider, example = BetaBinomial(is_quick=True), stats.binom(100, 0.2)
 
     def start(self, x: Floats, exposure: Any, weights: Floats) -> Floats:
         return np.array([pooled_log_odds(x, exposure, weights)])
+
+    def estimate(self, events: Any, exposure: Any) -> Floats:
+        successes, failures = np.maximum([events, exposure - events], HALF_AN_EVENT)
+        return np.log([successes / failures])
+
+    def predictive(self, events: Any, exposure: Any) -> Floats:
+        a, b = events + HALF_AN_EVENT, exposure - events + HALF_AN_EVENT
+        return np.log([a / b, a * b / (a + b)])
 
     def log_density(self, x: Floats, exposure: Any, theta: Floats) -> Floats:
         successes = x * special.log_expit(theta[0])

@@ -7,12 +7,13 @@ import numpy as np
 from scipy import special
 
 from .._arrays import Floats, batches, logarithm
+from .._options import UnsuitableError
 from .._reading.limits import Interval
 from .._reading.observations import Observed
 from .parametric import Parametric
 
 # A fit to zeros is about as if it had seen this much of an event.
-_HALF_AN_EVENT = 0.5
+HALF_AN_EVENT = 0.5
 # The weight of the prior on a shape, and the shape under which it falls steeply.
 _LEANING, _LEAST_SHAPE = 0.5, 0.05
 # No bound is sought beyond this count, which floats no longer hold exactly.
@@ -50,11 +51,12 @@ class Counts(Parametric):
     def check(self, observed: Observed, subject: str) -> None:
         super().check(observed, subject)
         if (example := first_fraction(observed.x)) is not None:
-            raise ValueError(
+            raise UnsuitableError(
                 f"{subject} has values that are not whole numbers, such as {example}, "
                 f"and family={self.name!r} is for counts. For rates or shares, test "
                 "the counts themselves, and pass the populations or trials as "
-                "`exposure`. For measured amounts, use 'gamma'."
+                "`exposure`. For measured amounts, use 'gamma'.",
+                "fractions, which are no counts",
             )
 
     def possible(self, exposure: Floats | None) -> Interval:
@@ -121,6 +123,24 @@ class Counts(Parametric):
         return high.reshape(arrays[0].shape)
 
 
+class FixedVariance(Counts):
+    """Counts whose variance follows from their mean. Their totals say all of theta."""
+
+    wider: Counts
+
+    @abstractmethod
+    def estimate(self, events: Any, exposure: Any) -> Floats:
+        """Theta, from the totals of some rows."""
+
+    @abstractmethod
+    def predictive(self, events: Any, exposure: Any) -> Floats:
+        """The theta of `wider` that predicts a further row from those totals.
+
+        That averages over the rate's posterior, under Jeffreys's prior. Its tails are
+        all but those of the exact test that conditions on the total.
+        """
+
+
 class Successes(Counts):
     """Successes in a number of trials. ``theta[0]`` is the log odds of one."""
 
@@ -140,10 +160,11 @@ class Successes(Counts):
         super().check(observed, subject)
         assert observed.exposure is not None
         if (example := first_fraction(observed.exposure)) is not None:
-            raise ValueError(
+            raise UnsuitableError(
                 f"{subject} has an exposure of {example}, and under "
                 f"family={self.name!r} that must be a whole number of trials. For a "
-                "time at risk, use 'poisson' or 'negative_binomial'."
+                "time at risk, use 'poisson' or 'negative_binomial'.",
+                "fractions, which are no numbers of trials",
             )
 
     def possible(self, exposure: Floats | None) -> Interval:
@@ -167,13 +188,13 @@ def log_choose(n: Any, k: Any) -> Floats:
 
 
 def pooled_rate(x: Floats, exposure: Any, weights: Floats) -> Floats:
-    events = (weights * x).sum(axis=-1) + _HALF_AN_EVENT
+    events = (weights * x).sum(axis=-1) + HALF_AN_EVENT
     return events / (weights * exposure).sum(axis=-1)
 
 
 def _log_prior_of_events(log_expected: Floats) -> Floats:
     """It keeps a rate above zero, and fades as more events are expected."""
-    return _HALF_AN_EVENT * special.log_expit(log_expected)
+    return HALF_AN_EVENT * special.log_expit(log_expected)
 
 
 def log_prior_of_shape(log_shape: Floats) -> Floats:

@@ -21,6 +21,7 @@ class Family:
     has_distribution = True  # whether it says how clean values are distributed
     on_log_scale = False  # whether `transform` is the logarithm, as fits and plots note
     takes_exposure = needs_exposure = takes_censoring = False
+    has_rounded_zeros = False  # see `with_rounded_zeros`
     step = 0.0  # between its values; 0 if it is continuous
     # The z-scores that users see are ``origin + unit * Z``, with Z from the baseline.
     origin, unit = 0.0, 1.0
@@ -53,6 +54,10 @@ class Family:
                 "'lognormal' for concentrations, or let 'auto' choose one."
             )
 
+    def with_rounded_zeros(self) -> "Family":
+        """This family, for values among which zero means "under half a step"."""
+        return self
+
     def possible(self, exposure: Floats | None) -> Interval:
         """The support of each row."""
         return self.support
@@ -76,8 +81,10 @@ class Family:
 
     # Equal families share a block, also after a trip to another process.
     def __eq__(self, other: object) -> bool:
-        is_namesake = isinstance(other, Family) and self.name == other.name
-        return is_namesake and self.baseline is getattr(other, "baseline", None)
+        if not isinstance(other, Family):
+            return NotImplemented
+        is_alike = (self.name, self.support) == (other.name, other.support)
+        return is_alike and self.baseline is other.baseline
 
     def __hash__(self) -> int:
         return hash(self.name)

@@ -14,13 +14,13 @@ from .parametric import Parametric, weighted_mean
 
 # From this shape, the cube root of a gamma variable is normal for all purposes (Wilson
 # and Hilferty), and SciPy's far tails are no longer accurate.
-_LARGE_SHAPE = 1e5
+LARGE_SHAPE = 1e5
 
 
 def gamma_tail(shape: Any, x: Floats, is_upper: bool) -> Floats:
     """A tail of the gamma distribution with scale 1."""
     exact = special.gammaincc if is_upper else special.gammainc
-    if not np.any(is_large := shape > _LARGE_SHAPE):
+    if not np.any(is_large := shape > LARGE_SHAPE):
         return exact(shape, x)
     z = (np.cbrt(x / shape) - 1 + 1 / (9 * shape)) * 3 * np.sqrt(shape)
     by_root = special.ndtr(-z if is_upper else z)
@@ -58,7 +58,7 @@ class Gamma(Parametric):
             special.gammainccinv(shape, tails),
         )
         ratio = np.where(scores < 0, lower, upper) / shape
-        if shape > _LARGE_SHAPE:
+        if shape > LARGE_SHAPE:
             ratio = (1 - 1 / (9 * shape) + scores / (3 * np.sqrt(shape))) ** 3
         with np.errstate(over="ignore"):
             return np.exp(theta[0]) * ratio

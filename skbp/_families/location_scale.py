@@ -1,5 +1,6 @@
 """The paper's families: a baseline distribution, moved and stretched."""
 
+from copy import copy
 from typing import Any
 
 import numpy as np
@@ -49,11 +50,13 @@ class LocationScale(Parametric):
     def log_density(self, x: Floats, exposure: Any, theta: Floats) -> Floats:
         z = self.zscores(x, theta[0], np.exp(theta[1]))
         stretch = theta[1] + (self.transform(x) if self.on_log_scale else 0)
-        return self.baseline.distribution.logpdf(z) - stretch
+        assert self.baseline.log_pdf
+        return self.baseline.log_pdf(z) - stretch
 
     def tail(self, x: Floats, exposure: Any, theta: Floats, is_upper: bool) -> Floats:
         z = self.zscores(x, theta[0], np.exp(theta[1]))
-        return self.baseline.distribution.sf(z) if is_upper else self.baseline.cdf(z)
+        assert self.baseline.sf
+        return self.baseline.sf(z) if is_upper else self.baseline.cdf(z)
 
     def value_at(self, scores: Floats, exposure: Any, theta: Floats) -> Floats:
         tails, standard = special.ndtr(-np.abs(scores)), self.baseline.distribution
@@ -87,6 +90,11 @@ class LogLocationScale(LocationScale):
     @property
     def transformed(self) -> Family:
         return self._of
+
+    def with_rounded_zeros(self) -> "LogLocationScale":
+        rounded = copy(self)
+        rounded.support, rounded.has_rounded_zeros = Interval(0, np.inf), True
+        return rounded
 
     def transform(self, x: Floats) -> Floats:
         return logarithm(x)

@@ -65,6 +65,12 @@ def get_family(spec: Any) -> Family:
     return ScipyFamily(read)
 
 
+def is_positive(spec: Any) -> bool:
+    """Say whether this is the name of a family without negative values."""
+    family = _BY_NAME.get(spec.lower()) if isinstance(spec, str) else None
+    return family is not None and bool(family.support.low >= 0)
+
+
 def _suggest(name: str) -> str:
     """Offer the SciPy distribution of this name, or the nearest of our own."""
     found = getattr(stats, name.lower(), None)

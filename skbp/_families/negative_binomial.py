@@ -10,6 +10,7 @@ from scipy import special, stats
 
 from .._arrays import Floats
 from .counts import Counts, log_prior_of_shape, pooled_rate
+from .gamma import LARGE_SHAPE
 
 
 class NegativeBinomial(Counts):
@@ -36,9 +37,16 @@ class NegativeBinomial(Counts):
 
     def tail(self, x: Floats, exposure: Any, theta: Floats, is_upper: bool) -> Floats:
         shape, mean = np.exp(theta[1]), self.expected(exposure, theta)
+        a, b, share = shape, x + 1, shape / (shape + mean)
         if is_upper:
-            return special.betainc(x + 1, shape, mean / (shape + mean))
-        return special.betainc(shape, x + 1, shape / (shape + mean))
+            a, b, share = b, a, mean / (shape + mean)
+        if not np.any(is_large := np.minimum(a, b) > LARGE_SHAPE):
+            return special.betainc(a, b, share)
+        # SciPy is slow there. The cube roots of two gamma variables are about normal.
+        ratio, own, other = np.cbrt(mean / (x + 1)), 1 / (9 * shape), 1 / (9 * x + 9)
+        z = (1 - other - ratio * (1 - own)) / np.sqrt(other + ratio**2 * own)
+        exact = special.betainc(np.where(is_large, 1, a), b, share)
+        return np.where(is_large, special.ndtr(-z if is_upper else z), exact)
 
     def variance(self, theta: Floats) -> float:
         return np.exp(theta[0]) + np.exp(2 * theta[0] - theta[1])

@@ -61,6 +61,18 @@ class Parametric(Family, ABC):
         """
         return 0.0
 
+    def with_quick_tails(self) -> "Parametric":
+        """This family, with an approximation in place of any slow `tail`."""
+        return self
+
+    def log_tail(self, x: Floats, theta: Floats, is_upper: bool) -> Floats:
+        """The log of `tail`, without an exposure. It does not underflow."""
+        log_tail = np.log(self.tail(x, 1.0, theta, is_upper))
+        if not (is_far := log_tail < _LOG_UNDERFLOW).any():
+            return log_tail
+        far = self.log_density(x, 1.0, theta).clip(max=_LOG_UNDERFLOW)
+        return np.where(is_far, far, log_tail)
+
     def units(self, theta: Floats) -> Floats:
         """A change of each parameter that would move the distribution markedly."""
         return np.ones(len(theta))

@@ -6,17 +6,24 @@ import numpy as np
 from scipy import special, stats
 
 from .._arrays import Floats
-from .counts import Counts, pooled_rate
+from .counts import HALF_AN_EVENT, FixedVariance, pooled_rate
 from .gamma import gamma_tail
 from .negative_binomial import NegativeBinomial
 
 
-class Poisson(Counts):
+class Poisson(FixedVariance):
     name = scipy_name = "poisson"
     wider, example = NegativeBinomial(), stats.poisson(10)
 
     def start(self, x: Floats, exposure: Any, weights: Floats) -> Floats:
         return np.log([pooled_rate(x, exposure, weights)])
+
+    def estimate(self, events: Any, exposure: Any) -> Floats:
+        return np.log([max(events, HALF_AN_EVENT) / exposure])
+
+    def predictive(self, events: Any, exposure: Any) -> Floats:
+        shape = events + HALF_AN_EVENT
+        return np.log([shape / exposure, shape])
 
     def log_density(self, x: Floats, exposure: Any, theta: Floats) -> Floats:
         # The terms of the usual formula would cancel in large counts.

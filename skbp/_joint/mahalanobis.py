@@ -152,6 +152,7 @@ class MahalanobisDetector(RelationDetector):
     """
 
     _model_class = JointModel
+    _has_family_of_values = True
     alternative = "greater"  # Only a large distance is odd.
     pvalue_ = fitted(lambda self: self._state["fit"]["pvalue"].item())
     n_outliers_ = fitted(lambda self: self._state["fit"]["n_outliers"].item())

@@ -11,10 +11,12 @@ from sklearn.base import BaseEstimator, clone
 from sklearn.frozen import FrozenEstimator
 from sklearn.model_selection import PredefinedSplit
 from sklearn.pipeline import Pipeline
+from sklearn.utils import Tags, get_tags
 from sklearn.utils.metadata_routing import MetadataRouter
 from sklearn.utils.validation import has_fit_parameter
 
 from .._arrays import Bools
+from .._estimators.base_detector import BaseDetector
 
 
 class HoldsDetector(BaseEstimator):
@@ -48,6 +50,15 @@ class HoldsDetector(BaseEstimator):
         if self._is_detector_default:
             copy._is_detector_default = True
         return copy
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.positive_only = self._needs_positive_values()
+        return tags
+
+    def _needs_positive_values(self) -> bool:
+        is_ours = isinstance(self.detector, BaseDetector)
+        return is_ours and get_tags(self.detector).input_tags.positive_only
 
     def _default_detector(self, params: dict[str, Any]) -> Any:
         """The default, once these parameters are set."""

@@ -392,6 +392,8 @@ class FitOnInliers(MetaEstimatorMixin, HoldsDetector):
     def __sklearn_tags__(self) -> Tags:
         tags = deepcopy(get_tags(self.estimator))
         tags.input_tags.sparse &= self.on == "y"
+        if self.on in ("X", "both"):
+            tags.input_tags.positive_only |= self._needs_positive_values()
         tags.target_tags.required |= self.on != "X"
         tags.array_api_support, tags.requires_fit = False, True
         return tags

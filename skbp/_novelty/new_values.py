@@ -23,7 +23,7 @@ from .._column import (
 from .._core import IMPOSSIBLE_PVALUE
 from .._families import ANY
 from .._notes import Kind
-from .._reading.limits import Interval
+from .._reading.limits import OPEN, Interval
 from .._reading.observations import Observations, Observed
 from .._scores import DistinctRows, ScoredFit
 from .._ties import CANCELLATION
@@ -38,6 +38,7 @@ from .pivotal import PivotalTail
 _GROSS_ALPHA = 1e-5
 # The median and Qn need so many values.
 _FEWEST = 3
+_KNOWN = 10**12  # From so many values, they have no error.
 _TAILS: dict[str, Any] = {"conformal": ConformalTail, "pivotal": PivotalTail}
 
 
@@ -159,8 +160,9 @@ def fit_new_values(
             for tail in tails:
                 bounds[tail.outward][entries] = tail.bound(alpha, tests[entries])
             bases[entries] = tails[0].basis(alpha, tests[entries])
-    supports = np.resize([each.family.support for each in columns], (len(fit.n), 2)).T
-    for end, support in zip(OUTWARD, supports, strict=True):
+    supports = np.array([each.family.support for each in columns] * fit.groups, float)
+    supports[list(scored)] = OPEN  # Their bounds keep to it by themselves.
+    for end, support in zip(OUTWARD, supports.T, strict=True):
         if end in ends:
             bound, outward = bounds[OUTWARD[end]], OUTWARD[end]
             is_beyond = (outward * bound > outward * support) & ~is_unfitted
@@ -201,6 +203,8 @@ def _fit_scored(
     fit: ScoredFit, observed: Observed
 ) -> tuple[ScoredFit, dict[Side, PivotalTail]]:
     """Fit the normal scores again, without those of gross errors."""
+    if fit.totals is not None:  # Those allow for the error of the fit already.
+        return fit, PivotalTail.of_zscores(_KNOWN)
     observed = observed.sorted()
     support = fit.family.possible(observed.exposure)
     observed = observed.select(~support.excludes(observed.x, observed.censoring))

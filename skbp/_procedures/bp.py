@@ -47,7 +47,7 @@ class BP(Procedure):
         return self._to_score(log_p.min(axis=1), side)
 
     def classify(self, sample: Sample, side: Side, threshold: float) -> Selection:
-        critical = _critical_log_counts(_critical_log_p(self, threshold, side))
+        critical = self._critical_counts(_critical_log_p(self, threshold, side))
         removed, ranked = self._walk(sample, side, critical[-1])
         window = take(ranked, removed[:, None] + _RANKS - 1)
         tail = self.baseline.tail(side)
@@ -64,7 +64,7 @@ class BP(Procedure):
 
     def steps(self, sample: Sample, side: Side, threshold: float) -> dict[str, Floats]:
         log_p = _critical_log_p(self, threshold, side)
-        removed, ranked = self._walk(sample, side, _critical_log_counts(log_p)[-1])
+        removed, ranked = self._walk(sample, side, self._critical_counts(log_p)[-1])
         each = np.arange(removed[0] + 1)[:, None]
         u = -np.expm1(self._log_p(ranked[0, each + _RANKS - 1], side, each))
         return {"statistic": u, "critical_value": np.full(len(u), -np.expm1(log_p))}
@@ -77,6 +77,10 @@ class BP(Procedure):
 
     def limit_threshold(self, alpha: float, side: Side) -> float:
         return float(self._to_score(_limit_log_p(alpha), side))
+
+    def _critical_counts(self, log_p: float) -> Floats:
+        """The log of the expected count under which each rank is significant."""
+        return _critical_log_counts(log_p)
 
     def _walk(self, sample: Sample, side: Side, fifth: Floats) -> tuple[Ints, Floats]:
         """Remove one value a step while the fifth is significant; count them."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._arrays import Resolution
 from .._notes import quote
-from .._options import check_resolution, is_number
+from .._options import UnsuitableError, check_resolution, is_number
 from .frames import Table, as_list, count_rows
 from .numbers import row_labels
 
@@ -26,9 +26,10 @@ def select_columns(
         found = find_positions("columns", _evaluate(columns, table), table.labels)
         chosen = [j for j in found if j not in without]
     if not chosen:
-        raise ValueError(
+        raise UnsuitableError(
             f"columns={columns!r} leaves none to test (n_features={table.shape[1]}). "
-            "Name a numeric column, or convert one to numbers."
+            "Name a numeric column, or convert one to numbers.",
+            "a table without a column to test",
         )
     return chosen
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from .._arrays import Bools, Floats
 from .._notes import list_some, name_column
+from .._options import UnsuitableError
 from .columns import find_position, is_per_column
 from .frames import Table, count_rows
 from .numbers import NotNumericError, read_column, read_values, row_labels
@@ -120,10 +121,11 @@ def _companions(
 
 def _check_exposure(exposure: Floats, subject: str) -> Floats:
     if ((exposure < 0) & (exposure > -np.inf)).any():
-        raise ValueError(
+        raise UnsuitableError(
             f"{subject} has negative values, such as {np.nanmin(exposure):g}. An "
             "exposure is a population, a time or a number of trials, and not its "
-            "logarithm. Correct them, or replace them with NaN to leave the rows out."
+            "logarithm. Correct them, or replace them with NaN to leave the rows out.",
+            "a negative exposure",
         )
     return exposure
 

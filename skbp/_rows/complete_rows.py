@@ -20,7 +20,7 @@ from .._arrays import (
     take_logs,
 )
 from .._estimates.concentration import FILL, fewest_rows
-from .._notes import Kind, Note, list_some, quote
+from .._notes import NEGATIVE, Kind, Note, list_some, quote
 from .._ties import describe, merge_float_errors, rough_spread, rounding_intervals
 from .row_fit import RefusedError, RowModel
 
@@ -246,10 +246,12 @@ def _check_logs(values: Floats, labels: Sequence[Any], is_log: Bools) -> list[No
     for j in is_log.nonzero()[0].tolist():
         count, n = (values[:, j] <= 0).sum(), (~np.isnan(values[:, j])).sum()
         if 2 * count >= n:
+            sign = NEGATIVE if (values[:, j] < 0).any() else ""
             raise RefusedError(
-                f"Variable {quote(labels[j])} has {count} of {n} values zero "
+                f"{sign}Variable {quote(labels[j])} has {count} of {n} values zero "
                 "or negative, and a log family allows only positive ones. Choose "
-                "a family without logs."
+                "a family without logs.",
+                cause="a column that is half zero or negative",
             )
         if count:
             notes.append(Note(Kind.NOT_POSITIVE, j, f"{count} of {n}"))

@@ -14,15 +14,18 @@ import numpy as np
 from .._arrays import Bools, Floats, Ints, rows_by_group, take
 from .._core import Fit, FittedVerdict, Judgement, Panel, Verdict, by_rank
 from .._notes import Kind, Note, list_some, quote
+from .._options import UnsuitableError
 from .._reading.observations import Observations
 from .._ties import FEW, note_copies
 
 
-class RefusedError(ValueError):
+class RefusedError(UnsuitableError):
     """These rows cannot be tested. A table is refused; a group is left untested."""
 
-    def __init__(self, message: str, kind: Kind = Kind.GROUP_REFUSED) -> None:
-        super().__init__(message)
+    def __init__(
+        self, message: str, kind: Kind = Kind.GROUP_REFUSED, cause: str = ""
+    ) -> None:
+        super().__init__(message, cause)
         self.kind = kind
 
 

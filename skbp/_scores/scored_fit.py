@@ -9,7 +9,7 @@ from scipy import special
 
 from .._arrays import Floats, batches, standardize
 from .._distributions.baselines import NORMAL
-from .._families import Parametric, get_family
+from .._families import FixedVariance, Parametric, get_family
 from .._reading.observations import Observed
 from .intervals import DistinctRows, exposure_of, intervals, spread
 
@@ -32,12 +32,25 @@ class ScoredFit:
     # A value is flagged if all of its interval of z-scores lies outside these.
     cuts: tuple[float, float] = _OPEN
     alone_cuts: tuple[float, float] = _OPEN
+    # The events and the exposure that predict a count, if its variance is fixed.
+    totals: tuple[float, float] | None = None
+    has_rounded_zeros: bool = False
+    has_quick_tails: bool = False  # Fits of format 6 keep their own bounds.
 
     @cached_property
     def family(self) -> Parametric:
         family = get_family(self.spec)
+        if self.has_rounded_zeros:
+            family = family.with_rounded_zeros()
         assert isinstance(family, Parametric)
-        return family
+        return family.with_quick_tails() if self.has_quick_tails else family
+
+    def _predictive(self) -> tuple[Parametric, Floats]:
+        """The family and the theta that give the scores."""
+        if self.totals is None:
+            return self.family, self.theta
+        assert isinstance(self.family, FixedVariance)
+        return self.family.wider, self.family.predictive(*self.totals)
 
     @property
     def parameters(self) -> dict[str, float]:
@@ -70,13 +83,12 @@ class ScoredFit:
     def _score_intervals(self, observed: Observed) -> tuple[Floats, Floats]:
         is_point = not self.step and observed.censoring is None
         scores = np.empty((1 if is_point else 2, len(observed.x)))
+        family, theta = self._predictive()
         for part in batches(len(observed.x)):
             own = observed.select(part)
             both = intervals(self.family, own, self.step)
             ends = np.where(own.is_there(), both[: len(scores)], np.nan)
-            scores[:, part] = self.family.normal_scores(
-                ends, exposure_of(own), self.theta
-            )
+            scores[:, part] = family.normal_scores(ends, exposure_of(own), theta)
         return (scores[0],) * 2 if is_point else (scores[0], scores[1])
 
     def spread_scores(self, rows: DistinctRows) -> Floats:
@@ -114,7 +126,8 @@ class ScoredFit:
                 cuts < 0, np.minimum(scores, cuts), np.maximum(scores, cuts)
             )
         own = 1.0 if exposure is None else exposure
-        return self.family.bounds(scores, own, self.theta, self.step)
+        family, theta = self._predictive()
+        return family.bounds(scores, own, theta, self.step)
 
     def with_estimates(self, scores: Floats) -> "ScoredFit":
         """Take the location and the scale from these sorted normal scores."""

@@ -4,7 +4,7 @@ import pytest
 from sklearn.datasets import make_blobs
 from sklearn.linear_model import LogisticRegression, Ridge
 from sklearn.preprocessing import StandardScaler
-from sklearn.utils import estimator_checks
+from sklearn.utils import estimator_checks, get_tags
 
 import skbp
 
@@ -76,3 +76,28 @@ def test_the_two_pass_with_an_outlier_planted(detector, monkeypatch):
 )
 def test_column_names_are_checked(estimator):
     estimator_checks.check_dataframe_column_names_consistency("skbp", estimator)
+
+
+POSITIVE = ["lognormal", "gamma", "poisson", "nbinom", "binomial", "betabinom"]
+
+
+@pytest.mark.parametrize(
+    "estimator",
+    [
+        *map(skbp.BPOutlierDetector, POSITIVE),
+        skbp.BPOutlierDetector("binomial", exposure=0),
+        skbp.OutlierTransformer(skbp.RosnerDetector("lognormal")),
+        skbp.NoveltyDetector(skbp.BPOutlierDetector("poisson")),
+        skbp.MahalanobisDetector("lognormal"),
+    ],
+    ids=repr,
+)
+def test_a_family_names_exactly_the_checks_that_it_fails(estimator):
+    results = estimator_checks.check_estimator(estimator, on_fail=None, on_skip=None)
+    failed = {each["check_name"] for each in results if each["status"] == "failed"}
+    reasons = skbp.expected_failed_checks(estimator)
+    assert set(reasons) == failed
+    assert get_tags(estimator).input_tags.positive_only is True
+    assert "check_positive_only_tag_during_fit" not in failed or len(failed) > 20
+    if "poisson" in repr(estimator):
+        assert "fractions" in reasons["check_fit_idempotent"]
