@@ -34,6 +34,7 @@ from .settings import Settings
 # So many steps may make a coarser one. It is taken if the share of the values on it is
 # over its due by this much, and if that has so small a chance.
 _COARSER, _MANY_ON_GRID, _BY_CHANCE = (1000, 100, 50, 10, 5), 0.3, 1e-3
+_TINY_SHARE = 1e-6  # of a step
 
 
 def fit_scored(block: Block, settings: Settings) -> ColumnFit:
@@ -164,6 +165,10 @@ def recording_step(observed: Observed, resolution: Resolution) -> float:
         x = x[(censoring == 0) | ((censoring < 0) & (x == 0))]
     step = float(describe(x[None], resolution).data_step[0])
     if resolution == "auto" and step:
+        # Rounding would have made these zero, so their ties are no sign of it.
+        is_tiny = (x > 0) & (x < _TINY_SHARE * step)
+        if is_tiny.any() and x[~is_tiny].min() < x[-1]:
+            return recording_step(Observed(x[~is_tiny]), resolution)
         if censoring is not None and 2 * np.count_nonzero(x == x[len(x) // 2]) > len(x):
             # That one value may be a code, and its distance from the rest is no step.
             step = min(step, float(np.median(np.diff(np.unique(x)))))

@@ -31,6 +31,8 @@ FAR_ALPHA, SUSPECT_ALPHA = 0.005, 0.25
 # values. The likelihood alone cannot tell what is gross: a vanishing shape explains any
 # lone count, and the units that have not failed leave room for any lifetime.
 _WIDE_GAP, _WIDER_IF_FEW = 3.0, 20.0
+# Among counts, a gap of this factor is wide however few they are.
+_WIDE_FACTOR = 100
 _FEWEST = 3  # exact values that show a spread
 # Starts are tried in which exposures count up to their quantiles at these levels.
 _EXPOSURE_LEVELS = 0.5, 0.85
@@ -104,7 +106,8 @@ def _beyond_a_gap(likelihood: Likelihood) -> Bools:
             least = max(reach, width)
         own = weights * is_inside
         (mad,) = quantiles(np.abs(y - quantiles(y, own, [0.5])), own, [0.5])
-        return max(2 * mad, least) * (_WIDE_GAP + _WIDER_IF_FEW / (exact @ is_inside))
+        wide = max(2 * mad, least) * (_WIDE_GAP + _WIDER_IF_FEW / (exact @ is_inside))
+        return min(wide, np.log(_WIDE_FACTOR)) if likelihood.family.step else wide
 
     is_gross = np.zeros(len(y), dtype=bool)
     for outward, is_open in ((-1, likelihood.is_right), (1, likelihood.is_left)):

@@ -212,3 +212,16 @@ def test_the_quick_beta_binomial_tails_are_near_scipys(shapes):
     scores = family.normal_scores(x, n, np.log([a / b, a * b / (a + b)]))
     assert special.ndtr(scores) == pytest.approx(truth.cdf(x), rel=0.04)
     assert special.ndtr(-scores) == pytest.approx(truth.sf(x), rel=0.04)
+
+
+@pytest.mark.parametrize("x", [[0, 0, 1, 0, 1500], [30, 12, 71, 18, 31000]])
+def test_a_gross_count_among_five_is_found(x):
+    flagged = skbp.bp_test(x, family="negative_binomial").is_outlier
+    assert flagged.tolist() == [False] * 4 + [True]
+
+
+def test_tiny_errors_that_are_alike_set_no_step(rng):
+    x = np.append([1e-14] * 3, rng.exponential(30, 27))
+    result = skbp.bp_test(x, family="exponential")
+    assert result.resolution == 0
+    assert result.is_outlier[:3].all()
