@@ -1,7 +1,7 @@
-"""Watch a daily metric: is each day like the same weekday in the ten weeks before?
+"""Watch a daily metric: is each day wrong, given the days before?
 
-Alpha is the chance of a false alarm on one day. It is an average over histories, and
-drift breaks it: so the detector is fitted again each week.
+Alpha is the chance of a false alarm on one day. `replay` gives the labels that a daily
+job of `predict` and `partial_fit` would have given.
 """
 
 from pathlib import Path
@@ -12,27 +12,15 @@ import pandas as pd
 import skbp
 
 path = Path(__file__).parent / "data" / "births.csv"
-days = pd.read_csv(path, index_col="date", parse_dates=True)
-days["weekday"] = days.index.day_name()
+births = pd.read_csv(path, index_col="date", parse_dates=True)["births"]
+history, later = births.iloc[:70], births.iloc[70:]
 
-by_weekday = skbp.PerGroup(skbp.BPOutlierDetector("normal"), by="weekday")
-gate = skbp.NoveltyDetector(by_weekday, alpha=0.005)
+monitor = skbp.SeriesMonitor(alpha=0.005, tolerance="5%").fit(history)
+days = monitor.replay(later)
+alarms = days[days["flagged"]].drop(columns=["column", "pvalue", "flagged"])
+print(f"{len(alarms)} alarms in {len(days)} days")
+print(alarms.to_string(index=False, float_format="{:.0f}".format))
 
-weeks = []
-for start in range(70, len(days), 7):
-    history, week = days[start - 70 : start], days[start : start + 7]
-    bounds = gate.fit(history).summary().xs("births", level="column")
-    week = week.assign(pvalue=gate.score_samples(week))
-    weeks.append(week.join(bounds[["lower", "upper"]], on="weekday"))
-watched = pd.concat(weeks)
-alarms = watched[watched["pvalue"] <= gate.alpha]
-print(f"{len(alarms)} alarms in {len(watched)} days")
-print(alarms.round({"lower": 0, "upper": 0}).to_string(float_format="{:.5g}".format))
-
-figure, ax = plt.subplots(figsize=(9, 3.6), layout="constrained")
-ax.vlines(watched.index, watched["lower"], watched["upper"], "0.8", label="bounds")
-ax.plot(watched["births"], ".", color="#4477aa", markersize=4, label="as usual")
-ax.plot(alarms["births"], "o", color="#cc3311", label="alarm")
-ax.set(ylabel="births in the United States", title="Each day against its weekday")
-figure.legend(loc="outside lower center", ncols=3, frameon=False)
-figure.savefig("daily_metric.png", dpi=110)
+figure, ax = plt.subplots(figsize=(11, 3.6), layout="constrained")
+skbp.OutlierDisplay.from_estimator(monitor, later, ax=ax)
+figure.savefig("daily_metric.png", dpi=100)

@@ -28,6 +28,7 @@ from ._meta.transformer import OutlierTransformer
 from ._notes import OutlierWarning
 from ._presentation.display import OutlierDisplay
 from ._regression.regression import RegressionDetector, regression_test
+from ._series.monitor import SeriesMonitor
 from ._series.series import series_test
 
 __version__ = "0.7.0"
@@ -48,6 +49,7 @@ __all__ = [
     "PerGroup",
     "RegressionDetector",
     "RosnerDetector",
+    "SeriesMonitor",
     "__version__",
     "bolshev_test",
     "bp_test",

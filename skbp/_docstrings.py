@@ -57,7 +57,9 @@ SHARED = {
         "The shape of clean values.",
         _AUTO,
     ),
-    "test_options": "{alpha}\n{alternative}\n{resolution}\n{column_limits}",
+    "test_options": (
+        "{alpha}\n{alternative}\n{resolution}\n{column_limits}\n{column_tolerance}"
+    ),
     "detector_options": (
         "{by_column}\n{alpha}\n{alternative}\n{resolution}\n{by_column}"
     ),
@@ -141,9 +143,22 @@ limits : (low, high), default=None
     The values that are possible. None leaves a side open, and a limit itself is
     allowed. A value outside them is an outlier with the p-value 0, whichever side is
     tested, and the statistical test sees it as missing.""",
+    "column_tolerance": """\
+tolerance : float or str, default=None
+    {tolerated}""",
+    "tolerance": """\
+tolerance : float, str or dict of those, default=None
+    {tolerated}
+    A dict gives one by column name or position.""",
+    "tolerated": """\
+The largest departure that does not matter: a number in the data's units, or a
+share of the expected value such as "5%". A value within it is never flagged,
+unless it is impossible. It changes no estimate. The p-value is then the least
+alpha at which a value beyond it is flagged.""",
     "table_options_and_attributes": """\
 {columns}
 {limits}
+{tolerance}
 correction : {"bonferroni", None}, default="bonferroni"
     Whether alpha holds for all the tested columns together, or (None) for each.
 n_jobs : int, default=None

@@ -21,7 +21,9 @@ from ._notes import REASONS
 FORMAT = 7
 # The parameters that older formats lack, with the values that keep their behaviour.
 _LATER_PARAMETERS = {"columns": None, "rule": "stepwise", "limits": None}
-_LATER_PARAMETERS |= dict.fromkeys(["exposure", "right_censored", "left_censored"])
+_LATER_PARAMETERS |= dict.fromkeys(
+    ["exposure", "right_censored", "left_censored", "tolerance"]
+)
 _COLUMN_ATTRIBUTES = {
     **{f"{name}_": name for name in ("location", "scale", "n_outliers", "resolution")},
     **{"families_": "family", "pvalues_": "pvalue", "n_samples_": "n"},

@@ -35,6 +35,11 @@ FAR = "far from the rest"
 # scikit-learn knows the refusal of negative values by these words.
 NEGATIVE = "Negative values in data. "
 
+NO_LABELS_OF_HISTORY = (
+    "A SeriesMonitor judges only the rows after its history. Use it by itself, as "
+    "fit(history).predict(new), or use skbp.series_test for the history."
+)
+
 TEXT_REMEDY = (
     "Convert them with pandas.to_numeric(..., errors='coerce'), or read the file with "
     "`na_values`, `thousands` or `decimal`."
@@ -56,7 +61,12 @@ class Kind(Enum):
     )
     CONSTANT = (
         "constant, so not tested. Any other value would be an outlier, but for the "
-        "next step of a given `resolution`."
+        "next step of a given `resolution`. Say how large a change matters with "
+        "`tolerance`."
+    )
+    CONSTANT_HISTORY = (
+        "constant, so any change will be flagged. Say how large a change matters with "
+        "`tolerance`."
     )
     TWO_VALUES = (
         "only two distinct values, so not tested. The step in which they were recorded "

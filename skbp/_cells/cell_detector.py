@@ -40,6 +40,7 @@ class CellDetector(RelationDetector):
         such as a year. Dates, free text and identifiers are left out, but a numeric
         column that is named here is tested. At most 100 may be tested.
     {limits}
+    {tolerance}
 
     Attributes
     ----------
@@ -74,11 +75,13 @@ class CellDetector(RelationDetector):
         alpha: float = 0.05,
         columns: Any = None,
         limits: Any = None,
+        tolerance: Any = None,
     ) -> None:
         self.family = family
         self.alpha = alpha
         self.columns = columns
         self.limits = limits
+        self.tolerance = tolerance
 
     def _choose(
         self, table: Table, without: Collection[int], limits: LimitsOption

@@ -14,11 +14,12 @@ import numpy as np
 
 from .._arrays import Bools, Floats
 from .._choice import fit_scores
-from .._column import Settings, fit_blocks
-from .._core import FittedDistribution, FittedVerdict, Panel, Verdict
-from .._families import Family
+from .._column import Column, Settings, fit_blocks, fit_columns
+from .._core import FittedDistribution, FittedVerdict, Panel, Retest, Verdict
+from .._families import ANY, Family
 from .._notes import MISFIT_KINDS, Kind, Note
 from .._procedures.likelihood_rule import LikelihoodBP
+from .._reading.limits import Interval
 from .._rows.residual_test import FAR_RESIDUAL, judge_residuals
 from .._rows.row_fit import ByModel, Measured, RowModel
 from .._tails import FOR_CELL_RESIDUALS
@@ -210,11 +211,26 @@ def fit_cells(cells: Prepared, alpha: float, family: Family) -> CellModel:
     is_flagged = (residuals < lower) | (residuals > upper)
     is_flagged |= is_far & is_tested
     pvalue = 2 * np.fmin(own.pvalue, np.where(by_residuals, first.pvalue, 1))
+    pvalue = np.where(is_tested, np.minimum(pvalue, 1), 1)
+
+    def flags(j: int, share: float) -> Bools:
+        """Column j's flags at another share of alpha."""
+        settings = Settings(LikelihoodBP, share / 2, "two-sided")
+        first = fit_columns(values[:, [j]], [Column(None, ANY, "auto")], settings)
+        marks = Interval(first.lower, first.upper).excludes(values[:, j])
+        if not by_residuals[j]:
+            return marks
+        is_hidden = marks & (marks.sum() >= max(FEW, MANY * first.n[0]))
+        second = judge(
+            np.where(is_hidden, np.nan, residuals[:, j])[:, None], alpha=share / 2
+        )
+        return marks | Interval(second.lower, second.upper).excludes(residuals[:, j])
 
     verdict = FittedVerdict(
+        retest=lambda j: Retest(2 * half, pvalue[j], partial(flags, j)),
         n=own.n,
         n_outliers=is_flagged.sum(axis=0),
-        pvalue=np.where(is_tested, np.minimum(pvalue, 1), 1),
+        pvalue=pvalue,
         lower=lower,
         upper=upper,
         untested={j: why for j, why in enumerate(cells.reasons) if why},

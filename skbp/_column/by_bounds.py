@@ -8,7 +8,7 @@ import numpy as np
 
 from .._arrays import Bools, Floats, Ints, standardize
 from .._core import FittedDistribution, Judgement, Panel, by_rank
-from .._reading.limits import Interval
+from .._reading.limits import OPEN, Interval
 from .._reading.observations import SIDES, Observations, Observed
 from .models import Cells, ColumnVerdict, Model
 
@@ -53,7 +53,10 @@ class ByBounds(Judgement):
         """Put each model's answer at its cells. Never write to the result."""
         shape = self.values.shape
         if len(answers) == 1 and self.data.groups is None:  # This needs no copy.
-            return np.broadcast_to(np.reshape(answers[0], (-1, shape[1])), shape)
+            answer = np.asarray(answers[0])
+            return np.broadcast_to(
+                answer.reshape(-1, 1) if shape[1] == 1 else answer, shape
+            )
         gathered = np.full(shape, blank)
         for (_, index, _), answer in zip(self._parts, answers, strict=True):
             gathered[index] = answer
@@ -98,6 +101,14 @@ class ByBounds(Judgement):
     def least_outlying(self, outward: int) -> Floats:
         return self._ask(lambda model, cells: model.least_outlying(cells, outward))
 
+    def support(self) -> Interval:
+        pairs = [model.support(cells) for model, _, cells in self._parts]
+        is_named = ~self._by_cell(self.fit.is_ranked, False)
+        return Interval._make(
+            np.where(is_named, self._gather(ends, blank), blank)
+            for ends, blank in zip(zip(*pairs, strict=True), OPEN, strict=True)
+        )
+
     def is_unsupported(self) -> Bools:
         """Mark the flagged cells that the family which the user named cannot give."""
         marks = self._ask(lambda model, cells: model.is_unsupported(cells), False)
@@ -131,7 +142,7 @@ class ByBounds(Judgement):
             described["censored"] = SIDES[self.data.sides[rows, columns]]
         return described
 
-    def extremeness(self) -> tuple[Floats, Ints]:
+    def extremeness_by_test(self) -> Floats:
         fit, reach = self.fit, self._reach()
         extremeness = np.abs(reach)
         extremeness = np.where(self.outside, extremeness, extremeness.clip(0, 1))
@@ -144,7 +155,7 @@ class ByBounds(Judgement):
             is_ranked = self._by_cell(fit.is_ranked, False)
             extremeness = np.where(is_ranked, by_rank(z, self.outside), extremeness)
         extremeness[np.isnan(reach)] = -1  # Cells that were not judged come last.
-        return extremeness.max(axis=1), extremeness.argmax(axis=1)
+        return extremeness
 
     def panels(self, labels: Sequence[Any]) -> list[Panel]:
         return [self._panel(j, label) for j, label in enumerate(labels)]
@@ -152,9 +163,9 @@ class ByBounds(Judgement):
     def _panel(self, j: int, label: Any) -> Panel:
         marks = self.values[:, j], self.outside[:, j], self.alone[:, j]
         if self.data.groups is not None:
-            return Panel(label, *marks, column=j).with_observed(
-                self.data.column(j), None
-            )
+            lower, upper = self._bounds
+            panel = Panel(label, *marks, column=j, band=(lower[:, j], upper[:, j]))
+            return panel.with_observed(self.data.column(j), None)
         fit, family = self.fit, self.fit.family_of(j)
         untested = fit.reason(j)
         distribution = FittedDistribution.of(family, fit.location[j], fit.scale[j])

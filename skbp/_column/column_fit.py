@@ -12,6 +12,7 @@ from .._core import Fit
 from .._families import ANY, Family
 from .._notes import Kind, Note, name_column
 from .._reading.observations import Observations
+from .._reading.tolerance import Tolerance
 from .._scores import ScoredFit
 from .by_bounds import ByBounds
 from .models import ByZScores, Cells, ColumnVerdict, Model, Part
@@ -128,6 +129,18 @@ class ColumnFit(ColumnVerdict, Fit):
         limits = np.tile(low, self.groups), np.tile(high, self.groups)
         return replace(
             self, lower=self.lower.clip(*limits), upper=self.upper.clip(*limits)
+        )
+
+    def widened(self, tolerance: Tolerance) -> "ColumnFit":
+        # Only an exposure makes bounds differ between rows, and those stay NaN.
+        blank = np.ones((self.groups, len(tolerance.amount)))
+        data = Observations(blank, range(blank.shape[1]))
+        judged = self.judge(data.in_groups(np.arange(self.groups), range(self.groups)))
+        low, high = map(np.ravel, tolerance.around(judged.expected(), judged.support()))
+        return replace(
+            self,
+            lower=np.where(low < self.lower, low, self.lower),
+            upper=np.where(high > self.upper, high, self.upper),
         )
 
     def noting(self, notes: list[Note]) -> "ColumnFit":

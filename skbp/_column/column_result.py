@@ -1,6 +1,6 @@
 """From the arguments of a test function to its result."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -55,7 +55,11 @@ class ColumnResult(OutlierTestResult):
     def _panel_of(self, values: Floats, quantity: str) -> Panel:
         observed = Observed(values, self._exposure, self._censoring)
         fit = ScoredFit(**self._scored) if self._scored else None
-        return super()._panel_of(values, quantity).with_observed(observed, fit)
+        panel = super()._panel_of(values, quantity).with_observed(observed, fit)
+        if self._tolerance and self._exposure is not None:
+            band: Any = self.lower, self.upper
+            return replace(panel, band=band, by_exposure=None)
+        return panel
 
     def _bounds(self) -> str:
         if self._scored is None:
@@ -76,14 +80,20 @@ class ColumnResult(OutlierTestResult):
 
 
 def run_test(
-    x: Any, settings: Settings, family: Any, resolution: Any, limits: Any, **arrays: Any
+    x: Any,
+    settings: Settings,
+    family: Any,
+    resolution: Any,
+    limits: Any,
+    tolerance: Any,
+    **arrays: Any,
 ) -> ColumnResult:
     """The `arrays` are the exposure and the marks of censoring, if the test has any."""
     name = series_name(x)
     column = Column(name, settings.read_family(family), check_resolution(resolution))
     recorded = read_column(x)
     known = read_arrays(x, recorded, arrays)
-    data = Observations.of_column(x, recorded, limits, **known)
+    data = Observations.of_column(x, recorded, limits, tolerance, **known)
     fit = fit_observations(data, [column], settings)
     if fit.n[0] < settings.fewest and not data.has_impossible:
         raise ValueError(

@@ -31,6 +31,7 @@ def bp_test(
     alternative: str = "two-sided",
     resolution: float | str | None = "auto",
     limits: Any = None,
+    tolerance: float | str | None = None,
     exposure: Any = None,
     right_censored: Any = None,
     left_censored: Any = None,
@@ -77,7 +78,7 @@ def bp_test(
     method = partial(bp_with_rule, calibration=calibration, rule=rule)
     settings = Settings(method, alpha, alternative)
     arrays = dict(zip(OPTIONS, (exposure, right_censored, left_censored), strict=True))
-    return run_test(x, settings, family, resolution, limits, **arrays)
+    return run_test(x, settings, family, resolution, limits, tolerance, **arrays)
 
 
 @document
@@ -89,6 +90,7 @@ def davies_gather_test(
     alternative: str = "two-sided",
     resolution: float | str | None = "auto",
     limits: Any = None,
+    tolerance: float | str | None = None,
     exposure: Any = None,
     right_censored: Any = None,
     left_censored: Any = None,
@@ -130,7 +132,7 @@ def davies_gather_test(
     """
     settings = Settings(partial(DaviesGather, method=method), alpha, alternative)
     arrays = dict(zip(OPTIONS, (exposure, right_censored, left_censored), strict=True))
-    return run_test(x, settings, family, resolution, limits, **arrays)
+    return run_test(x, settings, family, resolution, limits, tolerance, **arrays)
 
 
 @document
@@ -142,6 +144,7 @@ def rosner_test(
     alternative: str = "two-sided",
     resolution: float | str | None = "auto",
     limits: Any = None,
+    tolerance: float | str | None = None,
     max_outliers: int | float = 0.4,
     calibration: str = "asymptotic",
 ) -> OutlierTestResult:
@@ -181,7 +184,9 @@ def rosner_test(
     [2.84, 1.67, 1.43, 1.39]
     """
     method = partial(Rosner, max_outliers=max_outliers, calibration=calibration)
-    return run_test(x, Settings(method, alpha, alternative), family, resolution, limits)
+    return run_test(
+        x, Settings(method, alpha, alternative), family, resolution, limits, tolerance
+    )
 
 
 @document
@@ -193,6 +198,7 @@ def bolshev_test(
     alternative: str = "two-sided",
     resolution: float | str | None = "auto",
     limits: Any = None,
+    tolerance: float | str | None = None,
     max_outliers: int | float = 5,
 ) -> OutlierTestResult:
     """Bolshev's test: is the i-th most extreme value rarer than its rank allows?
@@ -229,7 +235,7 @@ def bolshev_test(
     1
     """
     settings = Settings(partial(Bolshev, max_outliers=max_outliers), alpha, alternative)
-    return run_test(x, settings, family, resolution, limits)
+    return run_test(x, settings, family, resolution, limits, tolerance)
 
 
 @document
@@ -241,6 +247,7 @@ def hawkins_test(
     alternative: str = "two-sided",
     resolution: float | str | None = "auto",
     limits: Any = None,
+    tolerance: float | str | None = None,
     max_outliers: int | float = 5,
 ) -> OutlierTestResult:
     """Hawkins's test: do the k most extreme values together stand apart?
@@ -276,7 +283,7 @@ def hawkins_test(
     1
     """
     settings = Settings(partial(Hawkins, max_outliers=max_outliers), alpha, alternative)
-    return run_test(x, settings, family, resolution, limits)
+    return run_test(x, settings, family, resolution, limits, tolerance)
 
 
 @document

@@ -10,7 +10,7 @@ import numpy as np
 from .._arrays import Bools, Floats, Ints, logarithm, standardize
 from .._choice import fit_scores, scored_fit_scores
 from .._core import FittedVerdict
-from .._reading.limits import Interval
+from .._reading.limits import OPEN, POSITIVE, Interval
 from .._reading.observations import Observed
 from .._scores import ScoredFit
 
@@ -55,15 +55,16 @@ class Model(ABC):
     def fit_scores(self, cells: Cells) -> list[float]:
         """How well it fits the cells of one entry; nothing if they are too few."""
 
-    # New rows need these two.
+    @abstractmethod
+    def support(self, cells: Cells) -> Interval:
+        """The values that the family can give."""
+
+    def is_unsupported(self, cells: Cells) -> Bools:
+        return self.support(cells).excludes(cells.observed.x)
 
     @abstractmethod
     def least_outlying(self, cells: Cells, outward: int) -> Floats:
-        """What is tested at one end: of all that a cell could be, the innermost."""
-
-    @abstractmethod
-    def is_unsupported(self, cells: Cells) -> Bools:
-        """Mark the values that the family cannot give."""
+        """What new rows test at one end: of all that a cell could be, the innermost."""
 
 
 @dataclass(frozen=True)
@@ -119,8 +120,8 @@ class ByZScores(Model):
             return x
         return np.where((censoring == -outward) & ~np.isnan(x), -outward * np.inf, x)
 
-    def is_unsupported(self, cells: Cells) -> Bools:
-        return (cells.observed.x <= 0) & self.is_log
+    def support(self, cells: Cells) -> Interval:
+        return POSITIVE if self.is_log else OPEN
 
 
 @dataclass(frozen=True, eq=False)
@@ -156,9 +157,8 @@ class ByScores(Model):
         low, high = self.scored.score_intervals(cells.observed)
         return self.scored.standardize(high if outward < 0 else low)
 
-    def is_unsupported(self, cells: Cells) -> Bools:
-        x, exposure, _ = cells.observed
-        return self.scored.family.possible(exposure).excludes(x)
+    def support(self, cells: Cells) -> Interval:
+        return self.scored.family.possible(cells.observed.exposure)
 
 
 class Part(NamedTuple):

@@ -11,8 +11,8 @@ from joblib import effective_n_jobs
 from sklearn.utils import gen_even_slices
 from sklearn.utils.parallel import Parallel, delayed
 
-from .._arrays import Floats, Resolution, as_float32, sorted_median
-from .._core import Steps
+from .._arrays import Bools, Floats, Resolution, as_float32, sorted_median
+from .._core import Retest, Steps
 from .._families import ANY, AUTO, LOCATION_SCALE, SCORED, LocationScale
 from .._notes import Kind, Note
 from .._reading.limits import OPEN, Interval
@@ -59,7 +59,31 @@ def fit_observations(
             Note(kind, (entry or 0) % width, detail, (entry or 0) // width)
             for kind, entry, detail, _ in notes
         ]
-    return replace(fit, groups=len(data.members), is_detailed=is_detailed, notes=notes)
+
+    def retest(entry: int) -> Retest:
+        observed, column = data.entry(entry), columns[entry % width]
+        flags = partial(_flag_at, observed, column, settings)
+        return Retest(settings.alpha, fit.pvalue[entry], flags, observed.is_plain)
+
+    return replace(
+        fit,
+        groups=len(data.members),
+        is_detailed=is_detailed,
+        notes=notes,
+        retest=retest,
+    )
+
+
+def _flag_at(
+    observed: Observed, column: Column, settings: Settings, alpha: float
+) -> Bools:
+    """Mark the values of one column that the test flags at another alpha."""
+    data, known = Observations.of_observed(observed), {0: observed}
+    settings = replace(settings, alpha=alpha)
+    fit = fit_columns(
+        data.values, [column], settings, {} if observed.is_plain else known
+    )
+    return fit.judge(data).outside[:, 0]
 
 
 def _fit_in_parallel(

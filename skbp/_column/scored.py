@@ -35,6 +35,7 @@ from .settings import Settings
 # over its due by this much, and if that has so small a chance.
 _COARSER, _MANY_ON_GRID, _BY_CHANCE = (1000, 100, 50, 10, 5), 0.3, 1e-3
 _TINY_SHARE = 1e-6  # of a step
+_FINEST_SHARE = 1e-13  # of the median
 
 
 def fit_scored(block: Block, settings: Settings) -> ColumnFit:
@@ -173,6 +174,8 @@ def recording_step(observed: Observed, resolution: Resolution) -> float:
             # That one value may be a code, and its distance from the rest is no step.
             step = min(step, float(np.median(np.diff(np.unique(x)))))
         step = _coarser_step(x, step)
+    if step:  # The fit cannot follow tied values into a narrower interval.
+        step = max(step, _FINEST_SHARE * abs(x[len(x) // 2]))
     # A least value of zero was rounded, to a step that is no wider than the least gap.
     return step if step or x[0] else float(np.diff(np.unique(x)).min())
 

@@ -1,5 +1,6 @@
 """What every method shares: its verdict, its judgement of a table, and its result."""
 
+from .by_pvalues import ByPValues
 from .judgement import (
     ChiDistribution,
     Fit,
@@ -19,6 +20,7 @@ from .result import (
 from .verdict import (
     IMPOSSIBLE_PVALUE,
     FittedVerdict,
+    Retest,
     Steps,
     Verdict,
     entries,

@@ -7,15 +7,18 @@ view of a table, and a `Panel` the part of that which one plot shows.
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy import special
 
 from .._arrays import Bools, Floats, Ints
 from .._families import LOCATION_SCALE, Family
+from .._reading.limits import OPEN, Interval
 from .._reading.observations import Observations, Observed
+from .._reading.tolerance import Tolerance
 from .._scores import ScoredFit
+from .verdict import Retest
 
 _LARGEST_SCORE = 1e30  # Scores are capped here, so that they are finite in float32 too.
 _HALFWAY_ZSCORE = 4  # the z-score that `by_rank` puts halfway to the bound
@@ -71,6 +74,8 @@ class Panel:
     column: int | None = None  # among the tested ones; None if it shows whole rows
     leverage: Floats | None = None
     expected: Floats | None = None  # of each value
+    band: tuple[Floats, Floats] | None = None  # the bounds of each, if they vary
+    is_series: bool = False  # whether lines may join neighbours in time
     standardized: "Panel | None" = None  # the residuals, which follow the family
     kind: str = "index"  # how it is best drawn
     index: Any = None  # the data's own
@@ -104,6 +109,10 @@ class Panel:
             self, flagged=self.flagged | rows, impossible=rows, standardized=inner
         )
 
+    def without_flags(self, rows: Bools) -> "Panel":
+        inner = self.standardized and self.standardized.without_flags(rows)
+        return replace(self, flagged=self.flagged & ~rows, standardized=inner)
+
 
 class Judgement(ABC):
     """A fit's view of the tested columns of a table."""
@@ -133,11 +142,20 @@ class Judgement(ABC):
         """The bounds of the cells in the units of the data, in such a shape too."""
         raise NotImplementedError
 
+    def support(self) -> Interval:
+        """The values that the family which the user named can give, likewise."""
+        return OPEN
+
     # Only the judgement of a detector is asked for the rest.
 
-    def extremeness(self) -> tuple[Floats, Ints]:
-        """How far out each row lies, with 1 at the bound; and its furthest cell."""
+    def extremeness_by_test(self) -> Floats:
+        """How far out each test of each row lies: 1 at the bound, -1 if not judged."""
         raise NotImplementedError
+
+    def extremeness(self) -> tuple[Floats, Ints]:
+        """That of each row, and its furthest cell."""
+        by_test = self.extremeness_by_test()
+        return by_test.max(axis=1), by_test.argmax(axis=1)
 
     def severity(self, rows: Ints, columns: Ints) -> Floats:
         """A report lists these cells from the most severe down."""
@@ -172,6 +190,9 @@ def by_rank(zscores: Floats, outside: Bools) -> Floats:
 class Fit(ABC):
     """The fit of each group of rows. A plain detector has one group."""
 
+    # Whether it has tested the rows that it was fitted on, and has p-values of them.
+    is_verdict: ClassVar[bool] = True
+
     @property
     @abstractmethod
     def is_by_column(self) -> bool:
@@ -200,12 +221,24 @@ class Fit(ABC):
         """
         raise NotImplementedError
 
+    def retests(self) -> list[Retest | None]:
+        """For each test of each group, just after the fit; None if it was not run."""
+        raise NotImplementedError
+
+    def with_pvalues(self, pvalues: Floats) -> "Fit":
+        """Put these in place of the p-values of those tests."""
+        raise NotImplementedError
+
     def check(self, data: Observations) -> None:
         """Refuse new values that are of another kind, such as rates for counts."""
         return
 
     def within(self, low: Floats, high: Floats) -> "Fit":
         """This fit as it is shown: with any bounds on values kept within the limits."""
+        return self
+
+    def widened(self, tolerance: Tolerance) -> "Fit":
+        """This fit as it is shown: with any bounds on values beyond the tolerance."""
         return self
 
     def explained_repeats(self) -> Collection[int]:

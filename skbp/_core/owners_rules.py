@@ -1,4 +1,4 @@
-"""Lay the owner's limits over a fit's judgement of a table.
+"""Lay the owner's tolerance and limits over a fit's judgement of a table.
 
 The fit has judged the table with the impossible values missing. Here those are flagged,
 and the bounds are kept within the limits. The scores of other rows stay as they were.
@@ -15,16 +15,37 @@ from .._arrays import Bools, Floats, Ints
 from .._notes import FAR, IMPOSSIBLE
 from .._reading.limits import Limited
 from .._reading.observations import Observations
+from .by_pvalues import ByPValues
 from .judgement import Fit, Judgement, Panel
+from .within_tolerance import WithinTolerance
 
 AnyFit = TypeVar("AnyFit", bound=Any)  # a `Fit`, or the `Verdict` of a function
 
 
 def under_rules(judged: Judgement, data: Observations, is_by_column: bool) -> Judgement:
     """The judgement that users see."""
-    if data.limited is None:
-        return judged
-    return WithinLimits(judged, data.limited, is_by_column)
+    if data.tolerance is not None:
+        judged = _with_tolerance(judged, data, is_by_column)
+    if data.limited is not None:
+        judged = WithinLimits(judged, data.limited, is_by_column)
+    return judged
+
+
+def _with_tolerance(
+    judged: Judgement, data: Observations, is_by_column: bool
+) -> Judgement:
+    if not isinstance(judged, ByPValues):
+        return WithinTolerance(judged, data, is_by_column)
+    # No alpha flags a new value that is tolerated.
+    inner, find = (
+        WithinTolerance(judged.judged, data, is_by_column),
+        judged.find_pvalues,
+    )
+    return replace(
+        judged,
+        judged=inner,
+        find_pvalues=lambda: np.where(inner.tolerated_tests, 1.0, find()),
+    )
 
 
 def judge_table(fit: Fit, data: Observations) -> Judgement:
@@ -42,12 +63,17 @@ def recount(
     fit: AnyFit, judge: Callable[[], Judgement], data: Observations, is_by_column: bool
 ) -> AnyFit:
     """Bring the counts and p-values of a fit in line with what users see flagged."""
-    n_impossible = count_impossible(data, is_by_column)
-    if n_impossible is None or not n_impossible.any():
+    if data.tolerance is None and not data.has_impossible:
         return fit
-    ruled, tested = under_rules(judge(), data, is_by_column), slice(len(data.labels))
-    n_flagged = data.count(_by_test(ruled.outside, is_by_column))
-    return fit.with_impossible(n_flagged[:, tested], n_impossible[:, tested])
+    judged, tested = judge(), slice(len(data.labels))
+    if data.tolerance is not None:
+        tolerant = WithinTolerance(judged, data, is_by_column)
+        fit = fit.with_pvalues(tolerant.pvalues(fit.retests()))
+    ruled = under_rules(judged, data, is_by_column)
+    n_flagged = data.count(_by_test(ruled.outside, is_by_column))[:, tested]
+    if (n_impossible := count_impossible(data, is_by_column)) is None:
+        n_impossible = np.zeros_like(n_flagged)
+    return fit.with_impossible(n_flagged, n_impossible[:, tested])
 
 
 def _by_test(marks: Bools, is_by_column: bool) -> Any:
@@ -148,4 +174,9 @@ class WithinLimits(Judgement):
     def _with_limits(self, panel: Panel, j: int) -> Panel:
         lower, upper = np.clip(panel.bounds, self.limited.low[j], self.limited.high[j])
         panel = replace(panel, values=self.values[:, j], bounds=(lower, upper))
+        if panel.band is not None:
+            lower, upper = np.clip(
+                panel.band, self.limited.low[j], self.limited.high[j]
+            )
+            panel = replace(panel, band=(lower, upper))
         return panel.with_impossible(self.limited.is_impossible[:, j])

@@ -11,9 +11,10 @@ from .._arrays import Bools, Floats
 from .._families import get_family
 from .._migration import upgrade_result
 from .._notes import FAR, IMPOSSIBLE, NO_FAMILY, count_outliers, quote
-from .._reading.limits import Interval
+from .._reading.limits import OPEN, Interval
 from .._reading.numbers import as_stored, float_type, read_column
 from .._reading.observations import Observations
+from .._reading.tolerance import Tolerance, as_text
 from .judgement import FittedDistribution, Judgement, Panel
 from .owners_rules import recount, under_rules
 from .verdict import FittedVerdict, Verdict
@@ -60,10 +61,11 @@ class OutlierTestResult:
         From the five tests of one column. Each value's expected one is the fitted mean
         for counts and waiting times, and otherwise the fitted median. ``censored``
         holds "right", "left" or "".
-    lower, upper : float, or under an exposure ndarray
+    lower, upper : float or ndarray
         The bounds, in the data's units; infinite on a side that is not tested. Each
         is the critical boundary where the test stopped. Where that would keep a
-        flagged value, it lies midway between that value and the last kept one.
+        flagged value, it lies midway between that value and the last kept one. They
+        are arrays under an exposure, and for residuals under a `tolerance`.
     steps : structured ndarray
         The working, a row a step, with fields ``statistic``, ``critical_value`` and
         ``side``. With two sides tested apart, the more significant comes first.
@@ -120,6 +122,7 @@ class OutlierTestResult:
     untested: str = ""
     outside_limits: Bools = field(default_factory=lambda: np.zeros(0, dtype=bool))
     _is_family_chosen: bool = False
+    _tolerance: str = ""
 
     # What is counted, and the statistic to which the bounds refer, if not the values.
     _noun = "values"
@@ -179,7 +182,7 @@ class OutlierTestResult:
             flagged=self.is_outlier,
             alone=self.alone,
             family=self.family,
-            bounds=(self.lower, self.upper),
+            bounds=self._narrowest_bounds(),
             distribution=None
             if self.untested
             else FittedDistribution.of(family, location, scale),
@@ -188,6 +191,11 @@ class OutlierTestResult:
             untested=self.untested,
             impossible=self.outside_limits,
         )
+
+    def _narrowest_bounds(self) -> tuple[float, float]:
+        """The bounds may vary by row."""
+        lower, upper = np.ravel(self.lower), np.ravel(self.upper)
+        return float(np.fmax.reduce(lower)), float(np.fmin.reduce(upper))
 
     def _verdict(self) -> list[str]:
         title = self.method
@@ -211,6 +219,8 @@ class OutlierTestResult:
         pvalue = "approximate p-value" if self.family == "any" else "p-value"
         if self._has_sides:
             assumed += f", {self.alternative}"
+        if self._tolerance:
+            assumed += f", tolerance {self._tolerance}"
         return [
             f"{title}: {count_outliers(self.n_outliers)} among {size}",
             f"{pvalue} {self.pvalue:.2g} at alpha {self.alpha:g} ({assumed})",
@@ -218,9 +228,10 @@ class OutlierTestResult:
         ]
 
     def _bounds(self) -> str:
-        bounds = f"bounds {self._format(self.lower)} and {self._format(self.upper)}"
-        if not self._has_sides:
-            bounds = f"bound {self._format(self.upper)}"
+        lower, upper = map(self._format, self._narrowest_bounds())
+        bounds = f"bounds {lower} and {upper}" if self._has_sides else f"bound {upper}"
+        if np.ndim(self.lower):
+            bounds += " or wider"
         return f"{bounds} on the {self._statistic}" if self._statistic else bounds
 
     def _texts(self, cells: list[Any]) -> list[str]:
@@ -253,7 +264,8 @@ class OutlierTestResult:
 
     def _format(self, value: float) -> str:
         """Use more digits where the data lie far from zero."""
-        width = self.upper - self.lower
+        lower, upper = self._narrowest_bounds()
+        width = upper - lower
         width = width if 0 < width < np.inf else self.scale
         ratio = abs(value) / width if width and value < np.inf else 1
         extra = (
@@ -270,11 +282,18 @@ def check_match(matches: bool) -> None:
         )
 
 
+@dataclass(eq=False)
 class ByStatistic(Judgement):
-    """Values that are judged by a statistic of each, such as its residual."""
+    """Values that are judged by a statistic of each, such as its residual.
 
-    def __init__(self, values: Floats, statistic: Floats, verdict: Verdict) -> None:
-        self.values, self.statistic, self.verdict = values, statistic[:, None], verdict
+    The arrays have one column.
+    """
+
+    values: Floats
+    statistic: Floats
+    verdict: Verdict
+    expected_values: Floats
+    possible: Interval = OPEN
 
     @property
     def outside(self) -> Bools:
@@ -283,6 +302,29 @@ class ByStatistic(Judgement):
     @property
     def alone(self) -> Bools:
         return Interval(*self.verdict.alone_bounds()).excludes(self.statistic)
+
+    def expected(self) -> Floats:
+        return self.expected_values
+
+    def support(self) -> Interval:
+        return self.possible
+
+    @np.errstate(all="ignore")
+    def bounds_by_row(self, tolerance: Tolerance, flagged: Bools) -> dict[str, Floats]:
+        """The bounds on the statistic, each widened to that of the tolerance."""
+        statistic = self.statistic[:, 0]
+        errors = (self.values - self.expected_values)[:, 0]
+        width = tolerance.width(self.expected_values)[:, 0]
+        reach = np.abs(statistic / errors) * width
+        # The statistic is not quite in proportion to the error. The labels decide.
+        size = np.abs(statistic)
+        reach[~np.isfinite(reach)] = 0
+        reach = np.where(flagged, np.fmin(reach, np.nextafter(size, 0)), reach)
+        reach = np.where(self.outside[:, 0] & ~flagged, np.fmax(reach, size), reach)
+        return {
+            "lower": np.fmin(self.verdict.lower, -reach),
+            "upper": np.fmax(self.verdict.upper, reach),
+        }
 
 
 def result_fields(
@@ -298,8 +340,8 @@ def result_fields(
     A printed verdict lists the worst rows by their `index`, with the arrays `shown`.
     """
     fit = recount(verdict, lambda: judged, data, is_by_column=True)
-    judged = under_rules(judged, data, is_by_column=True)
-    is_outlier, alone = judged.outside[:, 0], judged.alone[:, 0]
+    ruled = under_rules(judged, data, is_by_column=True)
+    is_outlier, alone = ruled.outside[:, 0], ruled.alone[:, 0]
     is_impossible = np.zeros(len(zscores), dtype=bool)
     if data.limited is not None:
         is_impossible = data.limited.is_impossible[:, 0]
@@ -313,7 +355,7 @@ def result_fields(
         )
         for i in flagged[(-np.abs(zscores[flagged])).argsort(kind="stable")[:_SHOWN]]
     ]
-    return {
+    fields = {
         "n": fit.n.item(),
         "n_outliers": fit.n_outliers.item(),
         "pvalue": fit.pvalue.item(),
@@ -329,6 +371,11 @@ def result_fields(
         "steps": steps.table,
         "_worst": tuple(worst),
     }
+    if data.tolerance is not None:
+        fields["_tolerance"] = as_text(*(each.item() for each in data.tolerance))
+        if isinstance(judged, ByStatistic):
+            fields |= judged.bounds_by_row(data.tolerance, is_outlier)
+    return fields
 
 
 def estimate_fields(fit: FittedVerdict) -> dict[str, Any]:

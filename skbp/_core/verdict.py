@@ -42,6 +42,16 @@ class Steps(NamedTuple):
         return cls.of([("", empty)], headline)
 
 
+class Retest(NamedTuple):
+    """One test, which can be run again at another alpha."""
+
+    alpha: float  # that of the verdict, after it was shared
+    pvalue: float
+    flags: Callable[[float], Bools]  # marks the rows that it flags at some alpha
+    # Whether a value is flagged no later than all those nearer to the centre.
+    is_by_value: bool = False
+
+
 @dataclass(frozen=True, kw_only=True)
 class Verdict:
     """Tests of one or more statistics. Each array has an entry for each test."""
@@ -52,9 +62,10 @@ class Verdict:
     lower: Floats
     upper: Floats
     untested: dict[int, Kind] = field(default_factory=dict)  # the reason, by entry
-    # A pickle holds neither of these.
+    # A pickle holds none of these.
     notes: list[Note] = field(default_factory=list)
     steps: Callable[[], Steps] = Steps.none  # of the first entry; worked out if asked
+    retest: Callable[[int], Retest] | None = None  # of any entry
 
     def state(self) -> dict[str, Any]:
         """The plain data that a pickle holds."""
@@ -72,7 +83,8 @@ class Verdict:
 
     @classmethod
     def _stored(cls) -> list[str]:
-        return [f.name for f in fields(cls) if f.name not in ("notes", "steps")]
+        passing = "notes", "steps", "retest"
+        return [each.name for each in fields(cls) if each.name not in passing]
 
     def with_bounds(self: AnyVerdict, lower: Floats, upper: Floats) -> AnyVerdict:
         """This verdict with other bounds, for values that are each judged alone."""
@@ -84,6 +96,13 @@ class Verdict:
         """Count in the values outside the limits, or outside the family's support."""
         pvalue = np.where(n_impossible.ravel() > 0, IMPOSSIBLE_PVALUE, self.pvalue)
         return replace(self, n_outliers=n_flagged.ravel(), pvalue=pvalue)
+
+    def retests(self) -> list[Retest | None]:
+        return [self.retest and self.retest(j) for j in range(len(self.n))]
+
+    def with_pvalues(self: AnyVerdict, pvalues: Floats) -> AnyVerdict:
+        """NaN leaves a p-value as it is."""
+        return replace(self, pvalue=np.where(np.isnan(pvalues), self.pvalue, pvalues))
 
     def alone_bounds(self) -> tuple[Floats, Floats]:
         """A value beyond these would be flagged even if it were the only outlier."""

@@ -11,6 +11,7 @@ import numpy as np
 from sklearn.base import BaseEstimator, OutlierMixin
 from sklearn.metrics import f1_score
 from sklearn.utils import Tags
+from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .._arrays import Bools, Floats, Ints
@@ -19,14 +20,15 @@ from .._distributions.random_variables import picklable
 from .._docstrings import document
 from .._families import is_positive
 from .._migration import FORMAT, upgrade_detector
-from .._notes import Kind, list_some, quote, warn, warn_of
+from .._notes import NO_LABELS_OF_HISTORY, Kind, list_some, quote, warn, warn_of
 from .._novelty.novelty_fit import NoveltyFit
 from .._options import check_count, require
 from .._reading.columns import is_selector
-from .._reading.frames import NUMERIC_REMEDY, Table
+from .._reading.frames import NUMERIC_REMEDY, Table, take_rows
 from .._reading.limits import OPEN, LimitsOption, read_limits
 from .._reading.observations import Observations
 from .._reading.roles import Roles, choose_tested
+from .._reading.tolerance import read_tolerance
 from .._ties import find_repeated_ends
 from .inputs import read_labels, read_table
 from .summary import summarize
@@ -44,6 +46,12 @@ def fitted(read: Callable[[Any], Any]) -> Any:
     return property(get)
 
 
+def _labels_its_own_rows(detector: "BaseDetector") -> bool:
+    if detector._follows_time:
+        raise AttributeError(NO_LABELS_OF_HISTORY)
+    return True
+
+
 class BaseDetector(OutlierMixin, BaseEstimator, ABC):
     """All that is asked of a fitted detector, it answers from its `Fit`."""
 
@@ -52,6 +60,7 @@ class BaseDetector(OutlierMixin, BaseEstimator, ABC):
     columns_ = fitted(lambda self: [self._labels[j] for j in self._roles().tested])
 
     _bounds_cells = True  # whether a flagged cell has bounds, to which it can be moved
+    _follows_time = False  # whether it judges only rows that come after its history
 
     @abstractmethod
     def _restore(self, state: dict[str, Any]) -> Fit:
@@ -68,6 +77,7 @@ class BaseDetector(OutlierMixin, BaseEstimator, ABC):
     def fit(self, X: Any, y: Any = None) -> Any:
         """Test the table, and keep the fit."""
 
+    @available_if(_labels_its_own_rows)
     @document
     def fit_predict(self, X: Any, y: Any = None, **params: Any) -> Ints:
         """Fit on the table, and label its rows.
@@ -210,25 +220,37 @@ class BaseDetector(OutlierMixin, BaseEstimator, ABC):
             empty. With `limits`, the ``reason`` is "outside the limits" or "far from
             the rest". Which columns there are depends on the options alone.
         """
-        pd, near = require("pandas", "report()"), check_count("near", near, 0)
-        table = self._check_table(X)
+        require("pandas", "report()")
+        near, table = check_count("near", near, 0), self._check_table(X)
         judged = self._judge(table)
         cells = np.array(judged.outside.nonzero())
         sizes = judged.severity(*cells)
-        cells, flagged = cells[:, np.argsort(-sizes, kind="stable")], len(sizes)
+        cells = cells[:, np.argsort(-sizes, kind="stable")]
         if near:
             extremeness, furthest = judged.extremeness()
             kept = (~judged.is_flagged & (extremeness >= 0)).nonzero()[0]
             nearest = kept[np.argsort(-extremeness[kept], kind="stable")[:near]]
             cells = np.hstack([cells, [nearest, furthest[nearest]]])
         rows, columns = cells
+        return self._tabulate(table, judged, rows, columns, with_flags=near > 0)
+
+    def _tabulate(
+        self,
+        table: Table,
+        judged: Judgement,
+        rows: Ints,
+        columns: Ints,
+        with_flags: bool,
+    ) -> Any:
+        """A report on these cells."""
+        pd = require("pandas", "A report")
         report = pd.DataFrame(
             {
                 "row": rows if table.index is None else table.index[rows],
                 "column": pd.Index(judged_labels(self), tupleize_cols=False)[columns],
                 "value": judged.values[rows, columns],
                 **judged.describe(rows, columns),
-                **({"flagged": np.arange(len(rows)) < flagged} if near else {}),
+                **({"flagged": judged.outside[rows, columns]} if with_flags else {}),
             }
         )
         for place, (name, keys) in enumerate(self._keys_of(table, rows), start=1):
@@ -256,8 +278,11 @@ class BaseDetector(OutlierMixin, BaseEstimator, ABC):
         return self._index_summary(require("pandas", "summary()"), lines, labels)
 
     def _shown(self, fit: Fit) -> Any:
-        """The fit as users see it, with its bounds within the limits."""
-        if not (roles := self._roles()).limits:
+        """The fit as users see it: with its bounds widened, and within the limits."""
+        roles = self._roles()
+        if (tolerance := roles.tolerance_by_place) is not None:
+            fit = fit.widened(tolerance)
+        if not roles.limits:
             return fit
         return fit.within(
             *np.array([roles.limits.get(j, OPEN) for j in roles.tested]).T
@@ -297,7 +322,14 @@ class BaseDetector(OutlierMixin, BaseEstimator, ABC):
 
     def _keys_of(self, table: Table, rows: Ints) -> list[tuple[Any, list[Any]]]:
         """Further columns for a report on these rows, each with its name."""
-        return []
+        if not (positions := self._naming_columns()):
+            return []
+        shown = Table(take_rows(table.native, rows))
+        return [(self._labels[j], shown.entries(j)) for j in positions]
+
+    def _naming_columns(self) -> list[int]:
+        """Those that say which row is which: keys, and the time."""
+        return [] if (time := self._roles().time) is None else [time]
 
     def _remember(
         self, table: Table, roles: Roles, data: Observations, fit: Fit, alpha: float
@@ -321,23 +353,25 @@ class BaseDetector(OutlierMixin, BaseEstimator, ABC):
         left_out = roles.left_out | dict.fromkeys(unused, _UNUSED_CONTEXT)
         roles = roles._replace(left_out=left_out, limits=dict(roles.limits))
         warn_of(data.notes(), [labels[j] for j in roles.judged])
-        fit = recount(fit, partial(fit.judge, data), data, fit.is_by_column)
-        explained = fit.explained_repeats()
-        self.offset_ = -1.0
+        if fit.is_verdict:
+            fit = recount(fit, partial(fit.judge, data), data, fit.is_by_column)
+        self.offset_ = -1.0 if fit.is_verdict else float(np.nextafter(alpha, 1))
         self._state = {
             "format": FORMAT,
             "labels": labels,
             "roles": roles._asdict(),
-            "alpha": float(alpha),  # before it was shared
             "fit": fit.state(),
-            "n_impossible": count_impossible(data, fit.is_by_column),
-            "repeated_ends": {  # by tested column, of each group in turn
-                int(entries[j]): text
-                for entries, wide in data.side_by_side()
-                for j, text in find_repeated_ends(wide).items()
-                if entries[j] not in explained
-            },
+            # A summary says these three of the rows, if they were tested.
+            "alpha": None,
+            "n_impossible": None,
+            "repeated_ends": {},
         }
+        if fit.is_verdict:
+            self._state |= {
+                "alpha": float(alpha),  # before it was shared
+                "n_impossible": count_impossible(data, fit.is_by_column),
+                "repeated_ends": _repeated_ends(data, fit.explained_repeats()),
+            }
 
     def _check_fitted(self) -> None:
         check_is_fitted(self)
@@ -352,6 +386,7 @@ class BaseDetector(OutlierMixin, BaseEstimator, ABC):
             validate_data(self, table.native, skip_check_array=True, reset=False)
         if table.frame is not None:
             self._check_labels(table.labels, by_name=not table.is_pandas)
+        table.allows_infinity = self._follows_time  # It must not stop a whole batch.
         return table
 
     def _check_labels(self, labels: list[Any], by_name: bool) -> None:
@@ -388,27 +423,32 @@ class Tester(BaseDetector):
     alpha: float
     columns: Any
     limits: Any
+    tolerance: Any = None  # unless a subclass has this parameter
     _has_family_of_values = False  # and not of residuals
 
     @abstractmethod
     def _fit_groups(self, data: Observations) -> Fit:
         """Fit each group of rows, and warn."""
 
-    @abstractmethod
     def _fit_new_rows(
         self, fit: Any, history: Observations, alpha: float
     ) -> NoveltyFit:
         """From its `fit` of the history, make one that flags new rows at `alpha`."""
+        raise NotImplementedError
 
-    @abstractmethod
     def _restore_new_rows(self, state: dict[str, Any], own: dict[str, Any]) -> Fit:
         """The inverse of that fit's `state`, given the state of its `own` fit too."""
+        raise NotImplementedError
 
     def _choose(
         self, table: Table, without: Collection[int], limits: LimitsOption
     ) -> Roles:
         """Give roles to the columns, but for some."""
         return choose_tested(table, self.columns, without)
+
+    def _blamed(self, roles: Roles) -> list[int]:
+        """The columns whose cells the test may flag."""
+        return roles.tested
 
     def _check_y(self, y: Any, table: Table, roles: Roles) -> None:
         """Object to a `y` that the user may take to be used."""
@@ -418,6 +458,8 @@ class Tester(BaseDetector):
     ) -> tuple[Roles, Observations]:
         limits = read_limits(self.limits, table.labels)
         roles = self._choose(table, without, limits).with_limits(limits, table.labels)
+        tolerance = read_tolerance(self.tolerance, table.labels, self._blamed(roles))
+        roles = roles._replace(tolerance=tolerance)
         self._check_y(y, table, roles)
         return roles, roles.read(table, NUMERIC_REMEDY)
 
@@ -429,7 +471,10 @@ class Tester(BaseDetector):
         return tags
 
     def __getstate__(self) -> dict[str, Any]:
-        return super().__getstate__() | {"family": picklable(self.family)}
+        state = super().__getstate__()
+        return (
+            state | {"family": picklable(self.family)} if "family" in state else state
+        )
 
     def _get_params_html(self, *args: Any, **kwargs: Any) -> Any:
         """A notebook compares `columns` with None, which a selector does not allow."""
@@ -455,6 +500,16 @@ class Tester(BaseDetector):
         roles, data = self._read_to_fit(table, y)
         self._remember(table, roles, data, self._fit_groups(data), self.alpha)
         return self
+
+
+def _repeated_ends(data: Observations, explained: Collection[int]) -> dict[int, str]:
+    """By tested column, of each group in turn."""
+    return {
+        int(entries[j]): text
+        for entries, wide in data.side_by_side()
+        for j, text in find_repeated_ends(wide).items()
+        if entries[j] not in explained
+    }
 
 
 def judge(detector: BaseDetector, X: Any) -> Judgement:

@@ -16,6 +16,10 @@ _REASON = (
     "The check demands an outlier in clean blobs whose largest z-score is 2.5. A "
     "test that keeps its false-alarm rate finds none."
 )
+_OF_ORDERED_ROWS = dict.fromkeys(
+    ["check_methods_sample_order_invariance", "check_methods_subset_invariance"],
+    "Each row is judged from the rows before it, so their order matters.",
+) | {"check_fit1d": "One series may be passed as it is, in one dimension."}
 
 
 def expected_failed_checks(estimator: Any) -> dict[str, str]:
@@ -24,7 +28,8 @@ def expected_failed_checks(estimator: Any) -> dict[str, str]:
     Two checks demand an outlier in clean data. They are named if the estimator is a
     detector that flags nothing in those data. Under a family of positive values or of
     counts, so are the checks whose data it must refuse. Which those are depends on the
-    version of scikit-learn, so the checks are run to find out.
+    version of scikit-learn, so the checks are run to find out. A `SeriesMonitor`
+    fails those that shuffle or split its rows.
 
     Parameters
     ----------
@@ -50,7 +55,12 @@ def expected_failed_checks(estimator: Any) -> dict[str, str]:
     """
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", OutlierWarning)
-        return _demanding_an_outlier(estimator) | _with_unsuitable_data(estimator)
+        failed = _demanding_an_outlier(estimator) | _with_unsuitable_data(estimator)
+    # The keys of a `PerGroup` leave the checks no group that is long enough to test.
+    is_monitor = getattr(estimator, "_follows_time", False) and "by" not in vars(
+        estimator
+    )
+    return failed | _OF_ORDERED_ROWS if is_monitor else failed
 
 
 def _demanding_an_outlier(estimator: Any) -> dict[str, str]:
@@ -60,8 +70,10 @@ def _demanding_an_outlier(estimator: Any) -> dict[str, str]:
 
     blobs, _ = make_blobs(n_samples=300, random_state=0)
     with suppress(UnsuitableError):
-        if np.all(clone(estimator).fit_predict(blobs) > 0):
-            names = ["check_outliers_train", "check_outliers_fit_predict"]
+        if np.all(clone(estimator).fit(blobs).predict(blobs) > 0):
+            names = ["check_outliers_train"]
+            if hasattr(estimator, "fit_predict"):
+                names.append("check_outliers_fit_predict")
             return dict.fromkeys(names, _REASON)
     return {}
 

@@ -51,6 +51,7 @@ class ColumnDetector(Tester):
         resolution: Any,
         columns: Any,
         limits: Any,
+        tolerance: Any,
         correction: str | None,
         n_jobs: int | None,
     ) -> None:
@@ -60,6 +61,7 @@ class ColumnDetector(Tester):
         self.resolution = resolution
         self.columns = columns
         self.limits = limits
+        self.tolerance = tolerance
         self.correction = correction
         self.n_jobs = n_jobs
 
@@ -185,11 +187,20 @@ class BPOutlierDetector(ColumnDetector):
         rule: str = "stepwise",
         columns: Any = None,
         limits: Any = None,
+        tolerance: Any = None,
         correction: str | None = "bonferroni",
         n_jobs: int | None = None,
     ) -> None:
         super().__init__(
-            family, alpha, alternative, resolution, columns, limits, correction, n_jobs
+            family,
+            alpha,
+            alternative,
+            resolution,
+            columns,
+            limits,
+            tolerance,
+            correction,
+            n_jobs,
         )
         self.exposure = exposure
         self.right_censored = right_censored
@@ -250,11 +261,20 @@ class DaviesGatherDetector(ColumnDetector):
         method: str = "robust",
         columns: Any = None,
         limits: Any = None,
+        tolerance: Any = None,
         correction: str | None = "bonferroni",
         n_jobs: int | None = None,
     ) -> None:
         super().__init__(
-            family, alpha, alternative, resolution, columns, limits, correction, n_jobs
+            family,
+            alpha,
+            alternative,
+            resolution,
+            columns,
+            limits,
+            tolerance,
+            correction,
+            n_jobs,
         )
         self.exposure = exposure
         self.right_censored = right_censored
@@ -309,11 +329,20 @@ class RosnerDetector(ColumnDetector):
         calibration: str = "asymptotic",
         columns: Any = None,
         limits: Any = None,
+        tolerance: Any = None,
         correction: str | None = "bonferroni",
         n_jobs: int | None = None,
     ) -> None:
         super().__init__(
-            family, alpha, alternative, resolution, columns, limits, correction, n_jobs
+            family,
+            alpha,
+            alternative,
+            resolution,
+            columns,
+            limits,
+            tolerance,
+            correction,
+            n_jobs,
         )
         self.max_outliers = max_outliers
         self.calibration = calibration
@@ -365,11 +394,20 @@ class BolshevDetector(ColumnDetector):
         max_outliers: int | float = 5,
         columns: Any = None,
         limits: Any = None,
+        tolerance: Any = None,
         correction: str | None = "bonferroni",
         n_jobs: int | None = None,
     ) -> None:
         super().__init__(
-            family, alpha, alternative, resolution, columns, limits, correction, n_jobs
+            family,
+            alpha,
+            alternative,
+            resolution,
+            columns,
+            limits,
+            tolerance,
+            correction,
+            n_jobs,
         )
         self.max_outliers = max_outliers
 
@@ -420,11 +458,20 @@ class HawkinsDetector(ColumnDetector):
         max_outliers: int | float = 5,
         columns: Any = None,
         limits: Any = None,
+        tolerance: Any = None,
         correction: str | None = "bonferroni",
         n_jobs: int | None = None,
     ) -> None:
         super().__init__(
-            family, alpha, alternative, resolution, columns, limits, correction, n_jobs
+            family,
+            alpha,
+            alternative,
+            resolution,
+            columns,
+            limits,
+            tolerance,
+            correction,
+            n_jobs,
         )
         self.max_outliers = max_outliers
 

@@ -8,6 +8,7 @@ from .._arrays import Ints
 from .._core import Fit
 from .._notes import IMPOSSIBLE, quote
 from .._reading.roles import Roles
+from .._reading.tolerance import as_text
 
 Lines = dict[str, Any]  # the columns of a summary, by name
 
@@ -30,6 +31,9 @@ def summarize(
     for i, remarks in enumerate(notes):
         if alpha and lines["pvalue"][i] <= alpha and not lines["n_outliers"][i]:
             remarks.insert(0, "significant by itself, but not at its share of alpha")
+        own = roles.tested[i % len(tested) if fit.is_by_column else -1]
+        if own in roles.tolerance:
+            remarks.append(f"tolerance {as_text(*roles.tolerance[own])}")
         if fit.is_by_column:
             remarks.append(repeated_ends.get(i, ""))
         else:

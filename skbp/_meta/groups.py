@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from sklearn.utils.metaestimators import available_if
+
 from .._arrays import Ints
 from .._core import Fit
 from .._docstrings import document
@@ -10,8 +12,9 @@ from .._estimators.column_detectors import BPOutlierDetector
 from .._estimators.inputs import read_table
 from .._notes import Kind, list_some, quote, warn
 from .._reading.columns import find_keys
-from .._reading.frames import MISSING, Table, renumber, take_rows
+from .._reading.frames import MISSING, Table, renumber
 from .._reading.roles import warn_of_case_variants
+from .._series.monitor import extend_history, replay_rows
 from .holder import HoldsDetector
 
 
@@ -22,6 +25,9 @@ class PerGroup(BaseDetector, HoldsDetector):
     alpha holds for all the groups together, unless the detector has
     ``correction=None``. A group too small to test, a row with a missing key, and a key
     that `fit` did not see are never flagged, with a warning.
+
+    Around a `SeriesMonitor`, each group is a series of its own, and alpha holds for
+    each new row. It then has `partial_fit` and `replay`. A new key needs a fresh `fit`.
 
     Parameters
     ----------
@@ -54,8 +60,8 @@ class PerGroup(BaseDetector, HoldsDetector):
     [['cold', 20.2]]
     """
 
-    pvalues_ = fitted(lambda self: self._state["fit"]["pvalue"])
-    n_outliers_ = fitted(lambda self: self._state["fit"]["n_outliers"])
+    pvalues_ = fitted(lambda self: self._of_tests("pvalue"))
+    n_outliers_ = fitted(lambda self: self._of_tests("n_outliers"))
 
     def __init__(self, detector: Any = None, *, by: Any) -> None:
         self.detector = detector
@@ -99,6 +105,47 @@ class PerGroup(BaseDetector, HoldsDetector):
         self.groups_ = keys
         return self
 
+    @available_if(lambda self: self._follows_time)
+    @document
+    def partial_fit(self, X: Any, y: Any = None) -> "PerGroup":
+        """Add later rows to each group's history; see `SeriesMonitor.partial_fit`.
+
+        Parameters
+        ----------
+        {X}
+        {no_y}
+
+        Returns
+        -------
+        {self}
+        """
+        return extend_history(self, X, y)
+
+    @available_if(lambda self: self._follows_time)
+    @document
+    def replay(self, X: Any) -> Any:
+        """Judge later rows as a daily job would have; see `SeriesMonitor.replay`.
+
+        Parameters
+        ----------
+        {X}
+
+        Returns
+        -------
+        replay : pandas DataFrame
+            The columns of `report` for every value, in time order, and ``flagged``.
+        """
+        return replay_rows(self, X)
+
+    def _of_tests(self, name: str) -> Any:
+        if name not in self._state["fit"]:
+            raise AttributeError("A SeriesMonitor does not test its own history.")
+        return self._state["fit"][name]
+
+    @property
+    def _follows_time(self) -> bool:  # type: ignore[override]
+        return getattr(self.detector, "_follows_time", False)
+
     def _default_detector(self, params: dict[str, Any]) -> Any:
         return BPOutlierDetector()
 
@@ -131,9 +178,8 @@ class PerGroup(BaseDetector, HoldsDetector):
             lines, index if len(names) > 1 else index.get_level_values(0)
         )
 
-    def _keys_of(self, table: Table, rows: Ints) -> list[tuple[Any, list[Any]]]:
-        shown = Table(take_rows(table.native, rows))
-        return [(self._labels[j], shown.entries(j)) for j in self._key_positions]
+    def _naming_columns(self) -> list[int]:
+        return [*self._key_positions, *super()._naming_columns()]
 
     def _groups(self, table: Table, warns: bool) -> Ints:
         """Each row's place in `groups_`, or `MISSING`."""

@@ -68,7 +68,9 @@ class HoldsDetector(BaseEstimator):
         if self.detector is None:
             return self._default_detector({})
         if isinstance(self.detector, type) or not (
-            hasattr(self.detector, "fit_predict") or is_frozen(last_step(self.detector))
+            isinstance(last_step(self.detector), BaseDetector)
+            or hasattr(self.detector, "fit_predict")
+            or is_frozen(last_step(self.detector))
         ):
             raise TypeError(
                 "detector must be an outlier detector such as "

@@ -12,7 +12,7 @@ from sklearn.pipeline import Pipeline
 
 from .._arrays import Bools, Ints
 from .._estimators.base_detector import BaseDetector, Tester
-from .._notes import Kind, OutlierWarning, quote, warn
+from .._notes import NO_LABELS_OF_HISTORY, Kind, OutlierWarning, quote, warn
 from .._procedures.base import Procedure
 from .._reading.columns import find_keys, find_position, is_per_column
 from .._reading.companions import OPTIONS
@@ -67,6 +67,8 @@ def with_every_class(y: Any, mask: Bools) -> Bools:
 
 def _label(detector: Any, X: Any, counted: Bools) -> Bools:
     last = last_step(detector)
+    if isinstance(last, BaseDetector) and last._follows_time:
+        raise TypeError(NO_LABELS_OF_HISTORY)
     if is_frozen(last) or (isinstance(last, BaseDetector) and not counted.all()):
         rows = X if counted.all() else take_rows(X, np.flatnonzero(counted))
         labels = np.asarray(detector.fit(rows, None).predict(X))
@@ -217,13 +219,14 @@ def _for_y_alone(
             detector.set_params(
                 **{name: option if len(option) == width > 0 else default}
             )
-    limits = as_pairs(detector.limits) if width else None
-    if isinstance(limits, Mapping):
-        limits = {
-            i % width: limits[key] for i, key in enumerate(names) if key in limits
-        }
+    for name in ("limits", "tolerance"):
+        option = getattr(detector, name) if width else None
+        option = as_pairs(option) if name == "limits" else option
+        if isinstance(option, Mapping) or row_labels(option) is not None:
+            option = {i % width: option[x] for i, x in enumerate(names) if x in option}
+        detector.set_params(**{name: option})
     dropped = dict.fromkeys(detector.get_params().keys() & {"columns", *OPTIONS})
-    return detector.set_params(**dropped, limits=limits)
+    return detector.set_params(**dropped)
 
 
 def _count_selecting_steps(fitted: Pipeline, X: Any) -> int:

@@ -220,8 +220,8 @@ class NoveltyDetector(BaseDetector, HoldsDetector):
     def _group_keys(self) -> Sequence[Any]:
         return self.detector_._group_keys()
 
-    def _keys_of(self, table: Table, rows: Ints) -> list[tuple[Any, list[Any]]]:
-        return self.detector_._keys_of(table, rows)
+    def _naming_columns(self) -> list[int]:
+        return self.detector_._naming_columns()
 
     def _index_summary(
         self, pd: Any, lines: dict[str, Any], labels: list[Any] | None
@@ -230,9 +230,11 @@ class NoveltyDetector(BaseDetector, HoldsDetector):
 
 
 def _check_supported(detector: Any) -> Any:
-    if isinstance(detector, Tester | PerGroup):
+    if getattr(detector, "_follows_time", False) and not is_frozen(detector):
+        remedy = "A SeriesMonitor judges new rows by itself: use it alone."
+    elif isinstance(detector, Tester | PerGroup):
         return detector
-    if is_frozen(detector):
+    elif is_frozen(detector):
         remedy = (
             "It must fit the detector on the history: pass it unfrozen. To keep a fit, "
             "freeze the NoveltyDetector itself."

@@ -255,9 +255,8 @@ def _fit_conformal(
     first, last = x[:, 0] / 2, take(x, n[:, None] - 1)[:, 0] / 2
     is_constant = fit.is_untested(Kind.CONSTANT)[entries] | (first == last)
     # Outliers may have hidden that the other values differ only by rounding errors.
-    is_constant |= (fit.n_outliers[entries] > 0) & (
-        last - first <= CANCELLATION * np.abs(last)
-    )
+    has_outliers = is_flagged.any(axis=0) | (fit.n_outliers[entries] > 0)
+    is_constant |= has_outliers & (last - first <= CANCELLATION * np.abs(last))
     if is_constant.all():
         return []
     # The gap between two values is the only step that they show.

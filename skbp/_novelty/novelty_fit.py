@@ -7,14 +7,13 @@ come from the same code, and `predict` need not compute any p-value.
 from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import partial
 from typing import Any
 
-import numpy as np
-
-from .._arrays import Bools, Floats, Ints
-from .._core import IMPOSSIBLE_PVALUE, Fit, Judgement, Panel
+from .._arrays import Floats, Ints
+from .._core import ByPValues, Fit, Judgement
 from .._reading.observations import Observations
+from .._reading.tolerance import Tolerance
 
 # What a summary says of where a bound comes from.
 EXACT = "exact under the family"
@@ -49,7 +48,9 @@ class NoveltyFit(Fit):
         return vars(self) | {"bounded": self.bounded.state()}
 
     def judge(self, data: Observations) -> Judgement:
-        return ByPValues(self, self.bounded.judge(data), data.groups)
+        judged = self.bounded.judge(data)
+        pvalues = partial(self.pvalues, judged, data.groups)
+        return ByPValues(judged, pvalues, self.alpha, self.is_by_column)
 
     def scores(self, data: Observations) -> list[float]:
         return self.bounded.scores(data)
@@ -64,6 +65,9 @@ class NoveltyFit(Fit):
     def within(self, low: Floats, high: Floats) -> "NoveltyFit":
         return replace(self, bounded=self.bounded.within(low, high))
 
+    def widened(self, tolerance: Tolerance) -> "NoveltyFit":
+        return replace(self, bounded=self.bounded.widened(tolerance))
+
     def lines(self, labels: Sequence[Any]) -> dict[str, Any]:
         lines = self.bounded.lines(labels)
         shown = [
@@ -75,60 +79,3 @@ class NoveltyFit(Fit):
             "basis": self.bases,
             "note": lines["note"],
         }
-
-
-class ByPValues(Judgement):
-    """The labels of a judgement by bounds, with the p-values that go with them."""
-
-    lowest_score = IMPOSSIBLE_PVALUE
-
-    def __init__(self, fit: NoveltyFit, judged: Judgement, groups: Ints | None) -> None:
-        self.fit, self.judged, self.groups = fit, judged, groups
-        self.values = judged.values
-
-    @property
-    def outside(self) -> Bools:
-        return self.judged.outside
-
-    @property
-    def is_flagged(self) -> Bools:
-        return self.judged.is_flagged
-
-    @cached_property
-    def _pvalues(self) -> Floats:
-        """For each cell; or, if one test covers the row, in a single column."""
-        found, alpha = self.fit.pvalues(self.judged, self.groups), self.fit.alpha
-        is_flagged = self.outside if self.fit.is_by_column else self.is_flagged[:, None]
-        found = np.where(np.isnan(found), ~is_flagged, found)
-        # On a bound, rounding could put the p-value on the other side of alpha.
-        kept = found.clip(np.nextafter(alpha, 1), 1)
-        return np.where(is_flagged, np.minimum(found, alpha), kept)
-
-    def scores(self) -> Floats:
-        return self._pvalues.min(axis=1)
-
-    def extremeness(self) -> tuple[Floats, Ints]:
-        by_bounds, furthest = self.judged.extremeness()
-        if self.fit.is_by_column:
-            is_telling = self.scores() < 1
-            furthest = np.where(is_telling, self._pvalues.argmin(axis=1), furthest)
-        by_pvalue = self.fit.alpha / np.maximum(self.scores(), 1e-300)
-        return np.where(by_bounds < 0, -1, by_pvalue), furthest
-
-    def severity(self, rows: Ints, columns: Ints) -> Floats:
-        return -self._pvalues[rows, columns if self.fit.is_by_column else 0]
-
-    def describe(self, rows: Ints, columns: Ints) -> dict[str, Any]:
-        described = self.judged.describe(rows, columns)
-        described.pop("alone", None)  # A new value is always judged alone.
-        if self.fit.is_by_column:
-            for name, bound in zip(("lower", "upper"), self.bounds(), strict=True):
-                by_cell = np.broadcast_to(bound, self.values.shape)
-                described[name] = by_cell[rows, columns]
-        return described | {"pvalue": -self.severity(rows, columns)}
-
-    def bounds(self) -> tuple[Floats, Floats]:
-        return self.judged.bounds()
-
-    def panels(self, labels: Sequence[Any]) -> list[Panel]:
-        return self.judged.panels(labels)

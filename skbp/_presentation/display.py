@@ -148,9 +148,11 @@ class OutlierDisplay:
             raise ValueError("This detector judges whole rows. Leave `features` out.")
         else:
             panels = [panels[j] for j in _chosen(features, detector)]
-        display = cls(
-            [replace(each, index=row_labels(X)) for each in panels], note=note
-        )
+        panels = [
+            replace(each, index=row_labels(X)) if each.index is None else each
+            for each in panels
+        ]
+        display = cls(panels, note=note)
         return display.plot(kind=_kind_for(panels, kind), ax=ax)
 
     def plot(self, *, kind: str = "index", ax: Any = None) -> "OutlierDisplay":

@@ -36,6 +36,7 @@ _STYLES: dict[str, dict[str, Any]] = {
     "outlier in a group": {"facecolor": "none", "edgecolor": _GROUPED},
     IMPOSSIBLE: {"facecolor": "#332288", "edgecolor": "none"},
 }
+_BAND = {"color": "0.5", "alpha": 0.25, "linewidth": 0}
 _MARKERS = {IMPOSSIBLE: "X", "censored": "s", "censored outlier": "s"}
 
 
@@ -63,7 +64,10 @@ def view_of(panel: Panel, is_histogram: bool) -> View:
     even = View(0, 1, panel.is_log)
     y, bounds = even.flatten(panel.values), even.flatten(panel.bounds)
     near = y[~panel.flagged & np.isfinite(y)]
+    near = near if len(near) else y[np.isfinite(y)]
     near = near if len(near) else np.zeros(1)
+    if panel.band is not None and not is_histogram:
+        bounds = np.ravel(panel.band)
     first, third = np.quantile(near, [0.25, 0.75])
     low, high = near.min(), near.max()
     width = high - low or max(abs(high), 1)
@@ -135,10 +139,15 @@ def draw_index(panel: Panel, ax: Any, view: View) -> None:
     else:
         kind, places, order = None, positions, positions
     _points(panel, ax, view, places, order)
-    if panel.expected is not None and panel.column is None:  # a series
+    if panel.is_series and panel.expected is not None:
         rows = order.argsort(kind="stable")[:: 1 + len(order) // (10 * _MOST_POINTS)]
         style = {"color": _ink(ax), "linewidth": 0.8, "zorder": 4, "scaley": False}
         ax.plot(places[rows], panel.expected[rows], label="expected", **style)
+        if panel.band is not None:
+            band = (each[rows].clip(view.low, view.high) for each in panel.band)
+            ax.fill_between(places[rows], *band, label="bounds", **_BAND)
+    else:
+        _mark_bounds(panel, ax, view, places, order)
     if kind == "M":
         _shorten_dates(ax, places.tz)
     else:
@@ -169,8 +178,9 @@ def as_rates(panel: Panel) -> Panel:
     """What a funnel plot shows of counts with an exposure."""
     if panel.exposure is None:
         return panel
-    rates = panel.values / np.where(panel.exposure > 0, panel.exposure, np.nan)
-    return replace(panel, values=rates, quantity="rate")
+    exposure = np.where(panel.exposure > 0, panel.exposure, np.nan)
+    band = panel.band and (panel.band[0] / exposure, panel.band[1] / exposure)
+    return replace(panel, values=panel.values / exposure, band=band, quantity="rate")
 
 
 def draw_funnel(panel: Panel, ax: Any, view: View) -> None:
@@ -183,6 +193,7 @@ def draw_funnel(panel: Panel, ax: Any, view: View) -> None:
     )
     is_log = high > _LOG_RANGE * low
     _points(panel, ax, view, places, np.log(places) if is_log else places)
+    _mark_bounds(panel, ax, view, places, places)
     if (fit := panel.by_exposure) is not None and low <= high:
         along = np.geomspace(low / 1.1, high * 1.1, _CURVE_POINTS)
         along = np.unique(np.ceil(along)) if fit.family.needs_exposure else along
@@ -296,6 +307,16 @@ def _points(panel: Panel, ax: Any, view: View, places: Any, order: Any = None) -
         _mark(panel, ax, view, places, order, mask, label, "y")
     _label_off_scale(panel, ax, view, places, order, "y")
     _frame(panel, ax, view, "y")
+
+
+def _mark_bounds(panel: Panel, ax: Any, view: View, places: Any, order: Floats) -> None:
+    """Where each row has bounds of its own, draw a dash at each."""
+    for bound in panel.band or ():
+        is_shown = (bound > view.low) & (bound < view.high) & ~np.isnan(order)
+        if len(rows := is_shown.nonzero()[0]):
+            rows = rows[_thin(order[rows], bound[rows])]
+            style = {"s": 20, "marker": "_", "color": "0.5", "linewidth": 1}
+            ax.scatter(places[rows], bound[rows], label="bound", **style)
 
 
 def _mark(

@@ -113,6 +113,11 @@ class Table:
     def entries(self, j: int) -> list[Any]:
         return as_list(self.column(j))
 
+    def as_index(self, j: int) -> Any:
+        pandas = require("pandas", "A column of time stamps")
+        entries = self.native.iloc[:, j] if self.is_pandas else self.entries(j)
+        return pandas.Index(entries, name=self.labels[j]).infer_objects()
+
     @cached_property
     def _numpy_kinds(self) -> list[str]:
         """The NumPy kind of each pandas column that has one, and otherwise "O".

@@ -40,6 +40,7 @@ class Interval(NamedTuple):
 
 
 OPEN = Interval(-np.inf, np.inf)
+POSITIVE = Interval(np.nextafter(0, 1), np.inf)
 
 
 class LimitsOption(NamedTuple):

@@ -12,6 +12,7 @@ from .._arrays import Bools, Floats, Ints, rows_by_group
 from .._notes import Note
 from .limits import Interval, Limited, Pair, read_limits
 from .numbers import float_type, series_name
+from .tolerance import Tolerance, read_tolerance
 
 # How a report names each code of `Observed.censoring`.
 SIDES = np.array(["", "right", "left"])
@@ -72,19 +73,33 @@ class Observations:
     censoring: Mapping[int, Ints] = field(default_factory=dict)
     counters: Collection[int] = ()  # their places among the columns of the context
     limited: Limited | None = None
+    tolerance: Tolerance | None = None  # of the tested columns
+    stamps: Any = None  # what may say when each row was observed
     groups: Ints | None = None  # each row's group, negative if it has none
     keys: Sequence[Any] = ()  # of each group
 
     @classmethod
     def of_column(
-        cls, x: Any, values: Floats, limits: Any = None, **known: Any
+        cls, x: Any, values: Floats, limits: Any, tolerance: Any, **known: Any
     ) -> "Observations":
         """The `x` of a function, which was read as these `values`."""
-        data = cls(values[:, None], [series_name(x)], **known)
+        labels = [series_name(x)]
+        own = Tolerance.of([read_tolerance(tolerance, labels, [0]).get(0)])
+        data = cls(values[:, None], labels, tolerance=own, **known)
         if limits is None:
             return data
-        pair = read_limits(limits, list(data.labels)).of(0)
+        pair = read_limits(limits, labels).of(0)
         return data.within([pair], lambda _: float_type(x))
+
+    @classmethod
+    def of_observed(cls, observed: Observed) -> "Observations":
+        x, exposure, censoring = observed
+        return cls(
+            x[:, None],
+            [None],
+            exposure={} if exposure is None else {0: exposure},
+            censoring={} if censoring is None else {0: censoring},
+        )
 
     def within(
         self, pairs: Sequence[Pair | None], type_of: Callable[[int], Any]

@@ -17,6 +17,7 @@ from .frames import MISSING, Table, renumber
 from .limits import Limited, LimitsOption, Pair
 from .numbers import LAST_EXACT, WIDE_INTEGERS
 from .observations import Observations
+from .tolerance import Tolerance
 
 _MOST_TESTED_IN_CONTEXT = 100  # columns
 _MOST_LEVELS = 50  # of a column that serves as context
@@ -54,6 +55,8 @@ class Roles(NamedTuple):
     limits: Mapping[int, Pair] = {}  # of the columns that have any
     # Of each tested column that has any: its exposure and its marks, by option.
     companions: Mapping[int, Mapping[str, int]] = {}
+    tolerance: Mapping[int, Pair] = {}  # an amount and a share, where there is one
+    time: int | None = None  # the column of time stamps
 
     @property
     def counters(self) -> list[int]:
@@ -64,6 +67,11 @@ class Roles(NamedTuple):
     def judged(self) -> list[int]:
         """The columns that can be flagged: those tested, then others with limits."""
         return self.tested + sorted(self.limits.keys() - set(self.tested))
+
+    @property
+    def tolerance_by_place(self) -> Tolerance | None:
+        """That of each tested column."""
+        return Tolerance.of([self.tolerance.get(j) for j in self.tested])
 
     def with_limits(self, option: LimitsOption, labels: list[Any]) -> "Roles":
         """Give the tested columns their limits, and refuse any that cannot hold."""
@@ -84,6 +92,8 @@ class Roles(NamedTuple):
             values,
             labels=[table.labels[j] for j in self.tested],
             counters=self.counters,
+            tolerance=self.tolerance_by_place,
+            stamps=table.index if self.time is None else table.as_index(self.time),
             **read_columns(table, by_place, values),
         )
         numbers = [values, *data.exposure.values()] if table.allows_infinity else []

@@ -10,12 +10,13 @@ from scipy import special
 from .._arrays import Bools, Floats
 from .._choice import fit_scores
 from .._column import Column, Settings, fit_columns
-from .._core import FittedDistribution, FittedVerdict, Panel, entries
+from .._core import FittedDistribution, FittedVerdict, Panel, Retest, entries
 from .._distributions.baselines import CAUCHY, NORMAL, Baseline
 from .._estimates import lts
 from .._families import ANY, LOCATION_SCALE, Family, get_family
 from .._notes import MISFIT_KINDS, REASONS, Kind, Note
 from .._procedures.likelihood_rule import LikelihoodBP
+from .._reading.limits import POSITIVE, Interval
 from .._rows.complete_rows import Rows, ScaledModel, note_columns, prepare_rows
 from .._rows.last_fit import consistent_pvalue, parting_range, refit_without_flagged
 from .._rows.row_fit import ByModel, Measured
@@ -62,6 +63,9 @@ class LinearModel(ScaledModel):
     @classmethod
     def can_blame(cls, width: int) -> Bools:
         return np.arange(width) == width - 1
+
+    def support(self) -> Interval:
+        return Interval(np.where(self.is_log, POSITIVE.low, -np.inf), np.inf)
 
     def scores(self, values: Floats) -> list[float]:
         residuals = self.measure(values).statistic[:, 0]
@@ -149,6 +153,7 @@ def fit_regression(
         alone_upper=test.alone_upper / deviation,
         untested=test.untested if rows.untested else {},
         steps=test.steps,
+        retest=test.retest,
     )
     notes = test.notes
     if not rows.untested and np.isnan(residuals).any():
@@ -202,15 +207,26 @@ def _test(
         test, flagged = _test_exact_fit(
             residuals, rounding, error_family, settings.alternative
         )
-        return replace(test, notes=notes), flagged[rows.copy_of], ~subset[rows.copy_of]
+        marks = rows.in_table_order(flagged[rows.copy_of]) == 1
+        retest = Retest(settings.alpha, test.pvalue[0], lambda _: marks)
+        test = replace(test, notes=notes, retest=lambda _: retest)
+        return test, flagged[rows.copy_of], ~subset[rows.copy_of]
 
     judged = residuals[~np.isnan(residuals)]
     mapping = QuantileMap.fit(
         judged, error_family.baseline, len(rows.searched) / len(y)
     )
     errors = mapping.forward(residuals)
-    test = fit_columns(errors[:, None], [Column(None, error_family, "auto")], settings)
+    columns = [Column(None, error_family, "auto")]
+    test = fit_columns(errors[:, None], columns, settings)
     flagged = (errors < test.lower) | (errors > test.upper)
+
+    def flags(alpha: float) -> Bools:
+        own = fit_columns(errors[:, None], columns, replace(settings, alpha=alpha))
+        marks = Interval(own.lower, own.upper).excludes(errors)
+        return rows.in_table_order(marks[rows.copy_of]) == 1
+
+    retest = Retest(settings.alpha, test.pvalue[0], flags)
     kinds = {note.kind for note in test.notes + rows.notes + notes}
     if kinds.intersection(MISFIT_KINDS) and Kind.COMMON_VALUE not in kinds:
         notes.append(Note(Kind.MODEL_MISFIT, detail="residuals"))
@@ -224,6 +240,7 @@ def _test(
         alone_lower=mapping.backward(test.alone_lower),
         alone_upper=mapping.backward(test.alone_upper),
         notes=notes,
+        retest=lambda _: retest,
     )
     # Under a heavy tail, least squares is no good even without the flagged rows.
     is_heavy = error_family in (ANY, LOCATION_SCALE["cauchy"])

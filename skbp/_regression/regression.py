@@ -19,6 +19,7 @@ from .._reading.limits import LimitsOption
 from .._reading.numbers import as_array, read_column, row_labels, series_name
 from .._reading.observations import Observations
 from .._reading.roles import Roles
+from .._reading.tolerance import Tolerance, read_tolerance
 from .._rows.row_detector import RelationDetector, verdict_of
 from .linear_model import (
     LinearModel,
@@ -57,6 +58,7 @@ def regression_test(
     family: str = "normal",
     alpha: float = 0.05,
     alternative: str = "two-sided",
+    tolerance: float | str | None = None,
 ) -> RegressionResult:
     """Find the rows whose `y` is odd, given a linear model in `X` with an intercept.
 
@@ -73,6 +75,7 @@ def regression_test(
     {error_family}
     {alpha}
     {alternative}
+    {column_tolerance}
 
     Returns
     -------
@@ -116,6 +119,7 @@ def regression_test(
             "the rows by position."
         )
     labels = [*table.labels, "y" if name is None else name]
+    allowed = Tolerance.of([read_tolerance(tolerance, labels[-1:], [0]).get(0)])
     values = np.column_stack([table.numbers(range(len(labels) - 1), _REMEDY), target])
     rows = prepare_regression(values, labels, error_family)
     model, residuals, leverage = fit_regression(rows, alpha, error_family, alternative)
@@ -124,7 +128,9 @@ def regression_test(
     index = row_labels(y) if index is None else index
     zscores = standardize(residuals, model.test.location, model.test.scale)
     return RegressionResult(
-        **verdict_of(model, labels, residuals, zscores, index, [target, fitted]),
+        **verdict_of(
+            model, labels, residuals, zscores, index, [target, fitted], allowed
+        ),
         **estimate_fields(model.test),
         method="Regression test",
         alpha=alpha,
@@ -155,6 +161,8 @@ class RegressionDetector(RelationDetector):
     {alternative}
     {columns}
     {limits}
+    {tolerance}
+        It is for the target alone.
 
     Attributes
     ----------
@@ -193,6 +201,7 @@ class RegressionDetector(RelationDetector):
         alternative: str = "two-sided",
         columns: Any = None,
         limits: Any = None,
+        tolerance: Any = None,
     ) -> None:
         self.target = target
         self.family = family
@@ -200,6 +209,7 @@ class RegressionDetector(RelationDetector):
         self.alternative = alternative
         self.columns = columns
         self.limits = limits
+        self.tolerance = tolerance
 
     def _choose(
         self, table: Table, without: Collection[int], limits: LimitsOption
@@ -217,6 +227,9 @@ class RegressionDetector(RelationDetector):
         return roles._replace(
             tested=[*(j for j in roles.tested if j != target), target]
         )
+
+    def _blamed(self, roles: Roles) -> list[int]:
+        return roles.tested[-1:]
 
     def _check_y(self, y: Any, table: Table, roles: Roles) -> None:
         if y is not None and read_labels(y, count_rows(y) or 0) is None:

@@ -16,6 +16,7 @@ from .._reading.frames import NUMERIC_REMEDY, Table
 from .._reading.limits import read_limits
 from .._reading.observations import Observations
 from .._reading.roles import Roles
+from .._reading.tolerance import read_tolerance
 from .._rows.row_fit import RowFit
 from .linear_model import LinearModel
 from .regression import RegressionDetector
@@ -38,6 +39,7 @@ def fit_to_targets(
     tested = [*positions, *range(width, len(names))]
     limits = read_limits(detector.limits, names)
     Roles(tested, {}, {}).with_limits(limits, names)  # It refuses unused limits.
+    tolerance = read_tolerance(detector.tolerance, names, range(width, len(names)))
 
     alpha = check_between("alpha", detector.alpha, 0, 1) / len(outputs)
     inliers, notes, fitted = np.ones(len(targets), dtype=bool), [], []
@@ -46,6 +48,8 @@ def fit_to_targets(
         roles = Roles([*positions, width], {}, {})
         own_limits = zip(roles.tested, pairs, strict=True)
         roles = roles._replace(limits={j: pair for j, pair in own_limits if pair})
+        if width + k in tolerance:
+            roles = roles._replace(tolerance={width: tolerance[width + k]})
         labels = [*table.labels, output]
         recorded = np.column_stack([predictors, targets[:, k]])
         types = [*map(table.float_type, positions), target.float_type(k)]
@@ -73,7 +77,8 @@ def _checked(
     recorded: Floats, roles: Roles, labels: list[Any], types: list[Any]
 ) -> Observations:
     """The tested columns, without the values that their limits rule out."""
-    data = Observations(recorded, [labels[j] for j in roles.tested])
+    names = [labels[j] for j in roles.tested]
+    data = Observations(recorded, names, tolerance=roles.tolerance_by_place)
     if not roles.limits:
         return data
     return data.within([roles.limits.get(j) for j in roles.tested], types.__getitem__)

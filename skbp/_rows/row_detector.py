@@ -11,7 +11,9 @@ from .._estimators.base_detector import Tester
 from .._estimators.inputs import warn_of_table
 from .._notes import warn_of
 from .._options import check_between
+from .._reading.limits import Interval
 from .._reading.observations import Observations
+from .._reading.tolerance import Tolerance
 from .new_rows import NewRowsFit, fit_new_rows
 from .row_fit import RowFit, RowModel, fit_groups
 
@@ -75,11 +77,17 @@ def verdict_of(
     zscores: Floats,
     index: Any,
     shown: list[np.ndarray],
+    tolerance: Tolerance | None = None,
 ) -> dict[str, Any]:
-    """Warn, and give the fields that every result has. A verdict prints `shown`."""
+    """Warn, and give the fields that every result has.
+
+    A verdict prints `shown`, whose last two are the values and those expected.
+    """
     warn_of(model.notes, labels, noun="Variable")
-    data = Observations(statistic[:, None], [None])
-    judged = ByStatistic(data.values, statistic, model.test)
+    values, expected = (each[:, None] for each in shown[-2:])
+    data = Observations(values, [None], tolerance=tolerance)
+    support = Interval._make(np.ravel(end)[-1] for end in model.support())
+    judged = ByStatistic(values, statistic[:, None], model.test, expected, support)
     fields = result_fields(
         model.test, judged, data, zscores, index, [*shown, statistic]
     )

@@ -12,9 +12,10 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from .._arrays import Bools, Floats, Ints, rows_by_group, take
-from .._core import Fit, FittedVerdict, Judgement, Panel, Verdict, by_rank
+from .._core import Fit, FittedVerdict, Judgement, Panel, Retest, Verdict, by_rank
 from .._notes import Kind, Note, list_some, quote
 from .._options import UnsuitableError
+from .._reading.limits import OPEN, Interval
 from .._reading.observations import Observations
 from .._ties import FEW, note_copies
 
@@ -98,6 +99,10 @@ class RowModel(ABC):
         """Mark the tested columns in which it may flag a cell."""
         return np.ones(width, dtype=bool)
 
+    def support(self) -> Interval:
+        """The values of each tested column that it can give."""
+        return OPEN
+
     def unused_context(self) -> set[int]:
         """The columns of the context that it could not use, by their number there."""
         return set()
@@ -133,6 +138,18 @@ class RowFit(Fit):
 
     def with_impossible(self, n_flagged: Ints, n_impossible: Ints) -> "RowFit":
         return replace(self, counts=(n_flagged, n_impossible))
+
+    def retests(self) -> list[Retest | None]:
+        return [each for test in self._tests() for each in test.retests()]
+
+    def with_pvalues(self, pvalues: Floats) -> "RowFit":
+        models = [
+            model and replace(model, test=model.test.with_pvalues(own))
+            for model, own in zip(
+                self.models, pvalues.reshape(-1, self.width), strict=True
+            )
+        ]
+        return replace(self, models=models)
 
     def _tests(self) -> list[Verdict]:
         tests = [
@@ -206,7 +223,7 @@ class ByModel(Judgement):
     """Each row against the model of its group."""
 
     def __init__(self, fit: RowFit, values: Floats, groups: Ints | None) -> None:
-        self.kind = fit.kind
+        self.kind, self.models = fit.kind, fit.models
         self.values, self.is_ranked = values, any(m and m.is_ranked for m in fit.models)
         self.model = fit.models[0] if groups is None else None  # if it is the only one
         if self.model is not None:
@@ -244,7 +261,13 @@ class ByModel(Judgement):
         outside[self.beyond.nonzero()[0], self.measured.blamed[self.beyond]] = True
         return outside
 
-    def extremeness(self) -> tuple[Floats, Ints]:
+    def expected(self) -> Floats:
+        return self.measured.expected
+
+    def support(self) -> Interval:
+        return next((model.support() for model in self.models if model), OPEN)
+
+    def extremeness_by_test(self) -> Floats:
         statistic = self.measured.statistic
         with np.errstate(all="ignore"):
             bound = np.where(statistic < 0, self.lower, self.upper)
@@ -253,8 +276,11 @@ class ByModel(Judgement):
             is_judged = np.isfinite(bound) | self.beyond
             extremeness = np.where(is_judged, by_rank(statistic, self.beyond), 0)
         extremeness[np.isnan(statistic)] = -1
-        worst = extremeness.argmax(axis=1)[:, None]
-        return extremeness.max(axis=1), take(self.measured.blamed, worst)[:, 0]
+        return extremeness
+
+    def extremeness(self) -> tuple[Floats, Ints]:
+        extremeness, worst = super().extremeness()
+        return extremeness, take(self.measured.blamed, worst[:, None])[:, 0]
 
     def severity(self, rows: Ints, columns: Ints) -> Floats:
         return np.abs(self.describe(rows, columns)[self.kind.statistic_name])

@@ -12,6 +12,7 @@ from .._core import (
     FittedVerdict,
     OutlierTestResult,
     Panel,
+    Retest,
     check_match,
     entries,
     estimate_fields,
@@ -66,6 +67,7 @@ class SeriesResult(OutlierTestResult):
             quantity="value",
             expected=self.expected,
             standardized=residuals,
+            is_series=True,
         )
 
 
@@ -79,6 +81,7 @@ def series_test(
     alpha: float = 0.05,
     alternative: str = "two-sided",
     limits: Any = None,
+    tolerance: float | str | None = None,
 ) -> SeriesResult:
     """Find the values of a series that are wrong for their moment.
 
@@ -105,6 +108,7 @@ def series_test(
     {alpha}
     {alternative}
     {column_limits}
+    {column_tolerance}
 
     Returns
     -------
@@ -138,12 +142,12 @@ def series_test(
         )
     recorded, name, index = read_column(x), series_name(x), row_labels(x)
     max_run = check_count("max_run", max_run, 1)
-    data = Observations.of_column(x, recorded, limits)
+    data = Observations.of_column(x, recorded, limits, tolerance)
     values = data.values[:, 0]
     timeline = place_in_time(index, values)
     grid = timeline.on_grid(values)
     count = int(np.count_nonzero(~np.isnan(grid)))
-    steps = _read_period(period, len(grid) if count >= settings.fewest else np.inf)
+    steps = read_period(period, len(grid) if count >= settings.fewest else np.inf)
     if count >= settings.fewest:
         labels = np.arange(len(values)) if index is None else index
         for longest in (count // _MAJORITY, max(1, count // _MANY_RUNS)):
@@ -168,7 +172,7 @@ def series_test(
     warn_of(data.notes() + verdict.notes, [name], takes_groups=False)
     zscores = standardize(residuals, verdict.location, verdict.scale)
     shown = [recorded, expected, residuals]
-    judged = ByStatistic(data.values, residuals, verdict)
+    judged = ByStatistic(data.values, residuals[:, None], verdict, expected[:, None])
     fields = result_fields(verdict, judged, data, zscores, index, shown)
     fields["_worst"] = tuple(
         (str(row).removesuffix(" 00:00:00"), *rest) for row, *rest in fields["_worst"]
@@ -220,11 +224,16 @@ def _test(
         if len(places := (measured.is_gross & (sign * shared > 0)).nonzero()[0]):
             least = places[np.abs(shared[places]).argmin()]
             tested[least] = shared[least]
-    test = judge_residuals(
-        tested, family, settings.alpha, settings.alternative, FOR_SERIES_RESIDUALS
-    )
     residuals = np.where(np.isnan(values), np.nan, timeline.by_row(shared))
-    is_flagged = (residuals < test.lower) | (residuals > test.upper)
+
+    def run(alpha: float) -> tuple[FittedVerdict, Bools]:
+        test = judge_residuals(
+            tested, family, alpha, settings.alternative, FOR_SERIES_RESIDUALS
+        )
+        return test, (residuals < test.lower) | (residuals > test.upper)
+
+    test, is_flagged = run(settings.alpha)
+    retest = Retest(settings.alpha, test.pvalue[0], lambda alpha: run(alpha)[1])
 
     grid = timeline.on_grid(values)
     count = int(np.count_nonzero(~np.isnan(grid)))
@@ -261,6 +270,7 @@ def _test(
         ),
         untested={0: Kind.CONSTANT} if is_constant else {},
         notes=notes,
+        retest=lambda _: retest,
     )
     return _Found(
         verdict, residuals, timeline.by_row(measured.expected), measured.period
@@ -314,7 +324,7 @@ def _long_runs(
     return [] if is_state else sorted(runs, key=len, reverse=True)
 
 
-def _read_period(period: Any, length: float) -> int | None:
+def read_period(period: Any, length: float) -> int | None:
     """Return 0 for none, and None for one that is to be found."""
     if period is None:
         return 0
@@ -326,7 +336,7 @@ def _read_period(period: Any, length: float) -> int | None:
         )
     if 2 * (period := check_count("period", period, 1)) > length:
         raise ValueError(
-            f"period={period} needs two whole seasons, and x spans {length} steps. "
+            f"period={period} needs two whole seasons, and there are {length} steps. "
             "Count the period in steps, or pass period=None."
         )
     return period if period > 1 else 0

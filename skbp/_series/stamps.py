@@ -62,37 +62,69 @@ class Timeline(NamedTuple):
         return np.where(self.places == NOWHERE, np.nan, grid[self.places])
 
 
+class Step(NamedTuple):
+    """The regular step of some stamps."""
+
+    length: float  # in the ticks that `count_ticks` gives
+    is_by_workday: bool
+    calendar: list[int]  # the steps in a day and in a week, where those are whole
+    gaps: Ints  # the steps between neighbours
+
+
 def place_in_time(index: Any, values: Floats) -> Timeline:
     """Without a date index, a value's place is its position."""
-    if (stamps := _as_stamps(index)) is None:
+    if (stamps := as_stamps(index)) is None:
         return Timeline(np.arange(len(values)), [])
-    if stamps.hasnans:
-        raise ValueError(
-            "x has missing time stamps. Drop those values, or fill them in."
-        )
-    parted = _part_repeats(stamps, values) if stamps.has_duplicates else stamps
+    parted = part_repeats(stamps, values) if stamps.has_duplicates else stamps
     numbers, distinct = parted.factorize(sort=True)
-    near = _without_isolated(distinct)
+    near = without_isolated(distinct)
     distinct, places = distinct[near], np.full(len(distinct), NOWHERE)
-    grids = [
-        steps
-        for ticks in _clocks(distinct)
-        if (steps := _count_steps(ticks)) is not None
-    ]
-    if not grids:
-        warn(Kind.IRREGULAR_STAMPS)
+    if (step := find_step(distinct)) is None:
         places[near] = np.arange(len(distinct))
         return Timeline(places[numbers], [], stamps)
-    steps = min(grids, key=np.sum)
-    places[near] = np.append(0, steps.cumsum())
-    hours = np.mean(((distinct[1:] - distinct[:-1]) / _HOUR)[steps == 1].to_numpy())
-    is_by_workday = round(hours) == 24 and steps is not grids[0]
-    lengths = [5] if is_by_workday else [round(each / hours) for each in (24, 168)]
-    return Timeline(places[numbers], [each for each in lengths if each > 2], stamps)
+    places[near] = np.append(0, step.gaps.cumsum())
+    return Timeline(places[numbers], step.calendar, stamps)
 
 
-def _as_stamps(index: Any) -> Any:
+def find_step(stamps: Any) -> Step | None:
+    """That of sorted, distinct stamps. If they have none, warn."""
+    found = [
+        (*counted, is_by_workday)
+        for is_by_workday in _clocks(stamps)
+        if (counted := _count_steps(count_ticks(stamps, is_by_workday))) is not None
+    ]
+    if not found:
+        warn(Kind.IRREGULAR_STAMPS)
+        return None
+    length, gaps, is_by_workday = min(found, key=lambda each: each[1].sum())
+    hours = np.mean(((stamps[1:] - stamps[:-1]) / _HOUR)[gaps == 1].to_numpy())
+    is_weekly = is_by_workday and round(hours) == 24
+    lengths = [5] if is_weekly else [round(each / hours) for each in (24, 168)]
+    return Step(length, is_by_workday, [each for each in lengths if each > 2], gaps)
+
+
+def count_ticks(stamps: Any, is_by_workday: bool) -> Ints:
+    """Workdays, or the stamps' own unit, since 1970."""
+    if not is_by_workday:
+        return stamps.asi8
+    return np.busday_count(np.datetime64(0, "D"), local_days(stamps))
+
+
+def local_days(stamps: Any) -> np.ndarray:
+    return stamps.tz_localize(None).to_numpy().astype("M8[D]")
+
+
+def as_stamps(index: Any) -> Any:
     """The index as dates, or None if it holds none that can be read."""
+    stamps = _read_stamps(index)
+    if stamps is not None and stamps.hasnans:
+        raise ValueError(
+            "There are missing time stamps. Drop those values, or fill them in."
+        )
+    return stamps
+
+
+def _read_stamps(index: Any) -> Any:
     if index is None:
         return None
     pandas = require("pandas", "A date index")
@@ -183,7 +215,7 @@ def _with_offsets(text: Any, way: dict[str, Any], pandas: Any) -> Any:
     return instants.tz_convert(timezone(offset.to_pytimedelta()))
 
 
-def _part_repeats(stamps: Any, values: Floats) -> Any:
+def part_repeats(stamps: Any, values: Floats) -> Any:
     """Allow for the hour that repeats when summer time ends; refuse other conflicts."""
     pandas = require("pandas", "A date index")
     n_distinct = pandas.Series(values, stamps).groupby(level=0).nunique()
@@ -205,13 +237,13 @@ def _part_repeats(stamps: Any, values: Floats) -> Any:
     if len(conflicts):
         listed = list_some(conflicts.astype(str).tolist(), 5)
         raise ValueError(
-            f"x has repeated time stamps: {listed}. Their values differ. Keep one for "
-            "each, as with x.groupby(level=0).mean(), or test each series by itself."
+            f"There are repeated time stamps: {listed}. Their values differ. Keep one "
+            "for each, as with x.groupby(level=0).mean(), or test each series apart."
         )
     return stamps + shifts * _HOUR
 
 
-def _without_isolated(stamps: Any) -> slice:
+def without_isolated(stamps: Any) -> slice:
     """Leave out a few outer stamps that lie further off than all the rest span."""
     ticks, start, stop = stamps.asi8.astype(float), 0, len(stamps)
     if stop > 4 * FEW:
@@ -224,19 +256,18 @@ def _without_isolated(stamps: Any) -> slice:
     return slice(start, stop)
 
 
-def _clocks(stamps: Any) -> Iterator[Ints]:
-    """Count sorted stamps in each way in which they could be regular."""
+def _clocks(stamps: Any) -> Iterator[bool]:
+    """The ways in which sorted stamps could be regular: by time, or by workday."""
     if len(stamps) < 2:
         return
-    yield stamps.asi8
-    local = stamps.tz_localize(None).to_numpy()
-    days = local.astype("M8[D]")
-    if np.diff(local).min() >= 12 * _HOUR and np.is_busday(days).all():
-        yield np.busday_count(days[0], days)
+    yield False
+    is_daily = np.diff(stamps.tz_localize(None).to_numpy()).min() >= 12 * _HOUR
+    if is_daily and np.is_busday(local_days(stamps)).all():
+        yield True
 
 
-def _count_steps(ticks: Ints) -> Ints | None:
-    """How many steps lie between neighbours; None if there is no regular step.
+def _count_steps(ticks: Ints) -> tuple[float, Ints] | None:
+    """The step, and how many lie between neighbours; None if none is regular.
 
     Stamps may be a little off: loggers are late, and months and days differ in length.
     """
@@ -244,9 +275,10 @@ def _count_steps(ticks: Ints) -> Ints | None:
     usual = np.quantile(gaps, 0.5, method="lower")
     if usual <= 0:
         return None
-    steps = gaps / gaps[np.abs(gaps / usual - 1) < _OFF_THE_GRID].mean()
+    length = gaps[np.abs(gaps / usual - 1) < _OFF_THE_GRID].mean()
+    steps = gaps / length
     is_whole = (np.abs(steps - steps.round()) < _OFF_THE_GRID) & (steps > 0.5)
     # Nothing is predicted across a longer gap, so it need take no more memory.
     steps = steps.round().clip(1, len(ticks))
     is_regular = is_whole.mean() >= _ON_THE_GRID and steps.mean() <= _SPARSEST
-    return steps.astype(np.intp) if is_regular else None
+    return (length, steps.astype(np.intp)) if is_regular else None

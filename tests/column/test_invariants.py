@@ -113,7 +113,7 @@ def test_any_floats_give_a_coherent_result_or_a_clear_error(
     try:
         result = test(x, family=family, resolution=resolution)
     except ValueError as error:
-        assert "usable values" in str(error) or "zero or negative" in str(error)
+        assert "usable values" in str(error) or "negative" in str(error)
     else:
         assert_coherent(result, x)
         assert ("not tested" if result.untested else "outlier") in repr(result)

@@ -48,9 +48,9 @@ EXEMPT = [
 
 
 @estimator_checks.parametrize_with_checks(
-    EXEMPT, expected_failed_checks=skbp.expected_failed_checks
+    [*EXEMPT, skbp.SeriesMonitor()], expected_failed_checks=skbp.expected_failed_checks
 )
-def test_with_two_strict_expected_failures(estimator, check):
+def test_with_strict_expected_failures(estimator, check):
     check(estimator)
 
 

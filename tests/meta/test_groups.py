@@ -90,7 +90,7 @@ def test_related_columns_within_groups(detector, calm):
 
 def test_errors_name_a_group_as_a_group(sensors):
     X = pd.DataFrame(sensors)
-    with pytest.raises(ValueError, match=r"^Group 'a' of 'load' has 20 of 40"):
+    with pytest.raises(ValueError, match=r"data. Group 'a' of 'load' has 20 of 40"):
         PerGroup(skbp.BPOutlierDetector({"load": "weibull"}), by="sensor").fit(X)
     with pytest.raises(ValueError, match="by names 'censor'"):
         PerGroup(by="censor").fit(X)
