@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable
-from functools import cache
+from functools import partial
 from itertools import product
 from typing import Any
 
@@ -34,7 +34,11 @@ SIMULATED: dict[str, Callable] = {
 }
 
 
-@cache
+def by_day(x: pd.Series) -> pd.Series:
+    """A day on which nothing was sold has no row."""
+    return x.set_axis(pd.to_datetime(x.index)).asfreq("D", fill_value=0)
+
+
 def real_metrics(half: str) -> dict[str, tuple[Any, str, int]]:
     """Each one's values, its step, and the period that ETS is given."""
     if half == "tuning":
@@ -51,7 +55,10 @@ def real_metrics(half: str) -> dict[str, tuple[Any, str, int]]:
         daily = {
             "Births2015": data("mosaicData", "Births2015")["births"],
             "flights": data("nycflights13", "flights").groupby(["month", "day"]).size(),
-            "Bikeshare": data("ISLR2", "Bikeshare").groupby("day")["bikers"].sum(),
+            "pizzaplace": data("gt", "pizzaplace")
+            .groupby("date")["price"]
+            .sum()
+            .pipe(by_day),
         }
         prices = {"DAX": data("datasets", "EuStockMarkets")["DAX"]}
         monthly = [("fpp2", "h02"), ("fpp2", "debitcards"), ("forecast", "wineind")]
@@ -95,10 +102,10 @@ METHODS = {
 }
 
 
-def real_cell(half: str, name: str, method: str, origins: int) -> Any:
+def real_cell(metrics: dict, origins: int, name: str, method: str) -> Any:
     """The share of next values that are flagged, when multiplied by each factor."""
     warnings.simplefilter("ignore")
-    x, step, period = real_metrics(half)[name]
+    x, step, period = metrics[name]
     flags = []
     for origin in np.linspace(HISTORY, len(x) - 1, origins).astype(int):
         lower, upper = METHODS[method](x[origin - HISTORY : origin], step, period)
@@ -112,15 +119,15 @@ def real(options: Any) -> None:
 
     header = ["untouched", "times 0.8 or 1.25", "halved or doubled"]
     for half in ("tuning", "published"):
-        names, origins = list(real_metrics(half)), 5 if options.quick else ORIGINS
-        cells = product([half], names, METHODS, [origins])
-        found = run_cells(real_cell, cells, options.n_jobs)
+        names, origins = real_metrics(half), 5 if options.quick else ORIGINS
+        measure = partial(real_cell, names, origins)
+        found = run_cells(measure, product(names, METHODS), options.n_jobs)
         rows = [
-            [name, method, *row(found[half, name, method, origins])]
+            [name, method, *row(found[name, method])]
             for name, method in product(names, METHODS)
         ]
         for method in METHODS:
-            shares = np.mean([found[half, x, method, origins] for x in names], axis=0)
+            shares = np.mean([found[x, method] for x in names], axis=0)
             rows.append(["all", method, *row(shares)])
         print_table(f"Real metrics: {half}", ["metric", "method", *header], rows)
 
