@@ -24,6 +24,8 @@ from .verdict import (
     Steps,
     Verdict,
     entries,
+    least_alpha,
+    matching_pvalue,
     parting_bound,
     parting_bounds,
 )

@@ -11,6 +11,8 @@ from .._families import Family, get_family
 from .._notes import REASONS, Kind, Note
 
 IMPOSSIBLE_PVALUE = 0.0
+# The least alpha that flags is sought between these, to within this factor.
+_LEAST_ALPHA, _MOST_ALPHA, _PRECISION = 1e-300, 0.999, 1.001
 AnyVerdict = TypeVar("AnyVerdict", bound="Verdict")
 
 
@@ -161,6 +163,29 @@ class FittedVerdict(Verdict):
 def entries(**numbers: Any) -> dict[str, Any]:
     """Make each number an array of one entry, for the verdict of a single test."""
     return {name: np.atleast_1d(each) for name, each in numbers.items()}
+
+
+def least_alpha(flags: Callable[[float], Any], start: float) -> float:
+    """The least alpha, from `start` on, at which a test `flags` something; or 1.
+
+    The search does not depend on the user's alpha, so the result is a p-value.
+    """
+    low, high = max(start * _PRECISION, _LEAST_ALPHA), _MOST_ALPHA
+    if low >= high or flags(low):
+        return start
+    if not flags(high):
+        return 1.0
+    while high > _PRECISION * low:
+        middle = np.sqrt(low) * np.sqrt(high)
+        low, high = (low, middle) if flags(middle) else (middle, high)
+    return float(high)
+
+
+def matching_pvalue(pvalue: float, alpha: float, flagged: Bools) -> float:
+    """Keep a p-value on the side of alpha that the labels call for."""
+    if flagged.any():
+        return min(pvalue, alpha)
+    return max(pvalue, float(np.nextafter(alpha, 1)))
 
 
 def parting_bounds(

@@ -14,10 +14,7 @@ import numpy as np
 from .._arrays import Bools, Floats, Ints
 from .._reading.observations import Observations
 from .judgement import Judgement, Panel
-from .verdict import Retest
-
-# The least alpha is sought between these, to within this factor.
-_LEAST_ALPHA, _MOST_ALPHA, _PRECISION = 1e-300, 0.999, 1.001
+from .verdict import Retest, least_alpha, matching_pvalue
 
 
 class WithinTolerance(Judgement):
@@ -102,33 +99,17 @@ class WithinTolerance(Judgement):
             group, j = divmod(entry, width)
             rows, column = self.data.members[group], j if self.is_by_column else -1
             values = self.values[rows, column]
-            found[entry] = _least_alpha(retest, values, self.is_tolerated[rows, column])
-            # Within the precision of the search, it could lie on the wrong side.
-            if self.outside[rows, column].any():
-                found[entry] = min(found[entry], retest.alpha)
-            else:
-                found[entry] = max(found[entry], np.nextafter(retest.alpha, 1))
+            pvalue = _beyond_tolerance(retest, values, self.is_tolerated[rows, column])
+            flagged = self.outside[rows, column]
+            found[entry] = matching_pvalue(pvalue, retest.alpha, flagged)
         return found
 
 
-def _least_alpha(retest: Retest, values: Floats, is_tolerated: Bools) -> float:
-    """Bisect, on a grid that does not depend on the user's alpha."""
+def _beyond_tolerance(retest: Retest, values: Floats, is_tolerated: Bools) -> float:
     matters = ~is_tolerated & ~np.isnan(values)
     if not matters.any():
         return 1.0
     ends = [np.nanargmin(values), np.nanargmax(values)]
     if not is_tolerated.any() or (retest.is_by_value and matters[ends].all()):
         return retest.pvalue
-
-    def flags(alpha: float) -> bool:
-        return bool(retest.flags(alpha)[matters].any())
-
-    low, high = max(retest.pvalue * _PRECISION, _LEAST_ALPHA), _MOST_ALPHA
-    if low >= high or flags(low):
-        return retest.pvalue
-    if not flags(high):
-        return 1.0
-    while high > _PRECISION * low:
-        middle = np.sqrt(low) * np.sqrt(high)
-        low, high = (low, middle) if flags(middle) else (middle, high)
-    return float(high)
+    return least_alpha(lambda alpha: retest.flags(alpha)[matters].any(), retest.pvalue)

@@ -10,6 +10,7 @@ import numpy as np
 from scipy import special
 
 from .._arrays import Floats, sort_each, take
+from .periods import likely_periods
 
 # A value is predicted from so many neighbours on each side.
 _NEAR = 3
@@ -21,6 +22,10 @@ _MOST_NEGATIVE = 0.05
 _LINEAR_SHARE = 1e-3
 # The root of a count is steadiest with this many steps added (Anscombe).
 _ROOT_SHIFT = 3 / 8
+# Without stamps, these periods are tried beside those that the values suggest.
+_USUAL_PERIODS = [7, 12, 24]
+# A period replaces an earlier candidate if it leaves under this share of the errors.
+_CLEARLY_LESS = 0.8
 
 
 class Scale(NamedTuple):
@@ -69,10 +74,13 @@ def choose_scale(x: Floats, period: int, step: float, leads: dict[str, float]) -
     ):
         return plain
     small, usual = positive[len(positive) // 20], positive[len(positive) // 2]
+    least_gap = np.diff(
+        np.unique(known)
+    ).min()  # Among counts, zero is 1 from the next.
     scales = [
         plain,
         Scale("root", usual, _ROOT_SHIFT * step / usual),
-        Scale("log", min(max(step, _LINEAR_SHARE * small), small)),
+        Scale("log", min(max(least_gap, _LINEAR_SHARE * small), small)),
     ]
     errors = [robust_errors(scale.forward(x), period) for scale in scales]
     deviations = [max(usual_size(each), 1e-12) for each in errors]
@@ -85,6 +93,28 @@ def choose_scale(x: Floats, period: int, step: float, leads: dict[str, float]) -
             clean = stretch - np.log(deviation) - (own / deviation) ** 2 / 2
             merits.append(np.nansum(np.logaddexp(clean, outlying)) + leads[scale.name])
     return scales[int(np.argmax(merits))]
+
+
+def rough_period(x: Floats, calendar: list[int], longest: int) -> int:
+    """The period whose differences leave the least `robust_errors`, or 0.
+
+    The calendar's shortest period costs little, so the values need not show it.
+    """
+    is_there = ~np.isnan(x)
+    x = x.clip(*np.quantile(x[is_there], [0.02, 0.98], method="nearest"))
+    x, n = x / max(np.abs(x[is_there]).max(), 1e-300), is_there.sum()
+    filled = np.interp(np.arange(len(x)), is_there.nonzero()[0], x[is_there])
+    best = calendar[0] if calendar and n >= 2 * calendar[0] else 1
+    others = likely_periods(filled).union(calendar or _USUAL_PERIODS) - {best}
+
+    def size(period: int) -> float:
+        return usual_size(robust_errors(x[period:] - x[:-period], 0))
+
+    least = size(best)
+    for period in sorted(each for each in others if each <= min(longest, n / 3)):
+        if (own := size(period)) < _CLEARLY_LESS * least - 1e-12:
+            best, least = period, own
+    return best if best > 1 else 0
 
 
 def robust_errors(y: Floats, period: int) -> Floats:

@@ -1,6 +1,7 @@
 """The test of a series."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,19 +17,22 @@ from .._core import (
     check_match,
     entries,
     estimate_fields,
+    matching_pvalue,
     result_fields,
 )
 from .._docstrings import document
-from .._families import Family
+from .._families import ANY, Family
 from .._notes import MISFIT_KINDS, Kind, Note, list_some, name_column, warn_of
 from .._options import check_count
 from .._procedures.likelihood_rule import LikelihoodBP
 from .._reading.frames import count_rows
+from .._reading.limits import Interval
 from .._reading.numbers import read_column, row_labels, series_name
 from .._reading.observations import Observations
 from .._rows.residual_test import FAR_RESIDUAL, judge_residuals, read_residual_family
 from .._tails import FOR_SERIES_RESIDUALS, MAX_GROUP_SHARE
 from .._ties import note_copies
+from .masking import FarValues, apart_from_busy
 from .periods import calendar_rule
 from .series_residuals import SeriesResiduals, flagged_by_tail_test, measure_series
 from .stamps import Timeline, place_in_time
@@ -150,13 +154,7 @@ def series_test(
     steps = read_period(period, len(grid) if count >= settings.fewest else np.inf)
     if count >= settings.fewest:
         labels = np.arange(len(values)) if index is None else index
-        for longest in (count // _MAJORITY, max(1, count // _MANY_RUNS)):
-            runs = min(max_run, longest), longest
-            measured = measure_series(grid, steps, timeline.calendar, runs[0])
-            # Otherwise a few changes of level could make most of a series a run.
-            is_far = np.abs(measured.residuals) > FAR_RESIDUAL
-            if _MAJORITY * is_far.sum() <= count or runs[0] <= count // _MANY_RUNS:
-                break
+        measured, *runs = _measure(grid, steps, timeline, max_run, residual_family)
         found = _test(
             values, labels, timeline, measured, residual_family, settings, *runs
         )
@@ -193,6 +191,23 @@ def series_test(
     )
 
 
+def _measure(
+    grid: Floats, period: int | None, timeline: Timeline, max_run: int, family: Family
+) -> tuple[SeriesResiduals, int, int]:
+    """Also give the `max_run` that was used, and the longest that could be."""
+    count = int(np.count_nonzero(~np.isnan(grid)))
+    for longest in (count // _MAJORITY, max(1, count // _MANY_RUNS)):
+        run = min(max_run, longest)
+        measure = partial(measure_series, max_run=run, keeps_skew=family == ANY)
+        measured = measure(grid, period, timeline.calendar)
+        # Otherwise a few changes of level could make most of a series a run.
+        is_far = np.abs(measured.residuals) > FAR_RESIDUAL
+        if _MAJORITY * is_far.sum() <= count or run <= count // _MANY_RUNS:
+            break
+    again = partial(measure, period=measured.period, calendar=[])
+    return apart_from_busy(grid, measured, again), run, longest
+
+
 class _Found(NamedTuple):
     """The arrays are in the order of the input."""
 
@@ -217,25 +232,41 @@ def _test(
     No `max_run` could be over `longest`.
     """
     shared, is_later = _join_excursions(measured.residuals)
-    tested = np.where(is_later | measured.is_gross, np.nan, shared)[:, None]
+    is_moot = measured.is_busy & (np.abs(shared) < FAR_RESIDUAL)
+    tested = np.where(is_later | measured.is_gross | is_moot, np.nan, shared)[:, None]
     # Gross errors may be more than the test of residuals flags. So the least of them on
-    # each side is tested for all.
+    # each side is tested for all. The residuals of a busy stretch would lengthen the
+    # tail, so of those that are not far, the largest is.
     for sign in (1, -1):
         if len(places := (measured.is_gross & (sign * shared > 0)).nonzero()[0]):
             least = places[np.abs(shared[places]).argmin()]
             tested[least] = shared[least]
-    residuals = np.where(np.isnan(values), np.nan, timeline.by_row(shared))
+        if len(places := (is_moot & (sign * shared > 0)).nonzero()[0]):
+            largest = places[np.abs(shared[places]).argmax()]
+            tested[largest] = shared[largest]
+    grid = timeline.on_grid(values)
+    far = FarValues(grid, measured, max_run, settings) if family == ANY else None
 
-    def run(alpha: float) -> tuple[FittedVerdict, Bools]:
+    def run(alpha: float) -> tuple[FittedVerdict, Floats, Bools]:
         test = judge_residuals(
             tested, family, alpha, settings.alternative, FOR_SERIES_RESIDUALS
         )
-        return test, (residuals < test.lower) | (residuals > test.upper)
+        own, bounds = shared, Interval(test.lower, test.upper)
+        if far is not None and (excess := far.excess(alpha)).any():
+            # A far value lies as many times beyond the bound as it does in its column.
+            bound = np.where(excess < 0, *bounds)
+            is_raised = (excess != 0) & ~bounds.excludes(own) & np.isfinite(bound)
+            own = own.copy()
+            own[is_raised] = np.abs(excess[is_raised]) * bound[is_raised]
+        residuals = np.where(np.isnan(values), np.nan, timeline.by_row(own))
+        return test, residuals, bounds.excludes(residuals)
 
-    test, is_flagged = run(settings.alpha)
-    retest = Retest(settings.alpha, test.pvalue[0], lambda alpha: run(alpha)[1])
+    test, residuals, is_flagged = run(settings.alpha)
+    pvalue = float(test.pvalue[0])
+    if far is not None and (lesser := far.pvalue(pvalue)) < pvalue:
+        pvalue = matching_pvalue(lesser, settings.alpha, is_flagged)
+    retest = Retest(settings.alpha, pvalue, lambda alpha: run(alpha)[2])
 
-    grid = timeline.on_grid(values)
     count = int(np.count_nonzero(~np.isnan(grid)))
     is_constant = np.nanmin(grid) == np.nanmax(grid)
     notes = [Note(Kind.CONSTANT, 0)] if is_constant else []
@@ -266,7 +297,9 @@ def _test(
         test,
         # Each excursion was tested once, and is counted whole.
         **entries(
-            n=np.count_nonzero(~np.isnan(residuals)), n_outliers=is_flagged.sum()
+            n=np.count_nonzero(~np.isnan(residuals)),
+            n_outliers=is_flagged.sum(),
+            pvalue=pvalue,
         ),
         untested={0: Kind.CONSTANT} if is_constant else {},
         notes=notes,

@@ -1,7 +1,8 @@
 """The standardized residual of each value of a series, given its neighbours in time.
 
 1. Gross errors are treated as missing, unless they come with the season or last long.
-   They then take no part in the search for a period, or in any deviation.
+   They then take no part in the search for a period, or in any deviation. If the noise
+   clearly grows with the level, the rest works on a root or log scale.
 2. A value whose residual fails a loose cut is *set aside*: it is still tested, but
    predicts no other value. At the start, the short runs that lie far from a running
    median are set aside.
@@ -15,10 +16,10 @@ The constants were chosen on the tuning series of ``benchmarks/series.py`` and
 ``known_events.py``.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import ndimage, special
+from scipy import ndimage, special, stats
 
 from .._arrays import Bools, Floats, sort_each, take
 from .._column import Column, ColumnFit, Settings, fit_columns
@@ -37,6 +38,7 @@ from .kriging import (
     update,
 )
 from .periods import is_clearly_periodic, likely_periods, period_of_pulses, recurs
+from .scales import Scale, choose_scale, recording_step, rough_period
 
 # A value with a larger residual is set aside. The cut grows with the series' length.
 _LEAST_CUT = 3.5
@@ -67,6 +69,12 @@ _MAX_SPREADS = 1e30
 _LEAST_SPREAD = 1e-7
 # Medians and other typical values are read from at most so many values.
 _SAMPLE = 2**14
+# The plain scale starts with this lead in log likelihood. Over a long series the level
+# changes slowly, and the local deviation follows it better than any scale. So the lead
+# grows, to 1 for each value at this length.
+_PLAIN_LEAD, LONG_SERIES = 4.0, 4000
+# The level matters if the ranks' changes have under this share of their variance.
+_MOSTLY_LEVEL = 0.5
 # The mean absolute value of a standard normal variable.
 _NORMAL_MEAN = np.sqrt(2 / np.pi)
 
@@ -78,21 +86,34 @@ class SeriesResiduals(NamedTuple):
     changes: Floats  # into each value, in mean absolute changes nearby
     is_gross: Bools
     notes: list[Note]
+    is_busy: Bools | bool = False  # see `masking.py`
 
 
 def measure_series(
-    values: Floats, period: int | None, calendar: list[int], max_run: int
+    values: Floats,
+    period: int | None,
+    calendar: list[int],
+    max_run: int,
+    keeps_skew: bool,
 ) -> SeriesResiduals:
-    """`values` lie on an even grid. A `period` of None is to be found; 0 is none."""
+    """`values` lie on an even grid. A `period` of None is to be found; 0 is none.
+
+    If it `keeps_skew`, a root or a logarithm sets the size of the noise at each level,
+    but does not draw in the high values.
+    """
     known = np.sort(_thin(values[~np.isnan(values)]))
     is_gross, notes = _find_gross(values, known, period, max_run)
-    if is_gross.any():
-        known = np.sort(_thin(values[~np.isnan(values) & ~is_gross]))
+    scale, step = _choose_scale(np.where(is_gross, np.nan, values), period, calendar)
+    recorded, values = (
+        values,
+        values if scale.name == "plain" else scale.forward(values),
+    )
+    known = np.sort(_thin(values[~np.isnan(values) & ~is_gross]))
     origin, unit = known[len(known) // 2], rough_spread(known[None])[0]
     with np.errstate(over="ignore"):
         x = ((values / 2 - origin / 2) / unit * 2).clip(-_MAX_SPREADS, _MAX_SPREADS)
     gross, x[is_gross] = x[is_gross], np.nan
-    is_real, filled = ~np.isnan(x), _fill(x)
+    is_real, filled = ~np.isnan(x), fill_gaps(x)
     # Without its steady trend, a series can be predicted from fewer neighbours.
     trend = _slope(filled, period or NEAR) * np.arange(len(x))
     x, filled = x - trend, filled - trend
@@ -104,11 +125,11 @@ def measure_series(
     if period is None:
         others = sorted(likely_periods(filled).union(calendar) - {pulses})
         periods = [pulses, *(each for each in others if each % max(pulses, 1) == 0)]
-    is_aside, smooth = _far_from_median(filled, periods[0], max_run)
+    is_aside, smooth = far_from_median(filled, periods[0], max_run)
     cleaned, is_trusted = np.where(is_aside, smooth, filled), is_real & ~is_aside
     model = choose_model(cleaned, is_trusted, periods, has_pulses=bool(pulses))
     if model.period != periods[0]:
-        is_aside, smooth = _far_from_median(filled, model.period, max_run)
+        is_aside, smooth = far_from_median(filled, model.period, max_run)
     # Many similar errors inflate the mean change, and so pass the running median's cut.
     # The tail test still finds them.
     is_aside |= _short(flagged_by_tail_test(filled - smooth, _GROSS_ALPHA), max_run)
@@ -117,13 +138,47 @@ def measure_series(
     for each in calendar if period is None else ():
         if not model.period and is_clearly_periodic(cleaned, each):
             model = model._replace(period=each)
-    expected, residuals, spread = _screen(x, is_aside & is_real, model, max_run)
+    floor = max(_LEAST_SPREAD, _least_spread(x, model.period, max_run))
+    if scale.name != "plain" and step:  # There a step is wider at a low level.
+        level = origin + unit * (smooth + trend)
+        rounding = scale.slope(scale.backward(level).clip(0)) / scale.unit * step / 2
+        floor = np.maximum(floor, rounding / unit)
+    expected, residuals, spread = _screen(x, is_aside & is_real, model, max_run, floor)
     residuals[is_gross] = (gross - (expected + trend)[is_gross]) / spread[is_gross]
     with np.errstate(over="ignore"):
         expected = origin + unit * (expected + trend)
+    if scale.name != "plain":
+        errors, expected = values - expected, scale.backward(expected)
+        if keeps_skew:
+            residuals *= _stretch(recorded, expected, errors, scale)
     return SeriesResiduals(
         expected, residuals, model.period, np.append(0, changes), is_gross, notes
     )
+
+
+def _choose_scale(
+    values: Floats, period: int | None, calendar: list[int]
+) -> tuple[Scale, float]:
+    """Also give the recording step."""
+    if len(values) > LONG_SERIES:
+        return Scale(), 0.0
+    if period is None:
+        period = rough_period(values, calendar, len(values))
+    # Skewed noise about one level, such as rain, is no reason to leave the plain scale.
+    ranks, lag = stats.rankdata(fill_gaps(values)), period or 1
+    if np.var(ranks[lag:] - ranks[:-lag]) >= _MOSTLY_LEVEL * ranks.var():
+        return Scale(), 0.0
+    step, n = recording_step(values), np.count_nonzero(~np.isnan(values))
+    leads = {"plain": _PLAIN_LEAD + n**2 / LONG_SERIES, "root": 0.0, "log": 0.0}
+    return choose_scale(values, period, step, leads), step
+
+
+@np.errstate(all="ignore")
+def _stretch(values: Floats, expected: Floats, errors: Floats, scale: Scale) -> Floats:
+    """By what factor each error on the scale is larger along the tangent there."""
+    small = np.quantile(values[values > 0], 0.05)  # The slope at zero may be infinite.
+    along = (values - expected) / scale.unit * scale.slope(np.maximum(expected, small))
+    return np.fmax(np.where(errors > 0, along / errors, 1), 1).clip(max=_MAX_SPREADS)
 
 
 def _find_gross(
@@ -142,13 +197,22 @@ def _find_gross(
     lower = kept[0] / 2 + known[low - 1] / 2 if low else -np.inf
     upper = kept[-1] / 2 + known[-high] / 2 if high else np.inf
     is_beyond = (values < lower) | (values > upper)
-    is_short = _short(is_beyond.copy(), max_run)
-    # What mostly lasts long is a state of the series, and what recurs is its season.
-    if 2 * is_short.sum() <= is_beyond.sum() or recurs(is_beyond, period):
+    if not (is_short := passing(is_beyond, max_run, period)).any():
         return none, []
     test = _tail_test(known, SCREENING_ALPHA)
     is_gross = is_short & ((values < test.lower) | (values > test.upper))
     return is_gross, [note for note in test.notes if note.kind is Kind.STANDS_APART]
+
+
+def passing(marks: Bools, max_run: int, period: int | None) -> Bools:
+    """The short runs of these marks; none if most of them last long, or recur.
+
+    What mostly lasts long is a state of the series, and what recurs is its season.
+    """
+    is_short = _short(marks.copy(), max_run)
+    if 2 * is_short.sum() <= marks.sum() or recurs(marks, period):
+        return np.zeros(len(marks), dtype=bool)
+    return is_short
 
 
 def _thin(x: np.ndarray) -> np.ndarray:
@@ -166,13 +230,13 @@ def _mean_nearby(sizes: Floats) -> Floats:
     return np.convolve(sizes, window, "same") / counts
 
 
-def _fill(x: Floats) -> Floats:
+def fill_gaps(x: Floats) -> Floats:
     if not (is_gap := np.isnan(x)).any():
         return x
     return np.interp(np.arange(len(x)), (~is_gap).nonzero()[0], x[~is_gap])
 
 
-def _far_from_median(x: Floats, period: int, max_run: int) -> tuple[Bools, Floats]:
+def far_from_median(x: Floats, period: int, max_run: int) -> tuple[Bools, Floats]:
     """Mark the short runs that lie far from a running median, and return that too."""
     n, half_width = len(x), min(max(max_run, 2), (len(x) - 1) // 2)
     lag = min(max(period, 1) * -(-2 * half_width // max(period, 1)), n - 1)
@@ -232,11 +296,10 @@ def _short(marks: Bools, max_run: int) -> Bools:
 
 
 def _screen(
-    x: Floats, is_aside: Bools, model: Model, max_run: int
+    x: Floats, is_aside: Bools, model: Model, max_run: int, floor: Any
 ) -> tuple[Floats, Floats, Floats]:
     """Readmit values and set others aside, largest first, until they stay the same."""
     cut = max(_LEAST_CUT, -special.ndtri(0.1 / len(x)))
-    floor = max(_LEAST_SPREAD, _least_spread(x, model.period, max_run))
     predictions = predict_all(trusted := np.where(is_aside, np.nan, x), model)
     for rounds_left in reversed(range(_ROUNDS)):
         expected, residuals, spread = _standardize(
@@ -287,7 +350,7 @@ def _rounding(x: Floats, period: int) -> float:
 
 
 def _standardize(
-    x: Floats, is_trusted: Bools, predictions: Predictions, floor: float, period: int
+    x: Floats, is_trusted: Bools, predictions: Predictions, floor: Any, period: int
 ) -> tuple[Floats, Floats, Floats]:
     """Return each value's expected one, its residual, and the deviation of that."""
     (both, past, future), variances = predictions
@@ -331,7 +394,7 @@ def _spread_by_phase(errors: Floats, spread: Floats, period: int) -> Floats:
     return np.where(quartiles > _NOISY_PHASE * spread, _UNUSUAL * quartiles, 0)
 
 
-def _local_spread(errors: Floats, is_trusted: Bools, floor: float) -> Floats:
+def _local_spread(errors: Floats, is_trusted: Bools, floor: Any) -> Floats:
     """Each value's deviation: the larger of those before and after it, or the usual."""
     sizes, n = np.abs(errors[is_trusted]), int(is_trusted.sum())
     window = min(_WINDOW, n - 1)
@@ -351,5 +414,5 @@ def _local_spread(errors: Floats, is_trusted: Bools, floor: float) -> Floats:
     # A quiet stretch has almost no noise. Without a floor, any small movement in it
     # would be flagged.
     large = np.quantile(_thin(sizes), np.clip(1 - _WINDOW / n, 0, 0.98))
-    floor = max(floor, large / _QUIET_FLOOR_DIVISOR)
+    floor = np.maximum(floor, large / _QUIET_FLOOR_DIVISOR)
     return np.maximum(np.where(is_usual, usual, local) / _NORMAL_MEAN, floor)

@@ -16,8 +16,14 @@ from .._arrays import Floats, Ints, rows_by_group
 from .._notes import Kind
 from .._novelty.novelty_fit import ANY_CHANGE
 from .forecaster import Forecaster
-from .periods import likely_periods
-from .scales import Scale, choose_scale, recording_step, robust_errors, usual_size
+from .scales import (
+    Scale,
+    choose_scale,
+    recording_step,
+    robust_errors,
+    rough_period,
+    usual_size,
+)
 
 FEWEST = 8  # values that a metric needs
 LONGEST_PERIOD = 400  # A filter's time and memory grow with the square of it.
@@ -26,10 +32,6 @@ _BY_ERRORS = "forecast errors"
 _WINDOW, _WINDOW_IN_PERIODS = 200, 4
 # The model is made anew when the rows have doubled, or after this share of the window.
 _REFIT_SHARE = 0.5
-# Without stamps, these periods are tried beside those that the values suggest.
-_USUAL_PERIODS = [7, 12, 24]
-# A period replaces an earlier candidate if it leaves under this share of the errors.
-_CLEARLY_LESS = 0.8
 # In a near tie, take the scale under which a growing metric stays right, and on which
 # an empty load is far.
 _LEADS = {"plain": 0.0, "root": 1.5, "log": 1.5}
@@ -235,7 +237,7 @@ class Watch:
         period, step = self.period, recording_step(x)
         if period is None:
             grid = _on_grid(x, times, max([1, *self.calendar]))[0]
-            period = _choose_period(grid, n, self.calendar)
+            period = rough_period(grid, self.calendar, LONGEST_PERIOD)
         scale = choose_scale(_on_grid(x, times, period)[0], period, step, _LEADS)
         is_constant = np.nanmin(x) == np.nanmax(x) and not step
         return Metric(period, scale, step, n, ANY_CHANGE if is_constant else _BY_ERRORS)
@@ -248,29 +250,6 @@ def _on_grid(x: Floats, times: Ints, period: int) -> tuple[Floats, Ints]:
     grid = np.full(places[-1] + 1, np.nan)
     grid[places] = x
     return grid, places
-
-
-def _choose_period(x: Floats, n: int, calendar: list[int]) -> int:
-    """The calendar's shortest period costs little, so the values need not show it."""
-    is_there = ~np.isnan(x)
-    x = x.clip(*np.quantile(x[is_there], [0.02, 0.98], method="nearest"))
-    x = x / max(np.abs(x[is_there]).max(), 1e-300)
-    filled = np.interp(np.arange(len(x)), is_there.nonzero()[0], x[is_there])
-    best = calendar[0] if calendar and n >= 2 * calendar[0] else 1
-    others = likely_periods(filled).union(calendar or _USUAL_PERIODS) - {best}
-
-    def size(period: int) -> float:
-        return usual_size(robust_errors(x[period:] - x[:-period], 0))
-
-    least = size(best)
-    for period in sorted(others):
-        if (
-            3 * period <= n
-            and period <= LONGEST_PERIOD
-            and (own := size(period)) < _CLEARLY_LESS * least - 1e-12
-        ):
-            best, least = period, own
-    return best if best > 1 else 0
 
 
 def _early_errors(x: Floats, times: Ints, metric: Metric) -> Ints:

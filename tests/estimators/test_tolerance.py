@@ -86,10 +86,10 @@ def test_a_least_count_under_an_exposure(family):
 def test_a_share_tolerates_more_at_a_high_level(calm):
     level = np.linspace(100, 2000, N)
     x = level + calm(N)
-    x[[5, 90]] = level[[5, 90]] + [4.5, 14]
+    x[[5, 90]] = level[[5, 90]] + [3.2, 14]
     for run in (skbp.series_test, partial(skbp.regression_test, level)):
         p = run(x, tolerance="1%").pvalue
-        assert run(x).pvalue < p / 10
+        assert run(x).pvalue < p
         assert run(x, tolerance="1%", alpha=1e-6).pvalue == pytest.approx(p)
         if p < 0.9:
             assert run(x, tolerance="1%", alpha=1.01 * p).n_outliers

@@ -308,3 +308,37 @@ def test_a_run_that_no_max_run_allows_gets_another_remedy(calm):
     x[20:43] = 500
     with pytest.warns(OutlierWarning, match="which no `max_run` allows"):
         assert found(x, max_run=30) == []
+
+
+@pytest.mark.parametrize("place", [12, 29])
+@pytest.mark.filterwarnings("ignore::skbp.OutlierWarning")
+def test_what_the_column_test_finds_is_found(place, rng):
+    x = rng.integers(1540, 2690, 30)
+    x[place] = 0
+    column, result = skbp.bp_test(x, family="any"), series_test(x)
+    assert column.is_outlier[place] and result.is_outlier[place]
+    assert result.residuals[place] < result.lower
+    assert result.pvalue <= 1.01 * column.pvalue
+    assert not series_test(x, alpha=0.99 * result.pvalue).n_outliers
+
+
+def test_unless_it_ends_a_steep_trend(calm):
+    x = np.exp(np.arange(40) ** 2 / 200 + calm(40) / 100)
+    assert found(x) == []
+
+
+@pytest.mark.usually(0.97)
+def test_noise_may_shrink_with_the_level(rng):
+    x = rng.poisson(np.geomspace(5000, 30, 50))
+    assert found(x) == []
+    x[45] *= 4
+    assert found(x) == [45]
+
+
+@pytest.mark.usually(0.9)
+def test_holiday_peaks_hide_no_error_months_away(rng):
+    week = np.resize([1, 1, 1.05, 1.05, 1.2, 1.3, 0.85], 400)
+    peaks = sum(np.exp(-((np.arange(400) - day) ** 2) / 18) for day in (20, 375))
+    x = 1000 * week * (1 + 1.5 * peaks) * rng.normal(1, 0.04, 400)
+    x[200] *= 1.6
+    assert 200 in found(x)
