@@ -5,7 +5,7 @@ family="any", and by its residuals from `cell_regression.py`.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import repeat
 from typing import Any
@@ -25,7 +25,8 @@ from .._rows.row_fit import ByModel, Measured, RowModel
 from .._tails import FOR_CELL_RESIDUALS
 from .._ties import FEW, MANY
 from .cell_regression import CellRegression, Prepared, fit_regression_of_cells
-from .derived import fit_without_derived
+from .derived import find_rare_parts, fit_without_derived
+from .structural_zeros import ZeroLevels, mark_zeros
 
 # A residual of rounding errors is smaller than this.
 _DISAGREES = 3
@@ -38,6 +39,7 @@ class CellModel(RowModel):
     own_bounds: Floats  # lower and upper, on each column's values whatever the row
     # The same, without any columns that are exact functions of others.
     without_derived: CellRegression | None = None
+    zero_levels: ZeroLevels = field(default_factory=dict)
 
     statistic_name = "residual"
     tests_each_column = True
@@ -56,6 +58,18 @@ class CellModel(RowModel):
         return super().from_state(own)
 
     def measure(self, values: Floats) -> Measured:
+        if not self.zero_levels:
+            return self._measure_both(values)
+        is_explained = mark_zeros(values, self.zero_levels)
+        found = self._measure_both(np.where(is_explained, np.nan, values))
+        is_explained = is_explained[:, : found.expected.shape[1]]
+        return found._replace(
+            expected=np.where(is_explained, 0, found.expected),
+            lowest=np.where(is_explained, np.fmin(found.lowest, 0), found.lowest),
+            highest=np.where(is_explained, np.fmax(found.highest, 0), found.highest),
+        )
+
+    def _measure_both(self, values: Floats) -> Measured:
         full = self._measure(self.regression, values)
         if self.without_derived is None:
             return full
@@ -100,6 +114,7 @@ class CellModel(RowModel):
         """The larger of a cell's residual and its standardized value, as both count."""
         by_values, by_residuals = self._tested_by()
         design = self.regression.design
+        values = np.where(mark_zeros(values, self.zero_levels), np.nan, values)
         z = design.transform.forward(values[:, : len(by_values)])
         # Where zero is a level, no value is far out for being low.
         z = np.where(design.zero_shares > 0, np.maximum(z, 0), z)
@@ -107,6 +122,7 @@ class CellModel(RowModel):
         return np.where(by_values, scores, np.nan)
 
     def excess(self, values: Floats, statistic: Floats) -> Floats:
+        values = np.where(mark_zeros(values, self.zero_levels), np.nan, values)
         medians, cells = self._medians(), values[:, : statistic.shape[1]]
         with np.errstate(all="ignore"):
             own = (cells - medians) / (
@@ -177,6 +193,8 @@ class CellModel(RowModel):
 def fit_cells(cells: Prepared, alpha: float, family: Family) -> CellModel:
     """Test the values and the residuals of each column, and join the two verdicts."""
     regression = fit_regression_of_cells(cells)
+    if parts := find_rare_parts(cells, regression):
+        regression = fit_regression_of_cells(cells := cells._replace(parts=parts))
     values = cells.values[:, : len(cells.reasons)]
     residuals = regression.residuals(values, *regression.predict(cells.values))
     if reduced := fit_without_derived(cells, regression):
@@ -245,6 +263,7 @@ def fit_cells(cells: Prepared, alpha: float, family: Family) -> CellModel:
         regression=regression,
         own_bounds=own_bounds,
         without_derived=reduced,
+        zero_levels=cells.zero_levels,
         family=family.name,
         is_ranked=True,
         notes=_notes(cells, own, test, by_residuals),

@@ -6,7 +6,7 @@ cells. Their constants were chosen on the tuning tables of ``benchmarks/cells.py
 """
 
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,6 +21,7 @@ from .._rows.row_fit import RefusedError
 from .._tails import MAX_GROUP_SHARE
 from .._ties import FEW
 from .predictor import LEAST_VARIANCE, Predictor, fit_predictor
+from .structural_zeros import ZeroLevels, find_zero_levels, mark_zeros
 from .transforms import ROUNDING, AsinhTransform, Scaling, Scalings, choose_scalings
 
 # A cell that lies so many spreads out in its own column predicts no other.
@@ -34,6 +35,10 @@ _MOST_LEVELS = 100  # in all the categories together
 _BATCH = 2**17
 
 
+# The sign of each column of mostly zeros in a total, by the total's place and its own.
+Parts = dict[tuple[int, int], int]
+
+
 class Prepared(NamedTuple):
     """One group's rows, ready to be fitted."""
 
@@ -42,6 +47,8 @@ class Prepared(NamedTuple):
     scalings: list[Scalings]  # of each tested column
     reasons: list[Kind | None]  # why each of those cannot be tested
     counters: Collection[int]  # their places among the columns of the context
+    zero_levels: ZeroLevels  # The zeros that they explain are missing in `values`.
+    parts: Parts
 
     @property
     def untested(self) -> bool:
@@ -50,6 +57,8 @@ class Prepared(NamedTuple):
 
 def prepare_cells(values: Floats, width: int, counters: Collection[int]) -> Prepared:
     """Describe the first `width` columns, which are to be tested."""
+    if zero_levels := find_zero_levels(values, width, counters):
+        values = np.where(mark_zeros(values, zero_levels), np.nan, values)
     columns = [Column(None, ANY, "auto")] * width
     blocks = list(split_into_blocks(values[:, :width], columns, FEW))
     if all(block.untestable is Kind.TOO_FEW for block in blocks):
@@ -69,7 +78,7 @@ def prepare_cells(values: Floats, width: int, counters: Collection[int]) -> Prep
                 reasons[j] = block.untestable
             elif not has_three_values(x[None])[0]:
                 reasons[j] = Kind.TWO_VALUES_ASIDE
-    return Prepared(values, blocks, scalings, reasons, counters)
+    return Prepared(values, blocks, scalings, reasons, counters, zero_levels, {})
 
 
 @dataclass(frozen=True)
@@ -82,6 +91,18 @@ class Design:
     counters: dict[int, tuple[Any, Any]]  # the mean and deviation of each counter
     zero_shares: Floats  # of each tested column in which zero is a level; otherwise 0
     zero_z: Floats  # see `Scaling`; infinite where it does not apply
+    parts: Parts = field(default_factory=dict)
+
+    def rare_parts(self, cells: Floats) -> Floats:
+        """What the columns of mostly zeros add to each total.
+
+        It is NaN where such a part is missing, or far out and so not to be trusted.
+        """
+        added, z = np.zeros(cells.shape), self.transform.forward(cells)
+        for (total, part), sign in self.parts.items():
+            is_trusted = (np.abs(z[:, part]) <= _FAR_SPREADS) | (cells[:, part] == 0)
+            added[:, total] += np.where(is_trusted, sign * cells[:, part], np.nan)
+        return added
 
     def is_rare_zero(self, cells: Floats) -> Bools:
         return (cells == 0) & np.isfinite(self.zero_z)
@@ -107,7 +128,8 @@ class Design:
     def terms(self, values: Floats) -> Floats:
         """The used columns, then the counters, and a 0/1 column for each level."""
         measured, context = np.hsplit(values, [len(self.used)])
-        z = self.transform.forward(measured)
+        added = self.rare_parts(measured) if self.parts else 0
+        z = self.transform.forward(measured - added)
         z[self.is_level(measured) | self.is_blank(measured)] = np.nan
         parts = [z[:, self.used]]
         for k, (mean, deviation) in self.counters.items():
@@ -136,6 +158,12 @@ class CellRegression:
         for part in gen_batches(len(values), batch) if len(values) else ():
             z = self.design.terms(values[part])
             expected[part, used], spread[part, used], _ = self.predictor.judge(z)
+        if self.design.parts:
+            transform = self.design.transform
+            added = self.design.rare_parts(values[:, : len(used)])
+            with_parts = transform.forward(transform.backward(expected) + added)
+            expected = np.where(np.abs(added) > 0, with_parts, expected)
+            spread[np.isnan(added)] = 1
         expected[:, self.is_mostly_constant] = 0
         spread[:, self.is_mostly_constant] = ROUNDING
         return expected, spread
@@ -166,6 +194,7 @@ class CellRegression:
             "counters": self.design.counters,
             "zero_shares": self.design.zero_shares,
             "zero_z": self.design.zero_z,
+            "parts": self.design.parts,
             "predictor": self.predictor.state(),
             "is_alone": self.is_mostly_constant,
         }
@@ -173,10 +202,9 @@ class CellRegression:
     @classmethod
     def pop_from(cls, state: dict[str, Any]) -> "CellRegression":
         """The inverse of `state`. It removes its own keys from a model's state."""
-        design = Design(
-            AsinhTransform(*state.pop("bends")),
-            *map(state.pop, ["used", "levels", "counters", "zero_shares", "zero_z"]),
-        )
+        state.setdefault("parts", {})  # Formats before 7 have none.
+        keys = ["used", "levels", "counters", "zero_shares", "zero_z", "parts"]
+        design = Design(AsinhTransform(*state.pop("bends")), *map(state.pop, keys))
         predictor = Predictor.from_state(state.pop("predictor"))
         return cls(design, predictor, state.pop("is_alone"))
 
@@ -222,6 +250,7 @@ def _fit(cells: Prepared, scalings: list[Scaling], sample: Floats) -> CellRegres
         used=used,
         zero_shares=zero_shares,
         zero_z=zero_z,
+        parts=cells.parts,
         levels=_choose_levels(context, len(sample) // _ROWS_A_TERM - used.sum()),
         counters={
             k: (np.nanmean(context[:, k]), np.nanstd(context[:, k]))

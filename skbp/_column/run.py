@@ -202,6 +202,9 @@ def _note_wide_gaps(block: Block, fit: ColumnFit, settings: Settings) -> list[No
     # Counts need no description, and may be constant. Limits have gaps by design.
     if block.family.step or block.censoring is not None:
         return []
+    # The residuals of an exact relation are so small that any gap is wide beside them.
+    if settings.for_residuals and block.family == ANY:
+        return []
     if (ties := block.described.ties) is None or not ties.beyond_gap.any():
         return []
     # Where the scale is inflated, or flags are limited, another note has said so.

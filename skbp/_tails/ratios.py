@@ -95,6 +95,10 @@ class Ratios:
         self._least = sizes[1][0]
         gap = np.maximum(self._least - sizes[0] - self._step, 0)
         of_gap = count * np.log1p(gap / self._spacings)
+        inward = self._zero[..., None] - sign[..., None] * nearest
+        by_ratio = self._gap_as_ratio(sizes[0], inward)
+        of_group = np.where(self._cuts.n_distinct > _FEW, by_ratio, 0)
+        of_gap = np.maximum(of_gap, of_group)
         shortness = np.maximum(-own(cuts.log_ratio), 0)
         shortness *= self._least > _CLEAR_OF_ZERO * self._unit
         self._ordinary = _ORDINARY_GAP - _LESS_IF_SHORT * shortness
@@ -114,6 +118,24 @@ class Ratios:
         )
         spare = np.maximum(most + 1 - self._cuts.rows, by_factor).clip(0)
         self._share_cap = np.minimum(EVIDENCE_A_ROW * spare, self._cuts.group_cap)
+
+    def _gap_as_ratio(self, innermost: Floats, nearest: Floats) -> Floats:
+        """The evidence of the gap over a group of positive values, on a log scale.
+
+        No gap can be wider than the distance to zero, however many values crowd under
+        it. But in a tail that runs down to zero like a power, each log spacing times
+        its rank has the same exponential distribution (Hill 1975).
+        """
+        step, rank = self._step, self._cuts.counted
+        with np.errstate(all="ignore"):
+            gap = rank * np.log(self._least / (innermost + step))
+            ranks = rank[..., None] + np.arange(1, self._count + 1)
+            spacings = (ranks * np.diff(np.log(nearest))).sum(axis=-1)
+            spacings += _TIED_STEPS * rank * step / self._least
+            found = self._count * np.log1p(gap / np.maximum(spacings, 1e-100))
+        # A column that runs through zero has no such tail.
+        is_positive = (innermost > 0) & (nearest[:, :1, 0] >= 0)
+        return np.where(is_positive & (gap > 0), found, 0)
 
     def _outward(self, sizes: Floats) -> Floats:
         return -np.arcsinh(sizes / self._unit)

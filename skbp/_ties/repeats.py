@@ -36,8 +36,9 @@ def note_group(x: Floats, flagged: Any, sizes: Any, column: int) -> Note:
     values = f"{group[0]:.4g}"
     if group[0] < group[-1]:
         values += f" to {group[-1]:.4g}"
-    detail = f"{len(group) / len(x):.0%} of the values: {values}"
-    return Note(Kind.STANDS_APART, column, detail)
+    share = len(group) / len(x)
+    size = f"{share:.0%}" if share >= 0.01 else len(group)
+    return Note(Kind.STANDS_APART, column, f"{size} of the values: {values}")
 
 
 def find_repeated_ends(table: Floats) -> dict[int, str]:

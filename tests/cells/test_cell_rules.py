@@ -1,9 +1,17 @@
 """Each of these fails without one rule of the cells' model."""
 
-import numpy as np
-import pytest
+import pickle
 
+import numpy as np
+import pandas as pd
+import pytest
+from sklearn.frozen import FrozenEstimator
+
+import skbp
 from skbp import CellDetector
+from skbp._families import ANY
+from skbp._rows.residual_test import judge_residuals
+from skbp._tails import FOR_CELL_RESIDUALS
 
 pytestmark = pytest.mark.filterwarnings("ignore::skbp.OutlierWarning")
 
@@ -102,3 +110,49 @@ def test_a_logarithm_wins_a_near_tie_so_that_a_product_is_linear(rng):
     X[:, 2] = X[:, 0] * X[:, 1] ** 2 * np.exp(rng.normal(0, 0.003, 100))
     X[0, 2] *= 1.1
     assert 0 in rows(X)
+
+
+@pytest.mark.parametrize("share", [0.01, 0.06])
+@pytest.mark.parametrize("status", [["open", "paid"], [0, 1]])
+def test_a_category_explains_a_zero(status, share, rng):
+    amount, is_paid = rng.lognormal(9, 0.5, 2000), np.arange(2000) >= 2000 * (1 - share)
+    table = pd.DataFrame(
+        {
+            "amount": amount,
+            "balance": amount * rng.uniform(0.8, 0.95, 2000) * ~is_paid,
+            "status": np.take(status, is_paid.astype(int)),
+        }
+    )
+    table.loc[3, "balance"] = 0
+    detector = pickle.loads(pickle.dumps(CellDetector().fit(table)))
+    gate = skbp.NoveltyDetector(CellDetector()).fit(table.drop(3))
+    for each in detector, gate:
+        flags = np.asarray(each.outlier_mask(table))[:, 1]
+        assert flags[3] and not flags[is_paid].any()
+    clipped = skbp.OutlierTransformer(FrozenEstimator(detector)).fit_transform(table)
+    assert (np.asarray(clipped)[is_paid, 1] == 0).all()
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize("share", [0.005, 0.05, 0.2])
+def test_a_total_with_a_part_that_is_mostly_zero(share, sign, rng):
+    principal = rng.lognormal(7, 0.7, 2000)
+    interest = principal * rng.lognormal(-1, 0.4, 2000)
+    fee = rng.lognormal(4, 0.5, 2000) * (np.arange(2000) < 2000 * share)
+    X = np.column_stack([principal + interest + sign * fee, principal, interest, fee])
+    detector = pickle.loads(pickle.dumps(CellDetector(alpha=0.001).fit(X)))
+    assert not detector.outlier_mask(X)[fee > 0].any()
+    wrong = X.copy()
+    wrong[0, 0] *= 10
+    wrong[1, 3], wrong[-1, 3], wrong[2, 3] = 999_999, 999_999, np.nan
+    found = np.argwhere(detector.outlier_mask(wrong)).tolist()
+    assert found == [[0, 0], [1, 3], [1999, 3]]
+    repaired = skbp.OutlierTransformer(FrozenEstimator(detector)).fit_transform(wrong)
+    assert repaired[0, 0] == pytest.approx(X[0, 0], rel=0.01)
+
+
+def test_tiny_residuals_are_no_group_that_stands_apart(rng):
+    residuals = rng.normal(0, 0.001, (2000, 1))
+    residuals[:20, 0] = np.linspace(1, 1.3, 20)
+    test = judge_residuals(residuals, ANY, 0.05, "two-sided", FOR_CELL_RESIDUALS)
+    assert not test.notes and not test.n_outliers

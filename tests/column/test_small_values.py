@@ -134,3 +134,17 @@ def test_a_gate_never_leaves_the_support(values, alpha, rng):
     assert gate.lower_[0] > 0
     assert gate.score_samples([[0], [-0.1]]).tolist() == [0, 0]
     assert gate.predict([[0], [-0.1], [2]]).tolist() == [-1, -1, 1]
+
+
+@pytest.mark.usually(0.85)
+@pytest.mark.parametrize("count", [50, 150])
+@pytest.mark.parametrize("sign", [1, -1])
+def test_many_small_errors_do_not_cover_for_each_other(sign, count, rng):
+    x = sign * rng.lognormal(10, 0.6, 1000)
+    x[:count] /= 1000
+    assert set(range(count)) <= set(flagged(x))
+
+
+@pytest.mark.usually(0.9)
+def test_a_column_that_runs_through_zero_has_no_ratios(rng):
+    assert flagged(rng.normal(1, 0.6, 1000), alpha=0.01) == []
