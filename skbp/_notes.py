@@ -44,6 +44,11 @@ TEXT_REMEDY = (
     "Convert them with pandas.to_numeric(..., errors='coerce'), or read the file with "
     "`na_values`, `thousands` or `decimal`."
 )
+BOUND_REMEDY = (
+    "A value with < or > is censored, and to drop it would bias the test. Keep its "
+    "number, and mark its row with `left_censored` for <, or `right_censored` for >, "
+    "in skbp.bp_test or skbp.BPOutlierDetector."
+)
 
 
 class Kind(Enum):
@@ -237,6 +242,7 @@ class Kind(Enum):
         "common offset first."
     )
     MISREAD = f"numbers that were read as text, so not tested. {TEXT_REMEDY}"
+    MISREAD_BOUNDS = f"numbers that were read as text, so not tested. {BOUND_REMEDY}"
     CASE_VARIANTS = (
         "levels that differ only by case or blanks count as different ones. If they "
         "are the same, join them, as with .str.strip().str.lower()."

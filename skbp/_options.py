@@ -16,7 +16,7 @@ class UnsuitableError(ValueError):
 
 
 def is_number(value: Any) -> bool:
-    return isinstance(value, Real) and not isinstance(value, bool)
+    return isinstance(value, Real) and not isinstance(value, bool | np.timedelta64)
 
 
 def check_choice(name: str, value: Any, choices: tuple[str | None, ...]) -> None:

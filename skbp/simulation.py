@@ -165,12 +165,13 @@ def _read_source(
     given = SCORED[model.name].example if isinstance(family, str) else family
     if not isinstance(model, Counts):
         return model, given, None
-    shapes = split_parameters(given)[0]
+    shapes, shift, _ = split_parameters(given)
     if exposure is None and not model.needs_exposure:
         return model, given, None
     arrays = {"exposure": shapes[0] if exposure is None else exposure}
     exposure = read_arrays(None, np.zeros(n), arrays)["exposure"][0]
-    return model, model.in_exposure(shapes, exposure), exposure
+    moved = model.in_exposure(shapes, exposure)
+    return model, moved.dist(*moved.args, loc=shift), exposure
 
 
 def _counts_beyond(

@@ -2,6 +2,7 @@ from functools import partial
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import skbp
 from skbp.simulation import contaminated_sample, masking_swamping
@@ -72,3 +73,20 @@ def test_any_function_gives_what_the_batch_gives():
 def test_bad_options(option):
     with pytest.raises(ValueError, match=next(iter(option))):
         contaminated_sample(**{"n": 10, "n_outliers": 2, "random_state": 0} | option)
+
+
+def test_counts_keep_their_loc_under_an_exposure():
+    shifted, plain = (
+        skbp.simulation.contaminated_sample(
+            50, 2, family=stats.poisson(10, loc=loc), exposure=1, random_state=0
+        )[0]
+        for loc in (100, 0)
+    )
+    assert (shifted == plain + 100).all()
+
+
+@pytest.mark.parametrize("shapes", [(20, 4, 16), (3000, 0.7, 5), (500, 90, 30)])
+def test_the_region_of_a_beta_binomial_is_scipys(shapes):
+    distribution, tail = stats.betabinom(*shapes, loc=3), (1 - 0.95 ** (1 / 40)) / 2
+    wanted = distribution.ppf(tail), distribution.isf(tail)
+    assert skbp.outlier_region(40, family=distribution) == wanted

@@ -1,7 +1,7 @@
 """Zeros that a category explains, such as the balance of a loan that is paid off.
 
 They are no measurements. So they take no part in any test, and are never flagged. A
-zero at another level of the category is judged as before.
+zero at another level of the category is judged like any value.
 """
 
 from collections.abc import Collection
@@ -15,6 +15,9 @@ from .._ties import FEW
 
 # A level must have more zeros than the column's share would give it with this chance.
 _CHANCE = 1e-4
+# A zero so many deviations from the other values may be one source's code for a missing
+# value. It is explained only if the exceptions are under this share of the zeros.
+_FAR, _HARDLY_ANY = 3, 0.1
 
 # The levels at which a column is often zero, by its place and that of the category.
 ZeroLevels = dict[tuple[int, int], Floats]
@@ -45,9 +48,16 @@ def find_zero_levels(
             own, n = (np.bincount(codes, each[:, j]) for each in (is_zero, is_there))
             explains = (own >= FEW) & (own > MAX_GROUP_SHARE * n) & ~np.isnan(levels)
             explains &= stats.binom.sf(own - 1, n, zeros[j] / sizes[j]) < _CHANCE
-            if explains.any():
+            exceptions = (n - own)[explains].sum() + own[~explains].sum()
+            is_pure = exceptions <= FEW + _HARDLY_ANY * zeros[j]
+            if explains.any() and (is_pure or not _is_far_from_zero(values[:, j])):
                 found[j, k] = levels[explains]
     return found
+
+
+def _is_far_from_zero(x: Floats) -> bool:
+    x = x[np.abs(x) > 0]
+    return bool(abs(np.median(x)) > _FAR * stats.iqr(x, scale="normal"))
 
 
 def mark_zeros(values: Floats, zero_levels: ZeroLevels) -> Bools:

@@ -17,7 +17,14 @@ from .._families import AUTO
 from .._notes import name_column, warn_of
 from .._options import check_resolution
 from .._reading.companions import read_arrays
-from .._reading.numbers import float_type, read_column, row_labels, series_name
+from .._reading.durations import option_for
+from .._reading.numbers import (
+    float_type,
+    holds_durations,
+    read_column,
+    row_labels,
+    series_name,
+)
 from .._reading.observations import SIDES, Observations, Observed
 from .._scores import ScoredFit
 from .run import fit_observations
@@ -89,7 +96,7 @@ def run_test(
     **arrays: Any,
 ) -> ColumnResult:
     """The `arrays` are the exposure and the marks of censoring, if the test has any."""
-    name = series_name(x)
+    name, resolution = series_name(x), option_for(x, "resolution", resolution)
     column = Column(name, settings.read_family(family), check_resolution(resolution))
     recorded = read_column(x)
     known = read_arrays(x, recorded, arrays)
@@ -125,6 +132,7 @@ def run_test(
         resolution=float(fit.resolution[0]),
         name=name,
         expected=expected,
+        _is_in_seconds=holds_durations(x),
         _is_family_chosen=column.family == AUTO,
         _exposure=None if observed.exposure is None else observed.exposure.copy(),
         _censoring=observed.censoring if observed.is_censored else None,

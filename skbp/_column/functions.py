@@ -411,4 +411,6 @@ def outlier_region(
 def borders(distribution: Any, n: int, alpha: float, alternative: str) -> Floats:
     """The quantiles at which the outlier region of each side would begin."""
     tail = -np.expm1(np.log1p(-alpha) / n) / (2 if alternative == "two-sided" else 1)
+    if counts := named_like(distribution):
+        return counts.quantiles(distribution, tail)
     return np.array([distribution.ppf(tail), distribution.isf(tail)])

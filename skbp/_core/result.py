@@ -62,8 +62,9 @@ class OutlierTestResult:
         for counts and waiting times, and otherwise the fitted median. ``censored``
         holds "right", "left" or "".
     lower, upper : float or ndarray
-        The bounds, in the data's units; infinite on a side that is not tested. Each
-        is the critical boundary where the test stopped. Where that would keep a
+        The bounds, in the data's units, or in seconds for durations; infinite on a side
+        that is not tested. Each is the critical boundary where the test stopped. Where
+        that would keep a
         flagged value, it lies midway between that value and the last kept one. They
         are arrays under an exposure, and for residuals under a `tolerance`.
     steps : structured ndarray
@@ -123,6 +124,7 @@ class OutlierTestResult:
     outside_limits: Bools = field(default_factory=lambda: np.zeros(0, dtype=bool))
     _is_family_chosen: bool = False
     _tolerance: str = ""
+    _is_in_seconds: bool = False
 
     # What is counted, and the statistic to which the bounds refer, if not the values.
     _noun = "values"
@@ -201,6 +203,8 @@ class OutlierTestResult:
         title = self.method
         if self.name is not None:
             title += f" of {quote(self.name)}"
+        if self._is_in_seconds:
+            title += ", in seconds"
         n_impossible = int(self.outside_limits.sum())
         n_far = self.n_outliers - n_impossible
         # Values that are too few to be tested have no z-scores.

@@ -24,6 +24,7 @@ from .._notes import NO_LABELS_OF_HISTORY, Kind, list_some, quote, warn, warn_of
 from .._novelty.novelty_fit import NoveltyFit
 from .._options import check_count, require
 from .._reading.columns import is_selector
+from .._reading.durations import check_unit, in_seconds
 from .._reading.frames import NUMERIC_REMEDY, Table, take_rows
 from .._reading.limits import OPEN, LimitsOption, read_limits
 from .._reading.observations import Observations
@@ -305,6 +306,7 @@ class BaseDetector(OutlierMixin, BaseEstimator, ABC):
         if warns:
             roles.warn_of_new_levels(table)
         data = roles.read(table, "It held numbers at fit: convert it.")
+        roles.check_units(table)
         groups = self._groups(table, warns)
         return data if groups is None else data.in_groups(groups, self._group_keys())
 
@@ -456,10 +458,14 @@ class Tester(BaseDetector):
     def _read_to_fit(
         self, table: Table, y: Any, without: Collection[int] = ()
     ) -> tuple[Roles, Observations]:
-        limits = read_limits(self.limits, table.labels)
+        limits = read_limits(in_seconds(self.limits), table.labels)
         roles = self._choose(table, without, limits).with_limits(limits, table.labels)
-        tolerance = read_tolerance(self.tolerance, table.labels, self._blamed(roles))
-        roles = roles._replace(tolerance=tolerance)
+        blamed, durations = self._blamed(roles), table.durations(roles.measured)
+        for name in ("limits", "tolerance", "resolution"):
+            own = blamed if name == "tolerance" else roles.tested
+            check_unit(name, getattr(self, name, None), table.labels, own, durations)
+        tolerance = read_tolerance(in_seconds(self.tolerance), table.labels, blamed)
+        roles = roles._replace(tolerance=tolerance, durations=durations)
         self._check_y(y, table, roles)
         return roles, roles.read(table, NUMERIC_REMEDY)
 

@@ -20,6 +20,7 @@ from .._procedures.likelihood_rule import bp_with_rule
 from .._procedures.rosner import Rosner
 from .._reading.columns import per_column, read_resolutions
 from .._reading.companions import OPTIONS, find_companions
+from .._reading.durations import in_seconds
 from .._reading.frames import Table
 from .._reading.limits import LimitsOption
 from .._reading.observations import Observations
@@ -102,7 +103,7 @@ class ColumnDetector(Tester):
         """The options of each tested column."""
         read = Settings(self._procedure, self.alpha, self.alternative).read_family
         families = per_column("family", self.family, "normal", labels, read)
-        resolutions = read_resolutions(self.resolution, labels)
+        resolutions = read_resolutions(in_seconds(self.resolution), labels)
         return list(map(Column, labels, families, resolutions))
 
     def _fit_groups(self, data: Observations) -> ColumnFit:

@@ -32,6 +32,8 @@ def summarize(
         if alpha and lines["pvalue"][i] <= alpha and not lines["n_outliers"][i]:
             remarks.insert(0, "significant by itself, but not at its share of alpha")
         own = roles.tested[i % len(tested) if fit.is_by_column else -1]
+        if own in roles.durations:
+            remarks.append("in seconds")
         if own in roles.tolerance:
             remarks.append(f"tolerance {as_text(*roles.tolerance[own])}")
         if fit.is_by_column:

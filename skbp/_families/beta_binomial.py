@@ -70,6 +70,25 @@ class BetaBinomial(Successes):
             tails[integrated[part]] = np.where(is_low == is_upper, 1 - smaller, smaller)
         return tails
 
+    def quantiles(self, distribution: Any, tail: float) -> Floats:
+        """SciPy's are as slow as its tails, so these are found by bisection."""
+        least, most = distribution.support()
+        given = dict(zip("nab", distribution.args, strict=False)) | distribution.kwds
+        a, b, trials = given["a"], given["b"], np.ravel(most - least).astype(float)
+        theta, found = np.log([a / b, a * b / (a + b)]), []
+        for is_upper in (False, True):
+            low, high = np.full(len(trials), -1.0), trials.copy()
+            while len(rows := np.flatnonzero(high - low > 1)):
+                middle = (low[rows] + high[rows]) // 2
+                own = self.tail(middle, trials[rows], theta, is_upper)
+                is_over = own <= tail if is_upper else own >= tail
+                high[rows[is_over]], low[rows[~is_over]] = (
+                    middle[is_over],
+                    middle[~is_over],
+                )
+            found.append(least + high.reshape(np.shape(most)))
+        return np.array(found)
+
     def parameters(self, theta: Floats, has_exposure: bool) -> dict[str, float]:
         a, b = map(float, _shapes(theta))
         return {"probability": a / (a + b), "a": a, "b": b}

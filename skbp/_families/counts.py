@@ -39,6 +39,10 @@ class Counts(Parametric):
     def in_exposure(self, shapes: tuple[float, ...], exposure: Any) -> Any:
         """SciPy's distribution with these `shapes`, moved to another exposure."""
 
+    def quantiles(self, distribution: Any, tail: float) -> Floats:
+        """The two that cut this `tail` off SciPy's distribution."""
+        return np.array([distribution.ppf(tail), distribution.isf(tail)])
+
     def expected(self, exposure: Any, theta: Floats) -> Any:
         return np.exp(theta[0]) * exposure
 

@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
+import narwhals.stable.v2 as nw
 import numpy as np
 from scipy import sparse
 from sklearn.base import ClusterMixin, clone
@@ -29,6 +30,7 @@ from .novelty_detector import NoveltyDetector
 # tells the distinct rows apart. In other tables, equal rows may arise by chance.
 _COPIES = 0.25
 _TELLS_APART = 0.9
+_NUMBERS = "A target must be numbers."
 
 
 class Inliers(NamedTuple):
@@ -139,14 +141,28 @@ def _codes(table: Table, rows: Ints) -> Iterator[Ints]:
         yield np.unique(entries[rows], return_inverse=True)[1]
 
 
-def _for_target(detector: Any, X: Any, y: Any) -> tuple[Any, Any]:
-    """Return the detector, and the table in which it finds the target."""
+def _for_target(
+    detector: Any, X: Any, y: Any, names: Sequence[Any] = ()
+) -> tuple[Any, Any]:
+    """Return the detector, and the table in which it finds the target.
+
+    The `names` are those of the target, if it has lost them.
+    """
     if isinstance(detector, NoveltyDetector) and detector.detector is not None:
-        inner, table = _for_target(detector.detector, X, y)
+        inner, table = _for_target(detector.detector, X, y, names)
         return clone(detector).set_params(detector=inner), table
     target, is_grouped = Table.of_target(y), isinstance(detector, PerGroup)
     inner, width = detector.detector if is_grouped else detector, target.shape[1]
-    names = [0, "y"] if target.frame is None and width == 1 else target.labels
+    names = names or (
+        [0, "y"] if target.frame is None and width == 1 else target.labels
+    )
+    if is_frozen(detector) or is_frozen(last_step(detector)):
+        return detector, _as_at_fit(detector, X, target)
+    if isinstance(detector, Pipeline) and _needs_x(last_step(detector), target, names):
+        # The earlier steps are for the target, and must not change an exposure.
+        if len(detector) > 1:
+            y = detector[:-1].fit_transform(target.native)
+        return _for_target(detector[-1], X, y, names)
     wanted = _companions_in_x(inner, target, names)
     if not (is_grouped or wanted):
         return detector, target.native
@@ -165,6 +181,36 @@ def _for_target(detector: Any, X: Any, y: Any) -> tuple[Any, Any]:
     columns += [table.entries(j) for j in keys]
     both = np.column_stack([np.fromiter(each, dtype=object) for each in columns])
     return type(detector)(inner, by=list(range(-len(keys), 0))) if keys else inner, both
+
+
+def _needs_x(detector: Any, target: Table, names: Sequence[Any]) -> bool:
+    while isinstance(detector, NoveltyDetector):
+        detector = detector.detector
+    return isinstance(detector, PerGroup) or bool(
+        _companions_in_x(detector, target, names)
+    )
+
+
+def _as_at_fit(frozen: Any, X: Any, target: Table) -> Any:
+    """Join the target to the columns of X that a frozen detector was fitted with."""
+    width = target.shape[1]
+    if getattr(frozen, "n_features_in_", width) <= width:
+        return target.native
+    table, wanted = Table(X), list(getattr(frozen, "feature_names_in_", []))
+    own = [each for each in wanted if each in target.labels or each not in table.labels]
+    if table.frame is None or len(own) != width:
+        raise ValueError(
+            "The frozen detector was fitted on more columns than y has. Fit it on a "
+            "data frame of the target and columns of X, and pass X as a data frame."
+        )
+    if set(own) == set(target.labels):
+        own = target.labels
+    backend, values = table.frame.implementation, target.numbers(range(width), _NUMBERS)
+    columns = [
+        nw.new_series(*each, backend=backend)
+        for each in zip(own, values.T, strict=True)
+    ]
+    return table.frame.with_columns(columns).select(wanted).to_native()
 
 
 def _companions_in_x(

@@ -16,7 +16,7 @@ from .._estimators.base_detector import (
 from .._options import check_choice, require
 from .._reading.columns import find_positions
 from .._reading.numbers import row_labels
-from .drawing import KINDS, View, as_rates, common_view, view_of
+from .drawing import KINDS, View, as_rates, common_view, on_telling_scale, view_of
 
 _MOST_PANELS = 12
 
@@ -182,6 +182,7 @@ class OutlierDisplay:
             if all(each.exposure is None for each in panels):
                 raise ValueError("kind='funnel' needs an exposure. Use 'index' here.")
             panels = list(map(as_rates, panels))
+        panels = [on_telling_scale(each, kind) for each in panels]
         # These show a distribution, which only the errors follow.
         if kind in ("qq", "hist"):
             panels = [each.standardized or each for each in panels]

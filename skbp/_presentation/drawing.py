@@ -15,6 +15,7 @@ from .._ties import describe
 from .censored import plotting_positions
 
 _LEGIBLE = 1.5  # how far the view may grow for a bound or an outlier, in its own widths
+_LEGIBLE_IN_GROUPS = 10  # There each value has its bounds beside it.
 _PAD = 1 / 8
 _EDGE = 0.03  # where an arrowhead stands, as a share of the view
 _HISTOGRAM_WIDTH = 12  # in interquartile ranges; further out, bars are too low to see
@@ -67,7 +68,7 @@ def view_of(panel: Panel, is_histogram: bool) -> View:
     near = near if len(near) else y[np.isfinite(y)]
     near = near if len(near) else np.zeros(1)
     if panel.band is not None and not is_histogram:
-        bounds = np.ravel(panel.band)
+        bounds = even.flatten(np.ravel(panel.band))
     first, third = np.quantile(near, [0.25, 0.75])
     low, high = near.min(), near.max()
     width = high - low or max(abs(high), 1)
@@ -79,8 +80,9 @@ def view_of(panel: Panel, is_histogram: bool) -> View:
         and not panel.flagged[y < low].any()
     ):
         bounds = bounds[bounds > -_PAD * width]
+    legible = _LEGIBLE_IN_GROUPS if _has_bounds_by_group(panel) else _LEGIBLE
     for others in (bounds, y):
-        margin = _LEGIBLE * (high - low or width)
+        margin = legible * (high - low or width)
         shown = others[(others > low - margin) & (others < high + margin)]
         low, high = shown.min(initial=low), shown.max(initial=high)
     if is_histogram and third > first:
@@ -163,8 +165,42 @@ def draw_leverage(panel: Panel, ax: Any, view: View) -> None:
     ax.set(xlabel="leverage")
 
 
+def on_telling_scale(panel: Panel, kind: str) -> Panel:
+    """Change the scale where the plain one would not show why a value is flagged."""
+    if kind == "expected" and panel.standardized and _hides_a_flag(panel):
+        return replace(panel.standardized, expected=panel.expected)
+    # Groups may lie orders of magnitude apart, and so may their outliers.
+    if kind == "index" and _has_bounds_by_group(panel):
+        low, high = (f.reduce(panel.values, initial=np.nan) for f in (np.fmin, np.fmax))
+        return replace(panel, is_log=panel.is_log or 0 < _LOG_RANGE * low < high)
+    return panel
+
+
+def _has_bounds_by_group(panel: Panel) -> bool:
+    return panel.band is not None and panel.exposure is None and not panel.is_series
+
+
+def _hides_a_flag(panel: Panel) -> bool:
+    """Whether a flagged value would lie on the line, as in an exact relation."""
+    assert panel.expected is not None
+    view = view_of(panel, is_histogram=False)
+    differences = panel.values - panel.expected
+    is_hidden = np.abs(differences) < _EDGE * (view.high - view.low)
+    # A value that is far out by itself shows why it is flagged.
+    kept = panel.values[~panel.flagged]
+    is_hidden &= panel.values >= np.fmin.reduce(kept, initial=np.inf)
+    is_hidden &= panel.values <= np.fmax.reduce(kept, initial=-np.inf)
+    return bool((is_hidden & panel.flagged).any())
+
+
 def draw_expected(panel: Panel, ax: Any, view: View) -> None:
     assert panel.expected is not None
+    if panel.quantity != "value":  # These are residuals.
+        _points(panel, ax, view, panel.expected)
+        ax.axhline(0, label="as expected", color=_ink(ax), linewidth=1)
+        ax.set(xlabel="expected")
+        ax.locator_params(axis="x", nbins=5)
+        return
     _points(panel, ax, view, panel.expected.clip(view.low, view.high))
     line = [view.low, view.high]
     ax.plot(line, line, label="as expected", color=_ink(ax), linewidth=1)

@@ -14,7 +14,13 @@ from .._notes import list_some, name_column
 from .._options import UnsuitableError
 from .columns import find_position, is_per_column
 from .frames import Table, count_rows
-from .numbers import NotNumericError, read_column, read_values, row_labels
+from .numbers import (
+    NotNumericError,
+    have_same_labels,
+    read_column,
+    read_values,
+    row_labels,
+)
 
 OPTIONS = ("exposure", "right_censored", "left_censored")
 # The `exposure` and the `censoring` of `Observations`, under those names.
@@ -32,9 +38,10 @@ def read_arrays(x: Any, values: Floats, arrays: Mapping[str, Any]) -> Companions
                 f"{option} must be an array with an entry for each value. Only a "
                 f"detector takes the name of a column; got {array!r}."
             )
-        if option == "exposure" and np.ndim(array) == 0:
+        # `np.ndim` would convert the array, which fails for wide integers.
+        if option == "exposure" and not np.shape(array):
             array = np.full(len(values), array)
-        if count_rows(array) != len(values) or np.ndim(array) != 1:
+        if np.shape(array) != (len(values),):
             cause = (
                 "" if count_rows(array) == len(values) else ", so the lengths differ"
             )
@@ -42,8 +49,7 @@ def read_arrays(x: Any, values: Floats, arrays: Mapping[str, Any]) -> Companions
                 f"{option} has shape {np.shape(array)}, and x has {len(values)} values"
                 f"{cause}. Give it one entry for each value."
             )
-        index, own = row_labels(x), row_labels(array)
-        if index is not None and own is not None and not index.equals(own):
+        if not have_same_labels(row_labels(x), row_labels(array)):
             raise ValueError(
                 f"x and {option} have different indexes. Align them, or pass "
                 f"{option}.to_numpy() to pair the rows by position."

@@ -13,16 +13,18 @@ import numpy as np
 from scipy import sparse
 
 from .._arrays import Floats, Ints
-from .._notes import TEXT_REMEDY, list_some, name_column, quote
+from .._notes import BOUND_REMEDY, TEXT_REMEDY, list_some, name_column, quote
 from .._options import require
 from .numbers import (
     LAST_EXACT,
     NotNumericError,
     as_array,
     as_series,
+    bounds_among,
     check_dense,
     check_finite,
     float_type,
+    holds_durations,
     is_missing,
     read_values,
     row_labels,
@@ -33,7 +35,7 @@ NUMERIC_REMEDY = (
     "numbers. If the estimator holds a `detector`, the option belongs to that."
 )
 _PLAIN_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
-_WRITTEN_NUMBER = re.compile(r"[-+\s<>$€£]*\d[\d\s]*(,\d+)*(\.\d+)?(,\d+)?[\s%$€£]*")
+_WRITTEN_NUMBER = re.compile(r"[-+\s<>≤≥=$€£]*\d[\d\s]*(,\d+)*(\.\d+)?(,\d+)?[\s%$€£]*")
 MISSING = -1  # in place of the number of a key
 
 
@@ -148,6 +150,16 @@ class Table:
             return (kinds | {"b": "booleans"}).get(dtype.kind, "other")
         return _kind_of_objects(self.entries(j))
 
+    def durations(self, positions: Sequence[int]) -> list[int]:
+        """Those of these columns that hold durations."""
+        if self.frame is None and self.native.dtype.kind not in "mO":
+            return []
+        return [
+            j
+            for j in positions
+            if self._numpy_kinds[j] in "mO" and holds_durations(self.column(j))
+        ]
+
     def float_type(self, j: int) -> Any:
         return float_type(self.column(j))
 
@@ -164,25 +176,27 @@ class Table:
         words = [each for each in odd if not _WRITTEN_NUMBER.fullmatch(each)]
         if 2 * sum(counts[each] for each in words) >= counts.total():
             return ""
-        return quote([*words, *odd, *counts][0])
+        return quote([*bounds_among(odd), *words, *odd, *counts][0])
 
     def numbers(self, positions: Sequence[int], remedy: str) -> Floats:
         """Read these columns as floats. Never write to the result."""
         values = self._numbers_at_once(list(positions))
         if values is None:
-            columns, faults, misread = [], [], []
+            columns, faults, misread, text_remedy = [], [], [], TEXT_REMEDY
             for j in positions:
                 try:
                     subject = name_column(self.labels[j])
                     columns.append(read_values(self.column(j), subject))
                 except NotNumericError as error:
                     faults.append(error.fault)
+                    if error.has_bounds:
+                        remedy = text_remedy = BOUND_REMEDY
                     if cell := self.misread(j):
                         misread.append(
                             f"{subject} holds text, such as {cell}, for numbers"
                         )
             if misread:
-                raise TypeError(f"{list_some(misread, between='; ')}. {TEXT_REMEDY}")
+                raise TypeError(f"{list_some(misread, between='; ')}. {text_remedy}")
             if faults:
                 raise TypeError(f"{list_some(faults, between='; ')}. {remedy}")
             values = np.array(columns).reshape(len(positions), self.shape[0]).T
@@ -250,6 +264,7 @@ class Table:
         """A copy with these columns replaced, and `suffix` added to their names."""
         if self.frame is None:
             X = self.native
+            X = read_values(X, "X") if X.dtype.kind == "m" else X
             others = np.delete(X, positions, axis=1)
             is_exact = X.dtype.kind in "bf" or (
                 X.dtype.kind in "iu" and (np.abs(others * 1.0) < LAST_EXACT).all()
@@ -308,7 +323,9 @@ def as_list(column: Any) -> list[Any]:
     column = as_series(column)
     if isinstance(column, nw.Series):
         return column.to_list()
-    return column.tolist() if isinstance(column, np.ndarray) else list(column)
+    # NumPy would turn fine durations into plain integers.
+    is_plain = isinstance(column, np.ndarray) and column.dtype.kind != "m"
+    return column.tolist() if is_plain else list(column)
 
 
 def count_rows(data: Any) -> int | None:

@@ -1,6 +1,11 @@
-"""Read arrays and series as float64, with NaN for what is missing."""
+"""Read arrays and series as float64, with NaN for what is missing.
 
-from collections.abc import Mapping
+A duration is read as its seconds, whatever unit it was stored in.
+"""
+
+import re
+from collections.abc import Iterable, Mapping
+from datetime import timedelta
 from decimal import Decimal
 from numbers import Real
 from typing import Any
@@ -10,9 +15,11 @@ import numpy as np
 from scipy import sparse
 
 from .._arrays import Floats
-from .._notes import Kind, name_column, warn
+from .._notes import BOUND_REMEDY, Kind, name_column, warn
 
-_KINDS = {"U": "text", "S": "text", "T": "text", "M": "dates", "m": "durations"}
+_KINDS = {"U": "text", "S": "text", "T": "text", "M": "dates"}
+DURATION = timedelta | np.timedelta64
+_BOUND = re.compile(r"""['"]?\s*[<>≤≥]""")  # It may have been quoted for a message.
 WIDE_INTEGERS = nw.Int128, nw.UInt128  # NumPy has no such types.
 LAST_EXACT = 2**53  # the last integer that a float holds exactly
 _FEWEST_FLOAT_STEPS = 8  # a spread of so few steps between floats has lost its digits
@@ -21,12 +28,18 @@ _FEWEST_FLOAT_STEPS = 8  # a spread of so few steps between floats has lost its 
 class NotNumericError(TypeError):
     """`fault` says what is held, so that a table can list all such columns."""
 
-    def __init__(self, fault: str) -> None:
+    def __init__(self, fault: str, has_bounds: bool = False) -> None:
         super().__init__(fault)
-        self.fault = fault
+        self.fault, self.has_bounds = fault, has_bounds
 
     def __str__(self) -> str:
-        return f"{self.fault}. Convert it to numbers, or leave it out."
+        remedy = "Convert it to numbers, or leave it out."
+        return f"{self.fault}. {BOUND_REMEDY if self.has_bounds else remedy}"
+
+
+def bounds_among(entries: Iterable[Any]) -> list[str]:
+    """The texts such as "<28", with which a laboratory reports a non-detect."""
+    return [each for each in entries if isinstance(each, str) and _BOUND.match(each)]
 
 
 def as_series(data: Any) -> Any:
@@ -44,6 +57,36 @@ def series_name(x: Any) -> Any:
 def row_labels(data: Any) -> Any:
     """The index of a pandas object, or else None."""
     return data.index if hasattr(data, "iloc") else None
+
+
+def have_same_labels(first: Any, second: Any) -> bool:
+    """Whether two indexes agree, in whatever types. One that is None always does."""
+    if first is None or second is None or first.equals(second):
+        return True
+    return bool(first.astype(object).equals(second.astype(object)))
+
+
+def holds_durations(data: Any) -> bool:
+    """Say this of an array, a list or a series."""
+    data = as_series(data)
+    if isinstance(data, nw.Series) and data.dtype != nw.Object:
+        return data.dtype == nw.Duration
+    if (array := np.asarray(data)).dtype != object:
+        return array.dtype.kind == "m"
+    first = next((each for each in array.flat if not is_missing(each)), None)
+    return isinstance(first, DURATION)
+
+
+def seconds_of(durations: Any) -> Any:
+    """Of one duration, or of a NumPy array of them."""
+    if isinstance(durations, timedelta):
+        return durations / timedelta(seconds=1)
+    if np.datetime_data(durations.dtype)[0] in ("Y", "M", "generic"):
+        raise ValueError(
+            f"Durations of the type {durations.dtype} have no fixed length. Convert "
+            "them to numbers."
+        )
+    return durations / np.timedelta64(1, "s")
 
 
 def is_missing(entry: Any) -> bool:
@@ -126,9 +169,11 @@ def read_values(data: Any, subject: str) -> Floats:
             f"Complex data not supported: {subject} is complex. Test its real part "
             "or its modulus."
         )
+    if array.dtype.kind == "m":
+        array = seconds_of(array)
     if array.dtype.kind not in "biufO":
         held = _KINDS.get(array.dtype.kind, array.dtype)
-        raise NotNumericError(f"{subject} holds {held}")
+        raise NotNumericError(f"{subject} holds {held}", any(bounds_among(array.flat)))
     if array.dtype.kind in "iu" and array.ndim and _loses_digits(array):
         warn(Kind.HUGE_INTEGERS, subject)
     if np.ma.is_masked(data):
@@ -139,7 +184,12 @@ def read_values(data: Any, subject: str) -> Floats:
     if array.ndim == 2 and array.size:
         columns = [read_values(each, name_column(j)) for j, each in enumerate(array.T)]
         return np.array(columns).T
-    return np.reshape([_number(value, subject) for value in array.flat], array.shape)
+    read = _duration if holds_durations(array) else _number
+    try:
+        return np.reshape([read(value, subject) for value in array.flat], array.shape)
+    except NotNumericError as error:
+        error.has_bounds = any(bounds_among(array.flat))
+        raise
 
 
 def _unwrap(data: Any, subject: str) -> Any:
@@ -175,9 +225,19 @@ def _loses_digits(integers: np.ndarray) -> bool:
     )
 
 
+def _duration(value: Any, subject: str) -> float:
+    if is_missing(value):
+        return np.nan
+    if not isinstance(value, DURATION):
+        raise NotNumericError(f"{subject} holds durations among other values")
+    return float(seconds_of(value))
+
+
 def _number(value: Any, subject: str) -> float:
     if value is None or type(value).__name__ == "NAType":
         return np.nan
+    if isinstance(value, DURATION):
+        raise NotNumericError(f"{subject} holds durations among other values")
     held = "text" if isinstance(value, str | bytes) else f"a {type(value).__name__}"
     try:
         if isinstance(value, Real | Decimal | np.bool_):

@@ -10,6 +10,7 @@ import numpy as np
 
 from .._arrays import Bools, Floats, Ints, rows_by_group
 from .._notes import Note
+from .durations import option_for
 from .limits import Interval, Limited, Pair, read_limits
 from .numbers import float_type, series_name
 from .tolerance import Tolerance, read_tolerance
@@ -83,12 +84,12 @@ class Observations:
         cls, x: Any, values: Floats, limits: Any, tolerance: Any, **known: Any
     ) -> "Observations":
         """The `x` of a function, which was read as these `values`."""
-        labels = [series_name(x)]
+        labels, tolerance = [series_name(x)], option_for(x, "tolerance", tolerance)
         own = Tolerance.of([read_tolerance(tolerance, labels, [0]).get(0)])
         data = cls(values[:, None], labels, tolerance=own, **known)
         if limits is None:
             return data
-        pair = read_limits(limits, labels).of(0)
+        pair = read_limits(option_for(x, "limits", limits), labels).of(0)
         return data.within([pair], lambda _: float_type(x))
 
     @classmethod

@@ -2,20 +2,20 @@
 
 import re
 from collections import Counter
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._arrays import Floats
-from .._notes import Kind, Note, list_some, quote, warn_of
+from .._notes import Kind, Note, list_some, name_column, quote, warn_of
 from .._options import is_number
 from .columns import select_columns
 from .companions import read_columns
 from .frames import MISSING, Table, renumber
 from .limits import Limited, LimitsOption, Pair
-from .numbers import LAST_EXACT, WIDE_INTEGERS
+from .numbers import LAST_EXACT, WIDE_INTEGERS, bounds_among
 from .observations import Observations
 from .tolerance import Tolerance
 
@@ -57,6 +57,7 @@ class Roles(NamedTuple):
     companions: Mapping[int, Mapping[str, int]] = {}
     tolerance: Mapping[int, Pair] = {}  # an amount and a share, where there is one
     time: int | None = None  # the column of time stamps
+    durations: Sequence[int] = ()  # those of the `measured` columns that hold them
 
     @property
     def counters(self) -> list[int]:
@@ -67,6 +68,22 @@ class Roles(NamedTuple):
     def judged(self) -> list[int]:
         """The columns that can be flagged: those tested, then others with limits."""
         return self.tested + sorted(self.limits.keys() - set(self.tested))
+
+    @property
+    def measured(self) -> list[int]:
+        """The columns whose unit matters: those that are judged, and exposures."""
+        companions = {j for own in self.companions.values() for j in own.values()}
+        return self.judged + sorted(companions)
+
+    def check_units(self, table: Table) -> None:
+        """Numbers in an unknown unit cannot be compared with durations."""
+        if changed := set(table.durations(self.measured)) ^ set(self.durations):
+            j = min(changed)
+            held = "durations" if j in self.durations else "numbers"
+            raise TypeError(
+                f"{name_column(table.labels[j])} held {held} at fit, and does not now. "
+                f"Convert it to {held}."
+            )
 
     @property
     def tolerance_by_place(self) -> Tolerance | None:
@@ -190,12 +207,15 @@ def choose_with_context(
     """Test the measurements, and take categories and counters as their context."""
     roles = Roles([], {}, _not_numeric(table, columns, without))
     # A column that the user names is no identifier, whatever it looks like.
+    is_named = columns != "numeric" if isinstance(columns, str) else columns is not None
     may_identify = table.frame is not None and (
         columns is None or isinstance(columns, str)
     )
     texts, untested_limits = [], {}
     for j in select_columns(table, columns, without):
-        if (kind := table.kind(j)) == "other":
+        if is_named and table.durations([j]):
+            roles.tested.append(j)
+        elif (kind := table.kind(j)) == "other":
             if any(map(is_number, table.entries(j))):
                 table.numbers([j], _NO_NUMBERS)  # says what is amiss among the numbers
             roles.left_out[j] = _WHAT[kind]
@@ -250,7 +270,11 @@ def _warn_of_misread(table: Table, positions: Collection[int]) -> dict[int, str]
         for j in positions
         if not _is_named_as_identifier(table.labels[j]) and (cell := table.misread(j))
     }
-    warn_of([Note(Kind.MISREAD, j, cell) for j, cell in cells.items()], table.labels)
+    notes = [
+        Note(Kind.MISREAD_BOUNDS if bounds_among([cell]) else Kind.MISREAD, j, cell)
+        for j, cell in cells.items()
+    ]
+    warn_of(notes, table.labels)
     return {j: f"numbers read as text, such as {cell}" for j, cell in cells.items()}
 
 

@@ -14,9 +14,17 @@ from .._estimators.inputs import read_labels
 from .._notes import Kind, quote, warn
 from .._options import check_alternative, check_between
 from .._reading.columns import find_positions
+from .._reading.durations import option_for
 from .._reading.frames import Table, as_frame, count_rows
 from .._reading.limits import LimitsOption
-from .._reading.numbers import as_array, read_column, row_labels, series_name
+from .._reading.numbers import (
+    as_array,
+    have_same_labels,
+    holds_durations,
+    read_column,
+    row_labels,
+    series_name,
+)
 from .._reading.observations import Observations
 from .._reading.roles import Roles
 from .._reading.tolerance import Tolerance, read_tolerance
@@ -102,10 +110,10 @@ def regression_test(
     alpha, error_family = check_between("alpha", alpha, 0, 1), read_error_family(family)
     check_alternative(alternative)
     if as_frame(y) is not None and y.shape[1] == 1:
-        name = Table(y).labels[0]
+        name, column = Table(y).labels[0], Table(y).column(0)
         target = Table(y).numbers([0], "Pass a numeric y.")[:, 0]
     else:
-        name, target = series_name(y), read_column(y, "y")
+        name, column, target = series_name(y), y, read_column(y, "y")
     is_one_column = as_frame(X) is None and as_array(X, "X").ndim == 1
     table = Table.of_target(X) if is_one_column else Table(X)
     if table.shape[0] != len(target):
@@ -113,12 +121,13 @@ def regression_test(
             f"X has {table.shape[0]} rows, and y has {len(target)}. Give one y a row."
         )
     index = table.index
-    if index is not None and row_labels(y) is not None and not index.equals(y.index):
+    if not have_same_labels(index, row_labels(y)):
         raise ValueError(
             "X and y have different indexes. Align them, or pass y.to_numpy() to pair "
             "the rows by position."
         )
     labels = [*table.labels, "y" if name is None else name]
+    tolerance = option_for(column, "tolerance", tolerance)
     allowed = Tolerance.of([read_tolerance(tolerance, labels[-1:], [0]).get(0)])
     values = np.column_stack([table.numbers(range(len(labels) - 1), _REMEDY), target])
     rows = prepare_regression(values, labels, error_family)
@@ -141,6 +150,7 @@ def regression_test(
         intercept=intercept,
         fitted=fitted,
         leverage=leverage,
+        _is_in_seconds=holds_durations(column),
     )
 
 

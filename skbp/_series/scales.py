@@ -74,9 +74,8 @@ def choose_scale(x: Floats, period: int, step: float, leads: dict[str, float]) -
     ):
         return plain
     small, usual = positive[len(positive) // 20], positive[len(positive) // 2]
-    least_gap = np.diff(
-        np.unique(known)
-    ).min()  # Among counts, zero is 1 from the next.
+    # Among counts, zero is 1 from the next value.
+    least_gap = np.diff(np.unique(known)).min()
     scales = [
         plain,
         Scale("root", usual, _ROOT_SHIFT * step / usual),

@@ -27,7 +27,7 @@ from .._options import check_count
 from .._procedures.likelihood_rule import LikelihoodBP
 from .._reading.frames import count_rows
 from .._reading.limits import Interval
-from .._reading.numbers import read_column, row_labels, series_name
+from .._reading.numbers import holds_durations, read_column, row_labels, series_name
 from .._reading.observations import Observations
 from .._rows.residual_test import FAR_RESIDUAL, judge_residuals, read_residual_family
 from .._tails import FOR_SERIES_RESIDUALS, MAX_GROUP_SHARE
@@ -188,6 +188,7 @@ def series_test(
         expected=expected,
         period=found.period or None,
         _values=recorded.copy(),
+        _is_in_seconds=holds_durations(x),
     )
 
 

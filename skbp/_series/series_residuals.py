@@ -73,8 +73,6 @@ _SAMPLE = 2**14
 # changes slowly, and the local deviation follows it better than any scale. So the lead
 # grows, to 1 for each value at this length.
 _PLAIN_LEAD, LONG_SERIES = 4.0, 4000
-# The level matters if the ranks' changes have under this share of their variance.
-_MOSTLY_LEVEL = 0.5
 # The mean absolute value of a standard normal variable.
 _NORMAL_MEAN = np.sqrt(2 / np.pi)
 
@@ -165,8 +163,9 @@ def _choose_scale(
     if period is None:
         period = rough_period(values, calendar, len(values))
     # Skewed noise about one level, such as rain, is no reason to leave the plain scale.
+    # Its ranks have an autocorrelation under a half.
     ranks, lag = stats.rankdata(fill_gaps(values)), period or 1
-    if np.var(ranks[lag:] - ranks[:-lag]) >= _MOSTLY_LEVEL * ranks.var():
+    if np.var(ranks[lag:] - ranks[:-lag]) >= ranks.var():
         return Scale(), 0.0
     step, n = recording_step(values), np.count_nonzero(~np.isnan(values))
     leads = {"plain": _PLAIN_LEAD + n**2 / LONG_SERIES, "root": 0.0, "log": 0.0}

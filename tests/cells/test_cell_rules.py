@@ -156,3 +156,10 @@ def test_tiny_residuals_are_no_group_that_stands_apart(rng):
     residuals[:20, 0] = np.linspace(1, 1.3, 20)
     test = judge_residuals(residuals, ANY, 0.05, "two-sided", FOR_CELL_RESIDUALS)
     assert not test.notes and not test.n_outliers
+
+
+def test_a_source_does_not_explain_its_code_for_missing(calm):
+    table = pd.DataFrame({"cholesterol": 240 + 40 * calm(900), "age": 50 + calm(900)})
+    table["site"] = np.repeat(["a", "b", "c"], [100, 300, 500])
+    table.loc[:139, "cholesterol"] = 0
+    assert rows(table) == list(range(140))

@@ -79,7 +79,7 @@ def test_a_pvalue_is_moved_to_its_label_only_by_rounding_error(detector, rng):
     )
     new[list("abc")] *= 1.5
     judged = judge(gate, new)
-    unclamped = np.fmin.reduce(judged.fit.pvalues(judged.judged, judged.groups), axis=1)
+    unclamped = np.fmin.reduce(judged.find_pvalues(), axis=1)
     assert 0.1 < np.mean(unclamped <= 0.1) < 0.9
     assert gate.score_samples(new) == pytest.approx(unclamped.clip(max=1), rel=1e-9)
 

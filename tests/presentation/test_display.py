@@ -185,3 +185,25 @@ def test_labels_of_far_values_do_not_print_over_each_other(kind, calm):
     ax.figure.canvas.draw()
     boxes = [text.get_window_extent() for text in ax.texts]
     assert [box.count_overlaps(boxes) for box in boxes] == [1] * 4
+
+
+def test_a_gate_by_group_shows_its_bounds_and_its_largest_alert(calm):
+    levels = np.resize([10, 100, 1000], 90)
+    table = pd.DataFrame({"shop": levels, "sales": levels * (1 + calm(90) / 20)})
+    gate = skbp.NoveltyDetector(skbp.PerGroup(by="shop")).fit(table)
+    table.loc[2, "sales"] = 20_000
+    ax = OutlierDisplay.from_estimator(gate, table).ax_
+    assert ax.get_ylim()[1] > 20_000 and not ax.texts
+    assert sum(each.get_label() == "bound" for each in ax.collections) == 2
+
+
+def test_a_cell_that_breaks_a_sum_is_drawn_by_its_residual(rng):
+    parts = rng.uniform(500, 1500, (300, 2))
+    parts[3] = 1000
+    X = np.column_stack([parts, parts.sum(axis=1)]).round(2)
+    X[3, 2] += 10
+    detector = skbp.CellDetector().fit(X)
+    (column,) = detector.report(X).column
+    axes = OutlierDisplay.from_estimator(detector, X).axes_
+    labels = [ax.get_ylabel().startswith("standardized residual") for ax in axes]
+    assert np.flatnonzero(labels).tolist() == [column]

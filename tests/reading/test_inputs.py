@@ -52,7 +52,6 @@ def test_errors_name_the_column(column, error, message, make_frame):
         (sparse.csr_matrix(np.ones((9, 1))), TypeError, "toarray"),
         (pd.Series([1, 2, 3], dtype="category"), TypeError, "categories"),
         ([1, None, "2"], TypeError, "text"),
-        (np.arange(9).astype("m8[s]"), TypeError, "durations"),
         ({1, 2, 3}, TypeError, "is a set"),
     ],
 )

@@ -48,7 +48,8 @@ def test_numbers_read_as_text_are_named(name, cell):
     (message,) = (
         str(each.message) for each in caught if "as text" in str(each.message)
     )
-    assert all(each in message for each in ("'weight'", repr(cell), "to_numeric"))
+    remedy = "left_censored" if "<" in cell else "to_numeric"
+    assert all(each in message for each in ("'weight'", repr(cell), remedy))
     assert "numbers read as text" in " ".join(notes(detector))
 
 

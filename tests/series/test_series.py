@@ -342,3 +342,9 @@ def test_holiday_peaks_hide_no_error_months_away(rng):
     x = 1000 * week * (1 + 1.5 * peaks) * rng.normal(1, 0.04, 400)
     x[200] *= 1.6
     assert 200 in found(x)
+
+
+@pytest.mark.usually(0.85)
+def test_sales_may_die_out_at_once(rng):
+    x = np.append(rng.normal(3000, 600, 17).round(), rng.poisson(3, 33))
+    assert found(x) == []
