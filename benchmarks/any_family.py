@@ -207,10 +207,12 @@ def with_slip(x: Any, rng: Any, is_forced: bool) -> tuple[Any, int] | None:
     return np.r_[10 * x[lands.argmax()], np.delete(x, lands.argmax())], 1
 
 
-def with_small(x: Any, rng: Any, spoil: Callable) -> tuple[Any, int] | None:
-    """Spoil a random value of a positive column, wherever that puts it."""
-    x = rng.permutation(x)
-    return (np.r_[spoil(x[0]), x[1:]], 1) if x.min() > 0 else None
+def with_small(
+    x: Any, rng: Any, spoil: Callable, share: float = 0
+) -> tuple[Any, int] | None:
+    """Spoil a random value of a positive column, or a share of them."""
+    x, count = rng.permutation(x), max(1, round(share * len(x)))
+    return (np.r_[spoil(x[:count]), x[count:]], count) if x.min() > 0 else None
 
 
 PLANTED: dict[str, Callable] = {
@@ -231,6 +233,9 @@ PLANTED |= {
     f"{name}, in a positive column": partial(with_small, spoil=spoil)
     for name, spoil in SMALL.items()
 }
+PLANTED["a tenth of the values over 1000, in a positive column"] = partial(
+    with_small, spoil=SMALL["a value over 1000"], share=0.1
+)
 
 
 def planted_found(case: str, half: str, alpha: float, stride: int = 1) -> float:

@@ -175,6 +175,43 @@ def power(options: Any, shrink: int) -> None:
     print_table("Among 100: errors found / clean values flagged", header, rows)
 
 
+def by_exact_test(case: Case, x: Any, exposure: Any) -> Any:
+    """Each count given the total, with Bonferroni's correction."""
+    if case.has_trials:
+        given = stats.hypergeom(exposure.sum(), exposure, int(x.sum()))
+    else:
+        given = stats.binom(int(x.sum()), exposure / exposure.sum())
+    return np.minimum(given.cdf(x), given.sf(x - 1)) <= 0.025 / len(x)
+
+
+def near_edge(family: str, n: int, errors: int, size: int) -> list[float]:
+    """For BP and the exact test: the share of errors found, and clean rows flagged.
+
+    A unit expects 15 to 60 events. A wrong one has the rate that puts its mean one
+    deviation beyond the bound of a test that knows the true rate.
+    """
+    case, rng, found = Case(family, (0.1,), True), seeded("edge", family, n, errors), []
+    for _ in range(size):
+        exposure = rng.integers(150, 600, n)
+        mean, rates = exposure[:errors] * 0.1, np.full(n, 0.1)
+        rates[:errors] *= 1 + (1 + stats.norm.isf(0.025 / n)) / np.sqrt(mean)
+        draw = rng.binomial if case.has_trials else lambda a, b: rng.poisson(a * b)
+        x = draw(exposure, rates)
+        both = by_bp(case, x, exposure), by_exact_test(case, x, exposure)
+        found.append([[f[:errors].mean(), f[errors:].sum()] for f in both])
+    return np.mean(found, axis=0).T.ravel().tolist()
+
+
+def edge(options: Any, shrink: int) -> None:
+    designs = [(5, 1), (9, 1), (30, 1), (100, 1), (1000, 1), (100, 16)]
+    cells = [(f, *d, 1000 // shrink) for f in ("poisson", "binomial") for d in designs]
+    found = run_cells(near_edge, cells, options.n_jobs)
+    rows = [[*k[:3], *(f"{each:.2f}" for each in v)] for k, v in found.items()]
+    header = ["family", "units", "wrong", "BP finds", "the exact test finds"]
+    header += ["clean units that BP flags", "that the exact test flags"]
+    print_table("Errors near the edge of detection", header, rows)
+
+
 def new_rate(name: str, n: int, size: int) -> list[float]:
     """The true share of new rows that are flagged, over alpha."""
     warnings.simplefilter("ignore", skbp.OutlierWarning)
@@ -265,7 +302,7 @@ def censored_power(family: str, share: float, factor: float, size: int) -> str:
 
 
 def censored(options: Any, shrink: int) -> None:
-    sizes, shares = {20: 600, 100: 400, 1000: 200}, (0.2, 0.5, 0.8)
+    sizes, shares = {20: 600, 100: 400, 1000: 200}, (0.2, 0.5, 0.8, 0.95)
     cases = list(product(LIFETIMES, SCHEMES))
     cells = [
         (*c, s, n, k // shrink) for c in cases for n, k in sizes.items() for s in shares
@@ -282,7 +319,7 @@ def censored(options: Any, shrink: int) -> None:
         for c in cases
     ]
     header = ["family", "censoring", *(f"n = {n}" for n in sizes)]
-    print_table("False alarms with 20% / 50% / 80% censored", header, rows)
+    print_table("False alarms with 20% / 50% / 80% / 95% censored", header, rows)
     errors = [("weibull", 10), ("weibull", 50), ("weibull", 1e-4), ("lognormal", 100)]
     cells = [(f, s, x, 300 // shrink) for f, x in errors for s in (0, *shares)]
     found = run_cells(censored_power, cells, options.n_jobs)
@@ -381,7 +418,8 @@ def time(options: Any, shrink: int) -> None:
 
 
 def main() -> None:
-    parts = {f.__name__: f for f in (alarms, power, new, censored, real, fits, time)}
+    every = alarms, power, edge, new, censored, real, fits, time
+    parts = {each.__name__: each for each in every}
     options = parse_options(__doc__, list(parts))
     for name in options.only:
         parts[name](options, 10 if options.quick else 1)

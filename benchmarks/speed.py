@@ -23,7 +23,7 @@ from threadpoolctl import threadpool_limits
 
 import skbp
 
-RELEASE = "f49cd4e"
+RELEASE = "6e203ec"
 TURNS = 5
 R_PROGRAM = (
     'X <- matrix(readBin(commandArgs(TRUE)[1], "double", 2e6), '
