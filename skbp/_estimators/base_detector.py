@@ -26,7 +26,7 @@ from .._options import check_count, require
 from .._reading.columns import is_selector
 from .._reading.durations import check_unit, in_seconds
 from .._reading.frames import NUMERIC_REMEDY, Table, take_rows
-from .._reading.limits import OPEN, LimitsOption, read_limits
+from .._reading.limits import OPEN, LimitsOption, as_pairs, read_limits
 from .._reading.observations import Observations
 from .._reading.roles import Roles, choose_tested
 from .._reading.tolerance import read_tolerance
@@ -458,12 +458,15 @@ class Tester(BaseDetector):
     def _read_to_fit(
         self, table: Table, y: Any, without: Collection[int] = ()
     ) -> tuple[Roles, Observations]:
-        limits = read_limits(in_seconds(self.limits), table.labels)
+        limits = read_limits(in_seconds(pairs := as_pairs(self.limits)), table.labels)
         roles = self._choose(table, without, limits).with_limits(limits, table.labels)
         blamed, durations = self._blamed(roles), table.durations(roles.measured)
-        for name in ("limits", "tolerance", "resolution"):
-            own = blamed if name == "tolerance" else roles.tested
-            check_unit(name, getattr(self, name, None), table.labels, own, durations)
+        for name, option, own in (
+            ("limits", pairs, roles.tested),
+            ("tolerance", self.tolerance, blamed),
+            ("resolution", getattr(self, "resolution", None), roles.tested),
+        ):
+            check_unit(name, option, table.labels, own, durations)
         tolerance = read_tolerance(in_seconds(self.tolerance), table.labels, blamed)
         roles = roles._replace(tolerance=tolerance, durations=durations)
         self._check_y(y, table, roles)

@@ -11,7 +11,7 @@ import numpy as np
 from .._arrays import Bools, Floats, Ints, rows_by_group
 from .._notes import Note
 from .durations import option_for
-from .limits import Interval, Limited, Pair, read_limits
+from .limits import Interval, Limited, Pair, as_pairs, read_limits
 from .numbers import float_type, series_name
 from .tolerance import Tolerance, read_tolerance
 
@@ -89,7 +89,7 @@ class Observations:
         data = cls(values[:, None], labels, tolerance=own, **known)
         if limits is None:
             return data
-        pair = read_limits(option_for(x, "limits", limits), labels).of(0)
+        pair = read_limits(option_for(x, "limits", as_pairs(limits)), labels).of(0)
         return data.within([pair], lambda _: float_type(x))
 
     @classmethod

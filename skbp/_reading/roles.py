@@ -77,8 +77,9 @@ class Roles(NamedTuple):
 
     def check_units(self, table: Table) -> None:
         """Numbers in an unknown unit cannot be compared with durations."""
-        if changed := set(table.durations(self.measured)) ^ set(self.durations):
-            j = min(changed)
+        for j in sorted(set(table.durations(self.measured)) ^ set(self.durations)):
+            if np.isnan(table.numbers([j], "")).all():  # Gaps have no unit.
+                continue
             held = "durations" if j in self.durations else "numbers"
             raise TypeError(
                 f"{name_column(table.labels[j])} held {held} at fit, and does not now. "

@@ -48,6 +48,8 @@ def fit_to_targets(
         roles = Roles([*positions, width], {}, {})
         own_limits = zip(roles.tested, pairs, strict=True)
         roles = roles._replace(limits={j: pair for j, pair in own_limits if pair})
+        durations = table.durations(positions) + [width] * len(target.durations([k]))
+        roles = roles._replace(durations=durations)
         if width + k in tolerance:
             roles = roles._replace(tolerance={width: tolerance[width + k]})
         labels = [*table.labels, output]

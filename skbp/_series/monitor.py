@@ -15,7 +15,7 @@ from .._options import check_alternative, check_between, check_count, require
 from .._reading.columns import find_position
 from .._reading.frames import Table, as_frame
 from .._reading.limits import LimitsOption
-from .._reading.numbers import row_labels, series_name
+from .._reading.numbers import DURATION, row_labels, series_name
 from .._reading.observations import Observations
 from .._reading.roles import Roles
 from .monitor_fit import MonitorFit
@@ -274,7 +274,7 @@ def _is_flat(X: Any) -> bool:
 
 
 def _as_column(x: Any) -> Table:
-    return Table.of_target([x] if np.isscalar(x) else x)
+    return Table.of_target([x] if np.isscalar(x) or isinstance(x, DURATION) else x)
 
 
 # A `PerGroup` of monitors has these two methods too.

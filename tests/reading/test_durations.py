@@ -56,6 +56,7 @@ def test_another_stored_unit_changes_nothing_but_numbers_are_refused(table, seco
     detector, numbers = BPOutlierDetector().fit(table), table.assign(wait=seconds)
     finer = table.astype({"wait": "m8[ns]"})
     assert (detector.score_samples(finer) == detector.score_samples(table)).all()
+    assert detector.predict(pd.DataFrame({"wait": [None], "price": [0]})) == 1
     with pytest.raises(TypeError, match="held durations at fit"):
         detector.predict(numbers)
     with pytest.raises(TypeError, match="held numbers at fit"):
