@@ -33,8 +33,8 @@ def find_zero_levels(
     """
     is_zero, is_there = values[:, :width] == 0, ~np.isnan(values[:, :width])
     zeros, sizes = is_zero.sum(axis=0), is_there.sum(axis=0)
-    # More zeros than this are a level of the whole column, and are not flagged anyway.
-    if not (has_some := (zeros >= FEW) & (zeros <= MAX_GROUP_SHARE * sizes)).any():
+    # Zeros that are the majority are never flagged.
+    if not (has_some := (zeros >= FEW) & (2 * zeros <= sizes)).any():
         return {}
     is_measured = [
         has_three_values(np.sort(x[~np.isnan(x)])[None])[0] if size else True

@@ -163,3 +163,11 @@ def test_a_source_does_not_explain_its_code_for_missing(calm):
     table["site"] = np.repeat(["a", "b", "c"], [100, 300, 500])
     table.loc[:139, "cholesterol"] = 0
     assert rows(table) == list(range(140))
+
+
+def test_many_zeros_far_from_the_rest_may_be_explained_too(calm):
+    table = pd.DataFrame({"hours": 40 + 3 * calm(300), "age": 50 + calm(300)})
+    table["job"] = np.repeat(["none", "full time"], [90, 210])
+    table.loc[:89, "hours"] = 0
+    assert rows(table) == []
+    assert rows(table.drop(columns="job")) == list(range(90))
