@@ -81,7 +81,10 @@ def fit_robustly(family: Parametric, rows: DistinctRows, step: float) -> RobustF
             counts @ (is_error * likelihood.of_outliers) + k * np.log(k / n) - k
         )
     is_minority = 2 * (counts * is_suspect) @ likelihood.is_exact < n_exact
-    if has_suspects and gain > penalty and is_minority:
+    # The limits leave the plain fit room to stretch over a far value, at little cost.
+    # So the mixture need gain less there.
+    needed = _PENALTY_OF_FEW / n if rows.n_censored and weights @ is_far else penalty
+    if has_suspects and gain > needed and is_minority:
         final = likelihood.maximize(mixed.theta, counts * ~is_suspect)
     doubt = None if final.has_converged else Kind.NOT_CONVERGED
     if not doubt and gain > penalty and rows.n_censored and not is_minority:

@@ -1,5 +1,7 @@
 """Counts and lifetimes at the edge: few units, gross errors, and odd recording."""
 
+import warnings
+
 import numpy as np
 import pytest
 from scipy import special, stats
@@ -225,3 +227,15 @@ def test_tiny_errors_that_are_alike_set_no_step(rng):
     result = skbp.bp_test(x, family="exponential")
     assert result.resolution == 0
     assert result.is_outlier[:3].all()
+
+
+def test_limits_do_not_let_the_fit_stretch_over_one_error(rng):
+    found = []
+    for x, limits in rng.weibull(1.5, (100, 2, 100)) * [[1], [0.4]]:
+        is_running, x = x > limits, np.minimum(x, limits)  # about four in five
+        x[0], is_running[0] = 8, False  # ten times the median
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", skbp.OutlierWarning)
+            result = skbp.bp_test(x, family="weibull", right_censored=is_running)
+        found.append(result.is_outlier[0])
+    assert np.mean(found) > 0.37
