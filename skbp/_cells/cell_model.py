@@ -114,16 +114,14 @@ class CellModel(RowModel):
         """The larger of a cell's residual and its standardized value, as both count."""
         by_values, by_residuals = self._tested_by()
         design = self.regression.design
-        values = np.where(mark_zeros(values, self.zero_levels), np.nan, values)
-        z = design.transform.forward(values[:, : len(by_values)])
+        z = design.transform.forward(self._unexplained(values, statistic))
         # Where zero is a level, no value is far out for being low.
         z = np.where(design.zero_shares > 0, np.maximum(z, 0), z)
         scores = np.fmax(np.abs(z), np.abs(statistic) * by_residuals)
         return np.where(by_values, scores, np.nan)
 
     def excess(self, values: Floats, statistic: Floats) -> Floats:
-        values = np.where(mark_zeros(values, self.zero_levels), np.nan, values)
-        medians, cells = self._medians(), values[:, : statistic.shape[1]]
+        medians, cells = self._medians(), self._unexplained(values, statistic)
         with np.errstate(all="ignore"):
             own = (cells - medians) / (
                 np.where(cells < medians, *self.own_bounds) - medians
@@ -146,6 +144,12 @@ class CellModel(RowModel):
             test=self.test.with_bounds(lower, upper),
             own_bounds=np.where(by_values, own, self.own_bounds),
         )
+
+    def _unexplained(self, values: Floats, statistic: Floats) -> Floats:
+        """The tested cells, but for the zeros that `measure` took as missing."""
+        cells = values[:, : statistic.shape[1]]
+        has_levels = np.isin(range(cells.shape[1]), [j for j, _ in self.zero_levels])
+        return np.where(has_levels & (cells == 0) & np.isnan(statistic), np.nan, cells)
 
     def _medians(self) -> Floats:
         medians = self.regression.design.transform.backward(np.zeros(1))

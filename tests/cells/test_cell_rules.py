@@ -129,6 +129,7 @@ def test_a_category_explains_a_zero(status, share, rng):
     for each in detector, gate:
         flags = np.asarray(each.outlier_mask(table))[:, 1]
         assert flags[3] and not flags[is_paid].any()
+    assert gate.score_samples(table)[3] < 0.01
     clipped = skbp.OutlierTransformer(FrozenEstimator(detector)).fit_transform(table)
     assert (np.asarray(clipped)[is_paid, 1] == 0).all()
 
