@@ -11,6 +11,7 @@ import sys
 import tempfile
 import warnings
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -93,23 +94,25 @@ def columns(large: int) -> list[list[str]]:
 
 
 def groups() -> list[list[str]]:
-    rng = seeded("groups")
-    table = pd.DataFrame(
-        {"key": rng.permutation(100_000) % 2000, "x": rng.normal(size=100_000)}
-    )
+    rng, rows = seeded("groups"), []
 
-    def by_groupby(table: Any) -> Any:
-        return table.groupby("key")["x"].transform(lambda x: skbp.bp_test(x).is_outlier)
-
-    own = seconds(skbp.PerGroup(by="key").fit_predict, table)
-    return [
-        line(
-            "PerGroup, 2000 groups of 50",
-            own,
-            "groupby and bp_test",
-            seconds(by_groupby, table),
+    def by_groupby(family: str, table: Any) -> Any:
+        return table.groupby("key")["x"].transform(
+            lambda x: skbp.bp_test(x, family=family).is_outlier
         )
-    ]
+
+    for family, x in {
+        "normal": rng.normal(size=25_000),
+        "gamma": rng.gamma(2, size=25_000),
+        "poisson": rng.poisson(20, 25_000),
+    }.items():
+        table = pd.DataFrame({"key": rng.permutation(len(x)) % 500, "x": x})
+        detector = skbp.PerGroup(skbp.BPOutlierDetector(family), by="key")
+        own = seconds(detector.fit_predict, table)
+        other = seconds(partial(by_groupby, family), table)
+        work = f"PerGroup, 500 groups of 50, {family}"
+        rows.append(line(work, own, "groupby and bp_test", other))
+    return rows
 
 
 def robustbase_seconds(X: Any) -> list[float]:

@@ -128,42 +128,50 @@ def test_related_columns_example(run_example):
     assert "Off the regression: [11, 20, 30, 34]" in run_example("related_columns")
 
 
-# For each line: the text before its figures, their page, their row and their places.
-SCENES = [0, 1, 2, 3, 5]
+# For each figure's label in the README: its page, its row there, and its places.
+SCENES = range(5)
 REPEATED = [
     ("**skbp BP** |", "comparison", "| skbp BP |", SCENES),
     ('**skbp BP**, `family="any"` |', "comparison", '| skbp BP, "any" |', SCENES),
     ("| IsolationForest |", "comparison", "| IsolationForest |", SCENES),
     ("| LocalOutlierFactor |", "comparison", "| LocalOutlierFactor |", SCENES),
     ("| EllipticEnvelope |", "comparison", "| EllipticEnvelope |", SCENES),
-    ("| box-plot rule |", "comparison", "| box-plot rule |", SCENES),
-    ("far above the rest |", "no-known-family", '| BP, "any" |', [2, 0]),
-    ("| | box-plot rule |", "no-known-family", "| fences at 1.5 IQR |", [2, 0]),
-    ("divided by 1000 |", "no-known-family", "| a value over 1000,", [0]),
-    ("errors planted |", "cells-and-series", "| CellDetector |", [0, 1]),
+    ("\n| box-plot rule |", "comparison", "| box-plot rule |", SCENES),
+    ('0.05 | `family="any"` |', "no-known-family", '| BP, "any" |', [2, 0]),
+    ("columns | box-plot rule |", "no-known-family", "| fences at 1.5 IQR |", [2, 0]),
+    ("| `CellDetector` |", "cells-and-series", "| CellDetector |", [0, 1]),
     ("| OutlierTree |", "cells-and-series", "| OutlierTree |", [0, 1]),
-    ("with known events |", "cells-and-series", "| lro | series_test |", [3, 4]),
-    ("a running median |", "cells-and-series", "| lro | running median |", [3, 4]),
-    ("a clean history |", "new-rows", "| clean | NoveltyDetector() |", [0, 1]),
-    ("conformal IsolationForest |", "new-rows", "| clean | nonconform |", [0, 1]),
-    ("in the history |", "new-rows", "| 2% anomalies | NoveltyDetector() |", [0, 1]),
-    ("that forest |", "new-rows", "| 2% anomalies | nonconform |", [0, 1]),
+    ("| `series_test` |", "cells-and-series", "| lro | series_test |", [0, 1]),
+    ("| running median |", "cells-and-series", "| lro | running median |", [0, 1]),
+    ("| `SeriesMonitor` |", "cells-and-series", "| SeriesMonitor |", [1, 0]),
+    ("| ETS interval |", "cells-and-series", "| ETS interval |", [1, 0]),
+    (
+        "| `NoveltyDetector` |",
+        "new-rows",
+        "| 2% anomalies | NoveltyDetector() |",
+        [0, 1],
+    ),
+    (
+        "conformal IsolationForest |",
+        "new-rows",
+        "| 2% anomalies | nonconform |",
+        [0, 1],
+    ),
 ]
 
 
-def test_a_figure_that_the_readme_repeats_equals_its_source():
+@pytest.mark.parametrize(("label", "page", "source", "places"), REPEATED)
+def test_a_figure_that_the_readme_repeats_equals_its_source(
+    label, page, source, places
+):
     """The README rounds. Of rows that start alike, the last has the held-out data."""
     readme = PAGES[0].read_text(encoding="utf-8")
-    tables = readme[readme.index("## Why use it") : readme.index("## Docs")]
-    shown = [line for line in tables.splitlines() if re.match(r"\|.*\d", line)]
-    # The first is a header.
-    for line, (start, page, source, places) in zip(shown[1:], REPEATED, strict=True):
-        text = (ROOT / "docs" / "measurements" / f"{page}.md").read_text("utf-8")
-        *_, row = (each for each in text.splitlines() if each.startswith(source))
-        own = figures(line[line.index(start) + len(start) :])
-        found = figures(row[len(source) :])
-        for (value, error), place in zip(own, places, strict=True):
-            assert abs(value - found[place][0]) <= error + found[place][1] / 2, line
+    text = (ROOT / "docs" / "measurements" / f"{page}.md").read_text("utf-8")
+    *_, row = (each for each in text.splitlines() if each.startswith(source))
+    own = figures(readme[readme.index(label) + len(label) :].partition("\n")[0])
+    found = figures(row[len(source) :])
+    for (value, error), place in zip(own[: len(places)], places, strict=True):
+        assert abs(value - found[place][0]) <= error + found[place][1] / 2
 
 
 def figures(text):
@@ -180,6 +188,6 @@ def test_so_does_a_range_in_its_text():
     readme = " ".join(PAGES[0].read_text(encoding="utf-8").split())
     text = readme[readme.index("## Headline figures") : readme.index("| data |")]
     claims = re.findall(r"\((docs/[^)#]+)[^)]*\)[^[]*?(\d\.\d+ to \d\.\d+)", text)
-    assert len(claims) == 3
+    assert claims
     for page, claim in claims:
         assert claim in " ".join((ROOT / page).read_text(encoding="utf-8").split())

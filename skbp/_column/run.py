@@ -190,6 +190,8 @@ def _note_copies(block: Block, fit: ColumnFit) -> list[Note]:
     notes = []
     for j in (fit.n_outliers >= FEW).nonzero()[0].tolist():
         x, model = block.x[j], fit.models[j]
+        if not (x[FEW - 1 :] == x[: 1 - FEW]).any():  # No value has enough copies.
+            continue
         is_flagged = Interval(fit.lower[j], fit.upper[j]).excludes(x, block.censoring)
         # Zeros that "auto" left out have a note of their own.
         is_tested = ~model.is_unsupported(Cells(block.observed(j), fit, j))
