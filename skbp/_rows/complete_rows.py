@@ -372,7 +372,8 @@ def _check_fills(z: Floats, p: int) -> None:
     if (count := (np.abs(z) < FILL).all(axis=1).sum()) < (needed := fewest_rows(p)):
         raise RefusedError(
             f"Only {count} rows hold no fill value, or under a log family no zero, "
-            f"and the variables need at least {needed}. Replace such values with NaN."
+            f"and the variables need at least {needed}. Replace such values with NaN.",
+            cause="too few rows without a zero or a fill value",
         )
 
 
