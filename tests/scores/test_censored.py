@@ -94,6 +94,7 @@ def test_the_fit_is_scipys(family, to_ours, calm):
 @pytest.mark.parametrize(
     ("family", "right", "left"), [("weibull", 0.45, 0), ("lognormal", 0, 0.45)]
 )
+@pytest.mark.slow
 def test_the_level_holds_and_does_not_without_the_marks(family, right, left, rng):
     samples = [censored(TRUE[family], 200, rng, right, left) for _ in range(150)]
     alarms = sum(

@@ -117,6 +117,7 @@ def test_new_rows_get_pvalues_and_bounds_of_their_own(towns):
     ("family", "truth", "least"),
     [("gamma", stats.gamma(2), 0.75), ("nbinom", stats.nbinom(2, 0.1), 0.2)],
 )
+@pytest.mark.slow
 def test_the_rate_of_new_rows(family, truth, least, rng):
     gate = NoveltyDetector(BPOutlierDetector(family, correction=None), alpha=0.05)
     keys, x = np.arange(300).repeat(40), truth.rvs(12_000, random_state=rng)

@@ -106,6 +106,7 @@ def test_clean_data_get_the_maximum_likelihood_fit(calm, rng):
 
 @quiet
 @every_case
+@pytest.mark.slow
 def test_the_level_holds(case, rng):
     size = 60 if case == "beta-binomial" else 300
     samples = (draw(case, rng) for _ in range(size))
@@ -231,6 +232,7 @@ def test_whole_numbers_that_are_no_counts_warn(rng):
 
 
 @every_case
+@pytest.mark.slow
 def test_the_right_family_seldom_warns(case, rng, recwarn):
     for _ in range(40):
         x, options = draw(case, rng)
