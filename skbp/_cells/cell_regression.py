@@ -6,7 +6,7 @@ cells. Their constants were chosen on the tuning tables of ``benchmarks/cells.py
 """
 
 from collections.abc import Collection
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -91,7 +91,7 @@ class Design:
     counters: dict[int, tuple[Any, Any]]  # the mean and deviation of each counter
     zero_shares: Floats  # of each tested column in which zero is a level; otherwise 0
     zero_z: Floats  # see `Scaling`; infinite where it does not apply
-    parts: Parts = field(default_factory=dict)
+    parts: Parts
 
     def rare_parts(self, cells: Floats) -> Floats:
         """What the columns of mostly zeros add to each total.

@@ -64,9 +64,9 @@ class OutlierTestResult:
     lower, upper : float or ndarray
         The bounds, in the data's units, or in seconds for durations; infinite on a side
         that is not tested. Each is the critical boundary where the test stopped. Where
-        that would keep a
-        flagged value, it lies midway between that value and the last kept one. They
-        are arrays under an exposure, and for residuals under a `tolerance`.
+        that would keep a flagged value, it lies midway between that value and the last
+        kept one. They are arrays under an exposure, and for residuals under a
+        `tolerance`.
     steps : structured ndarray
         The working, a row a step, with fields ``statistic``, ``critical_value`` and
         ``side``. With two sides tested apart, the more significant comes first.

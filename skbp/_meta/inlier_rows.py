@@ -156,7 +156,7 @@ def _for_target(
     names = names or (
         [0, "y"] if target.frame is None and width == 1 else target.labels
     )
-    if is_frozen(detector) or is_frozen(last_step(detector)):
+    if is_frozen(last_step(detector)):
         return detector, _as_at_fit(detector, X, target)
     if isinstance(detector, Pipeline) and _needs_x(last_step(detector), target, names):
         # The earlier steps are for the target, and must not change an exposure.

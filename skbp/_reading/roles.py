@@ -207,8 +207,8 @@ def choose_with_context(
 ) -> Roles:
     """Test the measurements, and take categories and counters as their context."""
     roles = Roles([], {}, _not_numeric(table, columns, without))
-    # A column that the user names is no identifier, whatever it looks like.
     is_named = columns != "numeric" if isinstance(columns, str) else columns is not None
+    # A column that the user names is no identifier, whatever it looks like.
     may_identify = table.frame is not None and (
         columns is None or isinstance(columns, str)
     )

@@ -110,8 +110,9 @@ def regression_test(
     alpha, error_family = check_between("alpha", alpha, 0, 1), read_error_family(family)
     check_alternative(alternative)
     if as_frame(y) is not None and y.shape[1] == 1:
-        name, column = Table(y).labels[0], Table(y).column(0)
-        target = Table(y).numbers([0], "Pass a numeric y.")[:, 0]
+        given = Table(y)
+        name, column = given.labels[0], given.column(0)
+        target = given.numbers([0], "Pass a numeric y.")[:, 0]
     else:
         name, column, target = series_name(y), y, read_column(y, "y")
     is_one_column = as_frame(X) is None and as_array(X, "X").ndim == 1

@@ -18,12 +18,11 @@ from .._column import Column, ColumnFit, Settings, fit_blocks, split_into_blocks
 from .._core import least_alpha
 from .._families import ANY
 from .._procedures.base import TIE
-from .scales import usual_size
+from .scales import fill_gaps, usual_size
 from .series_residuals import (
     LONG_SERIES,
     SeriesResiduals,
     far_from_median,
-    fill_gaps,
     passing,
 )
 
@@ -71,8 +70,11 @@ class FarValues:
         self.grid, self.measured, self.max_run = grid, measured, max_run
         self.settings, columns = settings, [Column(None, ANY, "auto")]
         self.blocks = list(split_into_blocks(grid[:, None], columns, settings.fewest))
+        self.at_alpha = fit_blocks(self.blocks, settings)
 
     def _test(self, alpha: float) -> ColumnFit:
+        if alpha == self.settings.alpha:
+            return self.at_alpha
         return fit_blocks(self.blocks, replace(self.settings, alpha=alpha))
 
     def excess(self, alpha: float) -> Floats:
@@ -94,7 +96,7 @@ class FarValues:
 
     def pvalue(self, at_most: float) -> float:
         """The least alpha at which there is one, if that is under `at_most`."""
-        start = float(self._test(self.settings.alpha).pvalue[0])
+        start = float(self.at_alpha.pvalue[0])
         if not start < at_most:
             return at_most
         return min(least_alpha(lambda alpha: self.excess(alpha).any(), start), at_most)

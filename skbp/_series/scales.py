@@ -94,6 +94,12 @@ def choose_scale(x: Floats, period: int, step: float, leads: dict[str, float]) -
     return scales[int(np.argmax(merits))]
 
 
+def fill_gaps(x: Floats) -> Floats:
+    if not (is_gap := np.isnan(x)).any():
+        return x
+    return np.interp(np.arange(len(x)), (~is_gap).nonzero()[0], x[~is_gap])
+
+
 def rough_period(x: Floats, calendar: list[int], longest: int) -> int:
     """The period whose differences leave the least `robust_errors`, or 0.
 
@@ -102,9 +108,8 @@ def rough_period(x: Floats, calendar: list[int], longest: int) -> int:
     is_there = ~np.isnan(x)
     x = x.clip(*np.quantile(x[is_there], [0.02, 0.98], method="nearest"))
     x, n = x / max(np.abs(x[is_there]).max(), 1e-300), is_there.sum()
-    filled = np.interp(np.arange(len(x)), is_there.nonzero()[0], x[is_there])
     best = calendar[0] if calendar and n >= 2 * calendar[0] else 1
-    others = likely_periods(filled).union(calendar or _USUAL_PERIODS) - {best}
+    others = likely_periods(fill_gaps(x)).union(calendar or _USUAL_PERIODS) - {best}
 
     def size(period: int) -> float:
         return usual_size(robust_errors(x[period:] - x[:-period], 0))

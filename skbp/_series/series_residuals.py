@@ -38,7 +38,7 @@ from .kriging import (
     update,
 )
 from .periods import is_clearly_periodic, likely_periods, period_of_pulses, recurs
-from .scales import Scale, choose_scale, recording_step, rough_period
+from .scales import Scale, choose_scale, fill_gaps, recording_step, rough_period
 
 # A value with a larger residual is set aside. The cut grows with the series' length.
 _LEAST_CUT = 3.5
@@ -102,11 +102,11 @@ def measure_series(
     known = np.sort(_thin(values[~np.isnan(values)]))
     is_gross, notes = _find_gross(values, known, period, max_run)
     scale, step = _choose_scale(np.where(is_gross, np.nan, values), period, calendar)
-    recorded, values = (
-        values,
-        values if scale.name == "plain" else scale.forward(values),
-    )
-    known = np.sort(_thin(values[~np.isnan(values) & ~is_gross]))
+    recorded = values
+    if scale.name != "plain":
+        values = scale.forward(recorded)
+    if scale.name != "plain" or is_gross.any():
+        known = np.sort(_thin(values[~np.isnan(values) & ~is_gross]))
     origin, unit = known[len(known) // 2], rough_spread(known[None])[0]
     with np.errstate(over="ignore"):
         x = ((values / 2 - origin / 2) / unit * 2).clip(-_MAX_SPREADS, _MAX_SPREADS)
@@ -227,12 +227,6 @@ def _mean_nearby(sizes: Floats) -> Floats:
     window = np.ones(min(2 * _WINDOW, len(sizes)))
     counts = np.convolve(np.ones(len(sizes)), window, "same")
     return np.convolve(sizes, window, "same") / counts
-
-
-def fill_gaps(x: Floats) -> Floats:
-    if not (is_gap := np.isnan(x)).any():
-        return x
-    return np.interp(np.arange(len(x)), (~is_gap).nonzero()[0], x[~is_gap])
 
 
 def far_from_median(x: Floats, period: int, max_run: int) -> tuple[Bools, Floats]:
