@@ -24,7 +24,7 @@ from .._notes import NO_LABELS_OF_HISTORY, Kind, list_some, quote, warn, warn_of
 from .._novelty.novelty_fit import NoveltyFit
 from .._options import check_count, require
 from .._reading.columns import is_selector
-from .._reading.durations import check_unit, in_seconds
+from .._reading.durations import check_same_units, check_unit, in_seconds
 from .._reading.frames import NUMERIC_REMEDY, Table, take_rows
 from .._reading.limits import OPEN, LimitsOption, as_pairs, read_limits
 from .._reading.observations import Observations
@@ -306,7 +306,7 @@ class BaseDetector(OutlierMixin, BaseEstimator, ABC):
         if warns:
             roles.warn_of_new_levels(table)
         data = roles.read(table, "It held numbers at fit: convert it.")
-        roles.check_units(table)
+        check_same_units(table, roles.measured, roles.durations)
         groups = self._groups(table, warns)
         return data if groups is None else data.in_groups(groups, self._group_keys())
 

@@ -205,10 +205,12 @@ def _as_at_fit(frozen: Any, X: Any, target: Table) -> Any:
         )
     if set(own) == set(target.labels):
         own = target.labels
-    backend, values = table.frame.implementation, target.numbers(range(width), _NUMBERS)
+    values = list(target.numbers(range(width), _NUMBERS).T)
+    for j in target.durations(range(width)):  # As seconds, they would lose their unit.
+        values[j] = np.asarray(target.column(j))
     columns = [
-        nw.new_series(*each, backend=backend)
-        for each in zip(own, values.T, strict=True)
+        nw.new_series(*each, backend=table.frame.implementation)
+        for each in zip(own, values, strict=True)
     ]
     return table.frame.with_columns(columns).select(wanted).to_native()
 

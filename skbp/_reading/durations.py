@@ -1,10 +1,17 @@
-"""Durations in the options that have a column's unit, such as `tolerance`."""
+"""Keep durations apart from plain numbers, whose unit is not known.
+
+The two could meet in an option that has a column's unit, such as `tolerance`, and in
+the rows that a detector is given after its fit.
+"""
 
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
 from .._notes import name_column
 from .columns import find_position
+from .frames import Table
 from .numbers import DURATION, holds_durations, row_labels, seconds_of, series_name
 
 
@@ -44,6 +51,20 @@ def option_for(x: Any, name: str, option: Any) -> Any:
     if _has_duration(option):
         check_unit(name, option, [series_name(x)], [0], [0] * holds_durations(x))
     return in_seconds(option)
+
+
+def check_same_units(
+    table: Table, positions: Sequence[int], durations_at_fit: Collection[int]
+) -> None:
+    """Refuse a column that has changed from durations to numbers, or the reverse."""
+    for j in sorted(set(table.durations(positions)) ^ set(durations_at_fit)):
+        if np.isnan(table.numbers([j], "")).all():  # Gaps have no unit.
+            continue
+        held = "durations" if j in durations_at_fit else "numbers"
+        raise TypeError(
+            f"{name_column(table.labels[j])} held {held} at fit, and does not now. "
+            f"Convert it to {held}."
+        )
 
 
 def _has_duration(option: Any) -> bool:

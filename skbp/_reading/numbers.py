@@ -171,6 +171,9 @@ def read_values(data: Any, subject: str) -> Floats:
         )
     if array.dtype.kind == "m":
         array = seconds_of(array)
+    # pandas takes a column of nothing but NaT for dates.
+    if array.dtype.kind == "M" and np.isnat(array).all():
+        return np.full(array.shape, np.nan)
     if array.dtype.kind not in "biufO":
         held = _KINDS.get(array.dtype.kind, array.dtype)
         raise NotNumericError(f"{subject} holds {held}", any(bounds_among(array.flat)))

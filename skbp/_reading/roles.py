@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._arrays import Floats
-from .._notes import Kind, Note, list_some, name_column, quote, warn_of
+from .._notes import Kind, Note, list_some, quote, warn_of
 from .._options import is_number
 from .columns import select_columns
 from .companions import read_columns
@@ -74,17 +74,6 @@ class Roles(NamedTuple):
         """The columns whose unit matters: those that are judged, and exposures."""
         companions = {j for own in self.companions.values() for j in own.values()}
         return self.judged + sorted(companions)
-
-    def check_units(self, table: Table) -> None:
-        """Numbers in an unknown unit cannot be compared with durations."""
-        for j in sorted(set(table.durations(self.measured)) ^ set(self.durations)):
-            if np.isnan(table.numbers([j], "")).all():  # Gaps have no unit.
-                continue
-            held = "durations" if j in self.durations else "numbers"
-            raise TypeError(
-                f"{name_column(table.labels[j])} held {held} at fit, and does not now. "
-                f"Convert it to {held}."
-            )
 
     @property
     def tolerance_by_place(self) -> Tolerance | None:

@@ -12,8 +12,9 @@ from .._estimators.inputs import warn_of_table
 from .._notes import list_some, quote
 from .._options import check_between
 from .._reading.columns import select_columns
+from .._reading.durations import check_same_units, check_unit, in_seconds
 from .._reading.frames import NUMERIC_REMEDY, Table
-from .._reading.limits import read_limits
+from .._reading.limits import as_pairs, read_limits
 from .._reading.observations import Observations
 from .._reading.roles import Roles
 from .._reading.tolerance import read_tolerance
@@ -36,10 +37,15 @@ def fit_to_targets(
     predictors = table.numbers(positions, NUMERIC_REMEDY)
     outputs = ["y"] * target.shape[1] if target.frame is None else target.labels
     names, width, last = [*table.labels, *outputs], table.shape[1], len(positions)
-    tested = [*positions, *range(width, len(names))]
-    limits = read_limits(detector.limits, names)
+    in_y = range(width, len(names))
+    tested = [*positions, *in_y]
+    durations_in_x = table.durations(positions)
+    durations = durations_in_x + [width + k for k in target.durations(range(len(in_y)))]
+    check_unit("limits", as_pairs(detector.limits), names, tested, durations)
+    check_unit("tolerance", detector.tolerance, names, in_y, durations)
+    limits = read_limits(in_seconds(as_pairs(detector.limits)), names)
     Roles(tested, {}, {}).with_limits(limits, names)  # It refuses unused limits.
-    tolerance = read_tolerance(detector.tolerance, names, range(width, len(names)))
+    tolerance = read_tolerance(in_seconds(detector.tolerance), names, in_y)
 
     alpha = check_between("alpha", detector.alpha, 0, 1) / len(outputs)
     inliers, notes, fitted = np.ones(len(targets), dtype=bool), [], []
@@ -48,8 +54,8 @@ def fit_to_targets(
         roles = Roles([*positions, width], {}, {})
         own_limits = zip(roles.tested, pairs, strict=True)
         roles = roles._replace(limits={j: pair for j, pair in own_limits if pair})
-        durations = table.durations(positions) + [width] * len(target.durations([k]))
-        roles = roles._replace(durations=durations)
+        duration_in_y = [width] if width + k in durations else []
+        roles = roles._replace(durations=durations_in_x + duration_in_y)
         if width + k in tolerance:
             roles = roles._replace(tolerance={width: tolerance[width + k]})
         labels = [*table.labels, output]
@@ -92,8 +98,12 @@ def judge_targets(fitted: RegressionDetector, X: Any, y: Any) -> Bools:
     positions = _frozen_predictors(fitted, table, target.shape[1])
     predictors = table.numbers(positions, "It held numbers at fit: convert it.")
     recorded = np.hstack([predictors, _read_targets(target)])
-    types = [*map(table.float_type, positions), target.float_type(0)]
-    data = _checked(recorded, fitted._roles(), fitted._labels, types)
+    roles = fitted._roles()
+    sources = [*((table, j) for j in positions), (target, 0)]
+    for at_fit, (source, j) in zip(roles.tested, sources, strict=True):
+        check_same_units(source, [j], [j] if at_fit in roles.durations else [])
+    types = [source.float_type(j) for source, j in sources]
+    data = _checked(recorded, roles, fitted._labels, types)
     return ~judge_table(fitted._fitted(), data).is_flagged
 
 
