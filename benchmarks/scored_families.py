@@ -256,13 +256,17 @@ LIFETIMES = {
     "lognormal": (stats.lognorm(1), "left_censored"),
     "gamma": (stats.gamma(2), "right_censored"),
 }
-SCHEMES = ["random", "one limit", "three limits"]
+SCHEMES = ["random", "one limit", "three limits", "random, rounded"]
+STEP = 0.002  # of rounded values, so that rows come in small groups of ties
 
 
 def censor(
     x: Any, family: str, scheme: str, share: float, rng: Any
 ) -> tuple[Any, dict]:
     """Censor about this share of the values. Also give the option that says so."""
+    if scheme == "random, rounded":
+        x, marks = censor(x, family, "random", share, rng)
+        return (x / STEP).round() * STEP, marks | {"resolution": STEP}
     distribution, option = LIFETIMES[family]
     beyond = {
         "random": rng.random(len(x)) ** (1 / share - 1),

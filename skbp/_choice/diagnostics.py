@@ -14,7 +14,7 @@ from scipy import special
 from .._arrays import Bools, Floats, Ints
 from .._families import LOCATION_SCALE, Family, LocationScale
 from .._notes import MOST_NAMED, Kind, Note
-from .._scores import DistinctRows, RobustFit, ScoredFit, fit_robustly
+from .._scores import DistinctRows, RobustFit, ScoredFit, dispersion_score, fit_robustly
 from .._tails import Tails
 from .._ties import Description, describe
 from .binned_likelihood import (
@@ -154,7 +154,11 @@ def note_overdispersion(
     squares = np.minimum(near**2, _FAR_SCORE**2).sum()
     chance = special.chdtrc(len(near) - 1, squares) if 2 * len(near) > n else 0
     # Small counts show it at one end only. The likelihoods then tell it from errors.
-    if chance > _DISPERSED and (chance < _SUSPECT or n - len(near) > 1):
+    is_lopsided = n - len(near) > 1
+    if is_lopsided and fit.totals:
+        # A long column is lopsided by chance, and the wider family is slow to fit.
+        is_lopsided = dispersion_score(fit, rows) > 1
+    if chance > _DISPERSED and (chance < _SUSPECT or is_lopsided):
         gain = (
             fit_robustly(wider, rows, fit.step).log_likelihood - robust.log_likelihood
         )

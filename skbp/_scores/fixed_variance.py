@@ -66,6 +66,21 @@ def with_fixed_variance(fit: ScoredFit, rows: DistinctRows) -> ScoredFit:
     return replace(fit, theta=theta, totals=(events, total))
 
 
+@np.errstate(all="ignore")
+def dispersion_score(fit: ScoredFit, rows: DistinctRows) -> float:
+    """The score test's statistic for overdispersion, about standard normal without any.
+
+    Half its square is about the log likelihood that the wider family would gain. Errors
+    only raise it.
+    """
+    family, (observed, counts) = fit.family, rows
+    assert isinstance(family, FixedVariance)
+    x, exposure = np.broadcast_arrays(observed.x, exposure_of(observed))
+    variances = family.variance(fit.theta) * exposure
+    excess = (x - family.expected(exposure, fit.theta)) ** 2 - variances
+    return float(counts @ excess / np.sqrt(2 * counts @ variances**2))
+
+
 def _distances(
     family: FixedVariance, x: Floats, exposure: Floats, theta: Floats
 ) -> Floats:

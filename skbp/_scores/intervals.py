@@ -104,8 +104,10 @@ def _spread(low: Floats, high: Floats, counts: Ints, first: int) -> Floats:
     inner = np.maximum(sign * low, sign * high)
     start = special.ndtr(outer)
     spacing = (special.ndtr(inner) - start) / counts
+    # The offset must vary from row to row. Otherwise many small groups of copies would
+    # never reach the ends of their intervals, and the scores would vary too little.
     offsets = (0.5 + _GOLDEN * np.arange(first, first + len(counts))) % 1
-    offsets = np.where(counts > 1, 0.5, offsets) - (counts.cumsum() - counts)
+    offsets -= counts.cumsum() - counts
     scores = np.arange(counts.sum(), dtype=float)
     scores += offsets.repeat(counts)
     scores *= spacing.repeat(counts)

@@ -10,13 +10,21 @@ import skbp
 from skbp import OutlierWarning, bp_test
 from skbp._families import get_family, names
 from skbp._families.gamma import Gamma
-from skbp._scores import likelihood
+from skbp._scores import likelihood, spread
 
 quiet = pytest.mark.filterwarnings("ignore::skbp.OutlierWarning")
 
 
 def flagged(x, **options):
     return bp_test(x, **options).is_outlier.nonzero()[0].tolist()
+
+
+def warned(x, **options):
+    """The text of all warnings, and the number of flags."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", OutlierWarning)
+        count = bp_test(x, **options).n_outliers
+    return " ".join(str(each.message) for each in caught), count
 
 
 def test_a_running_unit_with_a_code_leaves_the_failures_alone():
@@ -104,6 +112,12 @@ def test_overdispersed_counts_keep_their_own_spread_and_warn(n, calm):
     x = (400 + 70 * calm(n)).round()
     with pytest.warns(OutlierWarning, match="'negative_binomial' fits better"):
         assert not flagged(x, family="poisson")
+
+
+@pytest.mark.usually(0.95)
+def test_rare_counts_show_overdispersion_at_one_end(rng):
+    x = rng.negative_binomial(0.05, 0.5, 3000)  # twice the variance of a Poisson
+    assert "'negative_binomial' fits better" in warned(x, family="poisson")[0]
 
 
 def test_new_counts_get_the_exact_tail():
@@ -239,3 +253,30 @@ def test_limits_do_not_let_the_fit_stretch_over_one_error(rng):
             result = skbp.bp_test(x, family="weibull", right_censored=is_running)
         found.append(result.is_outlier[0])
     assert np.mean(found) > 0.37
+
+
+@pytest.mark.parametrize("copies", [1, 2, 3, 10])
+def test_small_groups_of_ties_are_spread_to_the_ends_of_their_intervals(copies):
+    ends = np.full(2000, np.inf)
+    scores = spread(-ends, ends, np.full(len(ends), copies))
+    assert stats.kstest(scores, "norm").statistic < 0.005
+
+
+@pytest.mark.parametrize("family", ["weibull", "lognormal", "gamma"])
+@pytest.mark.usually(0.95)
+def test_a_clean_fleet_in_whole_days_has_no_flag_and_no_warning(family, rng):
+    truth = {
+        "weibull": stats.weibull_min(2, scale=500),
+        "lognormal": stats.lognorm(0.6, scale=400),
+        "gamma": stats.gamma(3, scale=150),
+    }[family]
+    lives, ages = truth.rvs(1000, random_state=rng), rng.uniform(1, 365, 1000)
+    days = np.minimum(lives, ages).round()
+    assert warned(days, family=family, right_censored=lives > ages) == ("", 0)
+
+
+@pytest.mark.parametrize("family", ["poisson", "binomial", "nbinom", "betabinom"])
+@pytest.mark.usually(0.95)
+def test_rare_counts_in_tied_exposures_do_not_contradict_the_family(family, rng):
+    trials = np.ceil(rng.lognormal(6, 1, 1000)).astype(int)
+    assert warned(rng.binomial(trials, 1e-4), family=family, exposure=trials) == ("", 0)
