@@ -80,6 +80,21 @@ def load(name):
     return pickle.loads(pickle.dumps(decode(STORED[name]["stored"])))
 
 
+def assert_same(found, before, key):
+    """Some floats are computed when read, and their last digit varies by processor."""
+    if isinstance(before, dict):
+        assert found.keys() == before.keys(), key
+        found, before = [found[name] for name in before], list(before.values())
+    if isinstance(before, list | tuple):
+        for pair in zip(found, before, strict=True):
+            assert_same(*pair, key)
+    elif np.asarray(before).dtype.kind == "f":
+        assert np.shape(found) == np.shape(before), key
+        np.testing.assert_allclose(found, before, rtol=1e-12, err_msg=key)
+    else:
+        np.testing.assert_equal(found, before, err_msg=key)
+
+
 @pytest.mark.parametrize("name", ESTIMATORS)
 def test_a_stored_estimator_answers_as_before(name):
     estimator, answers, X = load(name), STORED[name]["answers"], table(name)
@@ -133,7 +148,7 @@ def test_a_stored_estimator_has_every_fitted_attribute_and_its_html(name):
         is_public = key.endswith("_") and not key.startswith("_")
         is_corrected = "1, estimator: scipy" in name and key in ("location_", "scale_")
         if is_public and not (is_corrected or isinstance(value, Stored)):
-            np.testing.assert_equal(found[key], value, err_msg=key)
+            assert_same(found[key], value, key)
     assert type(estimator).__name__ in estimator_html_repr(estimator)
 
 
