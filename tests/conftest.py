@@ -146,6 +146,19 @@ def fit_columns():
     return fit
 
 
+@pytest.fixture
+def flags_and_warnings():
+    """Run the BP test. Give its flags, and the text of all its warnings."""
+
+    def run(x, **options):
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", skbp.OutlierWarning)
+            flags = skbp.bp_test(x, **options).is_outlier
+        return flags, " ".join(str(each.message) for each in caught)
+
+    return run
+
+
 @pytest.fixture(autouse=True)
 def seed_global_generator():
     """scikit-learn draws from it wherever `random_state` is left at None."""

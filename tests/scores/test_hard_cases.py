@@ -19,14 +19,6 @@ def flagged(x, **options):
     return bp_test(x, **options).is_outlier.nonzero()[0].tolist()
 
 
-def warned(x, **options):
-    """The text of all warnings, and the number of flags."""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", OutlierWarning)
-        count = bp_test(x, **options).n_outliers
-    return " ".join(str(each.message) for each in caught), count
-
-
 def test_a_running_unit_with_a_code_leaves_the_failures_alone():
     x = np.r_[np.arange(1, 13) * 50.0, np.linspace(400, 800, 40).round(), 999999]
     assert flagged(x, family="weibull", right_censored=np.arange(53) >= 12) == [52]
@@ -115,9 +107,10 @@ def test_overdispersed_counts_keep_their_own_spread_and_warn(n, calm):
 
 
 @pytest.mark.usually(0.95)
-def test_rare_counts_show_overdispersion_at_one_end(rng):
+def test_rare_counts_show_overdispersion_at_one_end(rng, flags_and_warnings):
     x = rng.negative_binomial(0.05, 0.5, 3000)  # twice the variance of a Poisson
-    assert "'negative_binomial' fits better" in warned(x, family="poisson")[0]
+    _, warned = flags_and_warnings(x, family="poisson")
+    assert "'negative_binomial' fits better" in warned
 
 
 def test_new_counts_get_the_exact_tail():
@@ -264,7 +257,9 @@ def test_small_groups_of_ties_are_spread_to_the_ends_of_their_intervals(copies):
 
 @pytest.mark.parametrize("family", ["weibull", "lognormal", "gamma"])
 @pytest.mark.usually(0.95)
-def test_a_clean_fleet_in_whole_days_has_no_flag_and_no_warning(family, rng):
+def test_a_clean_fleet_in_whole_days_has_no_flag_and_no_warning(
+    family, rng, flags_and_warnings
+):
     truth = {
         "weibull": stats.weibull_min(2, scale=500),
         "lognormal": stats.lognorm(0.6, scale=400),
@@ -272,11 +267,16 @@ def test_a_clean_fleet_in_whole_days_has_no_flag_and_no_warning(family, rng):
     }[family]
     lives, ages = truth.rvs(1000, random_state=rng), rng.uniform(1, 365, 1000)
     days = np.minimum(lives, ages).round()
-    assert warned(days, family=family, right_censored=lives > ages) == ("", 0)
+    flags, warned = flags_and_warnings(days, family=family, right_censored=lives > ages)
+    assert (warned, flags.sum()) == ("", 0)
 
 
 @pytest.mark.parametrize("family", ["poisson", "binomial", "nbinom", "betabinom"])
 @pytest.mark.usually(0.95)
-def test_rare_counts_in_tied_exposures_do_not_contradict_the_family(family, rng):
+def test_rare_counts_in_tied_exposures_do_not_contradict_the_family(
+    family, rng, flags_and_warnings
+):
     trials = np.ceil(rng.lognormal(6, 1, 1000)).astype(int)
-    assert warned(rng.binomial(trials, 1e-4), family=family, exposure=trials) == ("", 0)
+    x = rng.binomial(trials, 1e-4)
+    flags, warned = flags_and_warnings(x, family=family, exposure=trials)
+    assert (warned, flags.sum()) == ("", 0)

@@ -1,6 +1,5 @@
 """Every family with its companions, over sizes, censoring and errors."""
 
-import warnings
 from typing import NamedTuple
 
 import numpy as np
@@ -72,29 +71,25 @@ def counts(family, n, errors, rng):
     return Sample(x, {"family": family, "exposure": exposure}, errors)
 
 
-def run(x, options):
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", skbp.OutlierWarning)
-        return skbp.bp_test(x, **options).is_outlier, bool(caught)
-
-
 @pytest.mark.parametrize("size", [12, pytest.param(600, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("family", [*CONTINUOUS, *COUNTS])
-def test_no_flood_and_no_silent_error(family, size, rng):
+def test_no_flood_and_no_silent_error(family, size, rng, flags_and_warnings):
     draw = counts if family in COUNTS else censored
     alarms = floods = silent = changed = 0
     for _ in range(size):
         n = rng.choice(SIZES)
-        flagged, _ = run(*draw(family, n, 0, rng)[:2])
+        x, options, _ = draw(family, n, 0, rng)
+        flagged, _ = flags_and_warnings(x, **options)
         alarms, floods = alarms + flagged.any(), floods + (flagged.sum() > 5)
 
         x, options, errors = draw(family, n, rng.choice([1, 1 + n // 20, n // 5]), rng)
-        flagged, has_warned = run(x, options)
-        silent += not (flagged[:errors].all() or has_warned)
+        flagged, warned = flags_and_warnings(x, **options)
+        silent += not (flagged[:errors].all() or warned)
         floods += flagged[errors:].sum() > 5
         if n - errors >= 5:
             x[:errors] = np.nan
-            changed += (flagged != run(x, options)[0])[errors:].sum() > 3
+            without_errors, _ = flags_and_warnings(x, **options)
+            changed += (flagged != without_errors)[errors:].sum() > 3
 
     def most(rate, trials=size):
         return stats.binom.isf(1e-4, trials, rate)
